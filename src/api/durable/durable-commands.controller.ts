@@ -1,0 +1,138 @@
+import { All, Controller, Delete, HttpCode, Param, Post, Req, UseFilters } from '@nestjs/common';
+import { CommandBus, QueryBus } from '@nestjs/cqrs';
+import { ApiExcludeEndpoint, ApiTags } from '@nestjs/swagger';
+import type { Control } from '../../domain/instance/commands';
+import { Refusal } from '../../domain/refusal';
+import { ChangeInstanceCommand, RaiseEventCommand } from '../../engine/instances/commands';
+import { GetInstanceQuery, ListInstancesQuery } from '../../engine/instances/queries';
+import { OpenedByInstanceCode } from '../../http/access';
+import { DURABLE_PREFIX } from '../../http/check-status';
+import { DurableErrorFilter, ProblemError } from '../../http/error-filter';
+import type { Request } from '../../http/exchange';
+import { RequestReader } from '../../http/input/request-reader';
+import { Describe } from '../../http/openapi';
+import { FILTER_PARAMETERS, filterOf } from './durable-query';
+
+const PURGE_BATCH_INSTANCES = 200;
+
+const accepted = { query: { reason: 'Kept in the history.' }, replies: { 202: 'Done, and on disk.' } };
+const deleted = { 200: '`{instancesDeleted}`' };
+
+@ApiTags('Durable Functions')
+@UseFilters(DurableErrorFilter)
+@Controller(DURABLE_PREFIX)
+export class DurableCommandsController {
+  constructor(
+    private readonly commandBus: CommandBus,
+    private readonly queryBus: QueryBus,
+    private readonly reader: RequestReader,
+  ) {}
+
+  @Post('instances/:id/raiseEvent/:name')
+  @HttpCode(202)
+  @OpenedByInstanceCode()
+  @Describe({ summary: 'Raise an event', body: "The event's payload.", replies: accepted.replies })
+  async raise(@Param('id') id: string, @Param('name') name: string, @Req() request: Request): Promise<void> {
+    await this.commandBus.execute(
+      new RaiseEventCommand(id, name, await this.reader.payload(request), request.id),
+    );
+  }
+
+  @Post('instances/:id/terminate')
+  @HttpCode(202)
+  @OpenedByInstanceCode()
+  @Describe({ summary: 'End an instance at once', ...accepted })
+  terminate(@Param('id') id: string, @Req() request: Request): Promise<void> {
+    return this.control(id, 'terminate', request);
+  }
+
+  @Post('instances/:id/suspend')
+  @HttpCode(202)
+  @OpenedByInstanceCode()
+  @Describe({ summary: 'Pause an instance', ...accepted })
+  suspend(@Param('id') id: string, @Req() request: Request): Promise<void> {
+    return this.control(id, 'suspend', request);
+  }
+
+  @Post('instances/:id/resume')
+  @HttpCode(202)
+  @OpenedByInstanceCode()
+  @Describe({
+    summary: 'Resume an instance, or retry a halted one, which this API shows as Suspended',
+    ...accepted,
+  })
+  async resume(@Param('id') id: string, @Req() request: Request): Promise<void> {
+    const { view } = await this.queryBus.execute(new GetInstanceQuery(id));
+    await this.control(id, 'resume', request);
+    if (view.status === 'Halted') await this.control(id, 'retry', request);
+  }
+
+  @Post('instances/:id/rewind')
+  @OpenedByInstanceCode()
+  @ApiExcludeEndpoint()
+  rewind(): never {
+    throw new ProblemError({
+      status: 501,
+      type: 'NotImplemented',
+      code: 'NOT_IMPLEMENTED',
+      message: 'Rewind is not supported.',
+    });
+  }
+
+  @Delete('instances/:id')
+  @OpenedByInstanceCode()
+  @Describe({ summary: 'Delete a finished instance and its history', replies: deleted })
+  async purge(@Param('id') id: string, @Req() request: Request): Promise<{ instancesDeleted: number }> {
+    await this.commandBus.execute(new ChangeInstanceCommand(id, { type: 'purge' }, request.id));
+    return { instancesDeleted: 1 };
+  }
+
+  @Delete('instances')
+  @Describe({
+    summary: 'Delete the finished instances that match; createdTimeFrom is required',
+    query: FILTER_PARAMETERS,
+    replies: deleted,
+  })
+  async purgeMatching(@Req() request: Request): Promise<{ instancesDeleted: number }> {
+    const filter = filterOf(request.query);
+    // The JavaScript client turns a purge of the empty id into this route, with no filter at all.
+    if (filter.createdFromMs === undefined)
+      throw new Refusal('INVALID_INPUT', 'createdTimeFrom is required, as an ISO 8601 time.');
+    let instancesDeleted = 0;
+    let cursor: string | undefined;
+    do {
+      const page = await this.queryBus.execute(
+        new ListInstancesQuery(filter, { limit: PURGE_BATCH_INSTANCES, cursor }),
+      );
+      const purges = page.items
+        .filter(({ outcome }) => outcome)
+        .map(({ id }) => this.purgeIfStillFinished(id, request));
+      instancesDeleted += (await Promise.all(purges)).filter(Boolean).length;
+      cursor = page.cursor ?? undefined;
+    } while (cursor);
+    if (instancesDeleted === 0) throw new Refusal('INSTANCE_NOT_FOUND', 'No finished instance matches.');
+    return { instancesDeleted };
+  }
+
+  /** Azure's lease takeover. There is nothing to take over here. */
+  @All('makeprimary')
+  @HttpCode(200)
+  @ApiExcludeEndpoint()
+  makePrimary(): void {}
+
+  private control(id: string, type: Control, request: Request): Promise<void> {
+    return this.commandBus.execute(
+      new ChangeInstanceCommand(id, { type, reason: request.query.reason || undefined }, request.id),
+    );
+  }
+
+  private async purgeIfStillFinished(id: string, request: Request): Promise<boolean> {
+    try {
+      await this.purge(id, request);
+      return true;
+    } catch (error) {
+      if (error instanceof Refusal && !error.isTemporary) return false;
+      throw error;
+    }
+  }
+}

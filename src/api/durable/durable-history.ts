@@ -1,0 +1,118 @@
+import type { Stamped } from '../../domain/decider';
+import type { Failure } from '../../domain/failure';
+import type { InstanceEvent } from '../../domain/instance/events';
+import type { Json } from '../../domain/json';
+import { maskSecrets } from '../../domain/masking';
+import { toInstant } from '../../domain/time';
+
+const HTTP_ACTIVITY = 'BuiltIn::HttpActivity';
+
+type Entry = { readonly EventType: string } & Record<string, unknown>;
+
+export interface HistoryOptions {
+  readonly showInput: boolean;
+  readonly showOutput: boolean;
+}
+
+/** One run as `historyEvents`, where a finished step, child or timer is one entry at the place of its outcome. */
+export function toDurableHistory(
+  events: readonly Stamped<InstanceEvent>[],
+  options: HistoryOptions,
+): Entry[] {
+  const entries = new Set<Entry>();
+  const scheduledBySequence = new Map<number, Entry>();
+  for (const unmasked of events) {
+    const event = maskSecrets(unmasked);
+    const sequence = 'sequence' in event.data ? Number(event.data.sequence) : undefined;
+    const scheduled = sequence === undefined ? undefined : scheduledBySequence.get(sequence);
+    const fields = toEntry(event, scheduled);
+    if (!fields) continue;
+    const entry: Entry = { ...fields, Timestamp: toInstant(event.timeMs) };
+    if (!options.showInput) delete entry.Input;
+    if (!options.showOutput) delete entry.Result;
+    if (scheduled && event.type !== 'TimerFired') entries.delete(scheduled);
+    if (!scheduled && sequence !== undefined) scheduledBySequence.set(sequence, entry);
+    entries.add(entry);
+  }
+  return [...entries];
+}
+
+function toEntry({ type, data }: InstanceEvent, scheduled: Entry | undefined): Entry | undefined {
+  const folded = {
+    FunctionName: scheduled?.Name,
+    ScheduledTime: scheduled?.Timestamp,
+    Input: scheduled?.Input,
+  };
+  switch (type) {
+    case 'InstanceStarted':
+    case 'InstanceContinuedAsNew':
+      return { EventType: 'ExecutionStarted', FunctionName: data.workflow, Input: asText(data.input) };
+    case 'StepScheduled':
+      return {
+        EventType: 'TaskScheduled',
+        Name: data.request ? HTTP_ACTIVITY : data.name,
+        Input: asText(data.request),
+      };
+    case 'StepCompleted':
+      return { EventType: 'TaskCompleted', ...folded, Result: data.result ?? null };
+    case 'StepFailed':
+      return { EventType: 'TaskFailed', ...folded, ...failureFields(data.error) };
+    case 'ChildScheduled':
+      return {
+        EventType: 'SubOrchestrationInstanceCreated',
+        Name: data.name,
+        InstanceId: data.instanceId,
+        Input: asText(data.input),
+      };
+    case 'ChildCompleted':
+      return { EventType: 'SubOrchestrationInstanceCompleted', ...folded, Result: data.output ?? null };
+    case 'ChildFailed':
+      return { EventType: 'SubOrchestrationInstanceFailed', ...folded, ...failureFields(data.error) };
+    case 'TimerCreated':
+      return { EventType: 'TimerCreated', FireAt: data.fireAt };
+    case 'TimerFired':
+      return { EventType: 'TimerFired', FireAt: scheduled?.FireAt };
+    case 'EventRaised':
+    case 'EventCarriedOver':
+      return { EventType: 'EventRaised', Name: data.name, Input: asText(data.payload) };
+    case 'InstanceSuspended':
+      return { EventType: 'ExecutionSuspended', Reason: data.reason ?? null };
+    case 'InstanceHalted':
+      return { EventType: 'ExecutionSuspended', Reason: data.message };
+    case 'InstanceResumed':
+    case 'InstanceRetried':
+      return { EventType: 'ExecutionResumed', Reason: data.reason ?? null };
+    case 'InstanceTerminated':
+      return { EventType: 'ExecutionTerminated', Input: data.reason ?? null };
+    case 'InstanceCompleted':
+      return {
+        EventType: 'ExecutionCompleted',
+        OrchestrationStatus: 'Completed',
+        Result: data.output ?? null,
+      };
+    case 'InstanceFailed': {
+      const { Reason, FailureDetails } = failureFields(data.error);
+      return {
+        EventType: 'ExecutionCompleted',
+        OrchestrationStatus: 'Failed',
+        Result: Reason,
+        FailureDetails,
+      };
+    }
+    default:
+      return undefined;
+  }
+}
+
+function failureFields({
+  name,
+  message,
+  stack,
+}: Failure): Record<'Reason' | 'Details' | 'FailureDetails', Json> {
+  const FailureDetails = { ErrorType: name, ErrorMessage: message, StackTrace: stack ?? null };
+  return { Reason: message, Details: stack ?? null, FailureDetails };
+}
+
+function asText(value: Json | undefined): string | null {
+  return value === undefined ? null : JSON.stringify(value);
+}

@@ -1,0 +1,88 @@
+import { Controller, Get, Param, Req, Res, UseFilters } from '@nestjs/common';
+import { QueryBus } from '@nestjs/cqrs';
+import { ApiTags } from '@nestjs/swagger';
+import { Environment } from '../../engine/environment';
+import { GetInstanceQuery, GetRunEventsQuery, ListInstancesQuery } from '../../engine/instances/queries';
+import { OpenedByInstanceCode } from '../../http/access';
+import { CheckStatus, DURABLE_PREFIX } from '../../http/check-status';
+import { toErrorBody } from '../../http/error-body';
+import { DurableErrorFilter } from '../../http/error-filter';
+import { headerOf, sendJson, type Reply, type Request } from '../../http/exchange';
+import { Describe } from '../../http/openapi';
+import { unsuccessfulOutcome } from '../unsuccessful-outcome';
+import { toDurableHistory } from './durable-history';
+import { FILTER_PARAMETERS, filterOf, flag, positiveNumber } from './durable-query';
+import { toDurableStatus } from './durable-status';
+
+const CONTINUATION_HEADER = 'x-ms-continuation-token';
+
+@ApiTags('Durable Functions')
+@UseFilters(DurableErrorFilter)
+@Controller(`${DURABLE_PREFIX}/instances`)
+export class DurableQueriesController {
+  constructor(
+    private readonly queryBus: QueryBus,
+    private readonly checkStatus: CheckStatus,
+    private readonly environment: Environment,
+  ) {}
+
+  @Get()
+  @Describe({
+    summary: 'List instances, newest first',
+    query: { ...FILTER_PARAMETERS, showInput: 'Default true.', top: 'The page size; default 100.' },
+    replies: { 200: `Statuses. While the reply has a ${CONTINUATION_HEADER} header, send it back for more.` },
+  })
+  async list(@Req() request: Request, @Res() reply: Reply): Promise<void> {
+    const { query } = request;
+    const page = {
+      limit: Math.ceil(positiveNumber(query.top) ?? 100),
+      cursor: headerOf(request, CONTINUATION_HEADER),
+    };
+    const { items, cursor } = await this.queryBus.execute(new ListInstancesQuery(filterOf(query), page));
+    if (cursor) void reply.header(CONTINUATION_HEADER, cursor);
+    sendJson(
+      reply,
+      200,
+      items.map((instance) => toDurableStatus(instance, flag(query.showinput, true))),
+    );
+  }
+
+  @Get(':id')
+  @OpenedByInstanceCode()
+  @Describe({
+    summary: "Get an instance's status",
+    query: {
+      showHistory: 'Default false.',
+      showHistoryOutput: 'Default false.',
+      showInput: 'Default true.',
+      returnInternalServerErrorOnFailure: 'Default false.',
+    },
+    replies: { 200: 'The status of a finished instance.', 202: 'The status of an unfinished one.' },
+  })
+  async status(@Param('id') id: string, @Req() request: Request, @Res() reply: Reply): Promise<void> {
+    const { query } = request;
+    const instance = await this.queryBus.execute(new GetInstanceQuery(id));
+    const showInput = flag(query.showinput, true);
+    const body = toDurableStatus(instance, showInput);
+    if (flag(query.showhistory, false)) {
+      const events = await this.queryBus.execute(new GetRunEventsQuery(id));
+      const history = toDurableHistory(events, {
+        showInput,
+        showOutput: flag(query.showhistoryoutput, false),
+      });
+      // The HTTP API names it historyEvents, but the JavaScript client reads history.
+      Object.assign(body, { historyEvents: history, history });
+    }
+    const { outcome } = instance;
+    if (!outcome) {
+      void reply.header('Location', this.checkStatus.statusUrl(request, instance)).header('Retry-After', 5);
+      return sendJson(reply, 202, body);
+    }
+    if (outcome.status !== 'Failed' || !flag(query.returninternalservererroronfailure, false))
+      return sendJson(reply, 200, body);
+    sendJson(reply, 500, {
+      ...body,
+      ...toErrorBody(unsuccessfulOutcome(id, outcome), this.environment.ids.uuid(), request.id),
+    });
+  }
+}

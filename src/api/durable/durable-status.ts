@@ -1,0 +1,45 @@
+import type { Json } from '../../domain/json';
+import { maskSecrets, maskText } from '../../domain/masking';
+import type { Instant } from '../../domain/time';
+import type { InstanceSnapshot } from '../../engine/instances/queries';
+
+export interface DurableStatus {
+  readonly name: string;
+  readonly instanceId: string;
+  readonly version: string;
+  readonly runtimeStatus: string;
+  readonly input: Json;
+  readonly customStatus: Json;
+  readonly output: Json;
+  readonly createdTime: string;
+  readonly lastUpdatedTime: string;
+  /** Our own: when the earliest sleep ends, which for a timer is its next tick. */
+  readonly nextDueTime: Instant | null;
+}
+
+export function toDurableStatus(instance: InstanceSnapshot, showInput: boolean): DurableStatus {
+  const { view } = instance;
+  const sleepEnds = view.waitingFor.flatMap(({ kind, until }) => (kind === 'sleep' && until ? [until] : []));
+  return {
+    name: view.workflow,
+    instanceId: view.id,
+    version: view.version,
+    runtimeStatus: view.status === 'Halted' ? 'Suspended' : view.status,
+    input: showInput ? maskSecrets(view.input) : null,
+    customStatus: maskSecrets(view.customStatus),
+    output: durableOutput(instance),
+    createdTime: wholeSeconds(view.createdAt),
+    lastUpdatedTime: wholeSeconds(view.updatedAt),
+    nextDueTime: sleepEnds.sort()[0] ?? null,
+  };
+}
+
+/** An output is not masked: in this dialect the status is the only way to get a result. */
+function durableOutput({ view, outcome }: InstanceSnapshot): Json {
+  if (outcome?.status === 'Terminated') return outcome.reason ?? null;
+  return view.error ? maskText(view.error.message) : view.output;
+}
+
+function wholeSeconds(instant: Instant): string {
+  return instant.replace(/\.\d+Z$/, 'Z');
+}

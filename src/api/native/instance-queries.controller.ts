@@ -1,0 +1,94 @@
+import { Controller, Get, Param, Req, Res } from '@nestjs/common';
+import { QueryBus } from '@nestjs/cqrs';
+import { ApiTags } from '@nestjs/swagger';
+import type { Stamped } from '../../domain/decider';
+import type { InstanceEvent } from '../../domain/instance/events';
+import type { InstanceView } from '../../domain/instance/view';
+import { maskSecrets } from '../../domain/masking';
+import { toInstant, type Instant } from '../../domain/time';
+import {
+  GetHistoryQuery,
+  GetInstanceQuery,
+  ListInstancesQuery,
+  type Page,
+} from '../../engine/instances/queries';
+import { OpenedByInstanceCode } from '../../http/access';
+import type { Reply, Request } from '../../http/exchange';
+import { parseDateMs } from '../../http/input/parse-date';
+import { RequestReader } from '../../http/input/request-reader';
+import { Describe } from '../../http/openapi';
+import { ListQuery, PageQuery, WaitQuery } from './query-shapes';
+import { Postponed, ResultReplies } from './result-replies';
+
+interface HistoryItem {
+  readonly revision: number;
+  readonly type: string;
+  readonly time: Instant;
+  readonly correlationId: string;
+  readonly data: object;
+}
+
+@ApiTags('Instances')
+@Controller('api/v1/instances')
+export class InstanceQueriesController {
+  constructor(
+    private readonly queryBus: QueryBus,
+    private readonly reader: RequestReader,
+    private readonly results: ResultReplies,
+  ) {}
+
+  @Get()
+  @Describe({
+    summary: 'List instances, newest first',
+    query: ListQuery,
+    replies: { 200: '`{items, cursor}`' },
+  })
+  async list(@Req() request: Request): Promise<Page<InstanceView>> {
+    const { status, workflow, idPrefix, title, from, to, limit, cursor } = this.reader.query(
+      request,
+      ListQuery,
+    );
+    const [createdFromMs, createdToMs] = [from, to].map((date) =>
+      date === undefined ? undefined : parseDateMs(date),
+    );
+    const filter = { statuses: status, workflow, idPrefix, titlePart: title, createdFromMs, createdToMs };
+    const page = await this.queryBus.execute(new ListInstancesQuery(filter, { limit, cursor }));
+    return { items: page.items.map(({ view }) => maskSecrets(view)), cursor: page.cursor };
+  }
+
+  @Get(':id')
+  @OpenedByInstanceCode()
+  @Describe({ summary: 'Show an instance', replies: { 200: 'The instance, with credentials masked.' } })
+  async show(@Param('id') id: string): Promise<InstanceView> {
+    return maskSecrets((await this.queryBus.execute(new GetInstanceQuery(id))).view);
+  }
+
+  @Get(':id/result')
+  @OpenedByInstanceCode()
+  @Describe({
+    summary: "Get an instance's result",
+    query: WaitQuery,
+    replies: { 200: 'The output.', 202: ['Not finished yet.', Postponed], 204: 'Finished with no output.' },
+  })
+  result(@Param('id') id: string, @Req() request: Request, @Res() reply: Reply): Promise<void> {
+    return this.results.send(request, reply, id, this.reader.query(request, WaitQuery).wait);
+  }
+
+  @Get(':id/history')
+  @OpenedByInstanceCode()
+  @Describe({
+    summary: "Read an instance's events, oldest first",
+    query: PageQuery,
+    replies: { 200: '`{items, cursor}`' },
+  })
+  async history(@Param('id') id: string, @Req() request: Request): Promise<Page<HistoryItem>> {
+    const { items, cursor } = await this.queryBus.execute(
+      new GetHistoryQuery(id, this.reader.query(request, PageQuery)),
+    );
+    return { items: items.map(toHistoryItem), cursor };
+  }
+}
+
+function toHistoryItem({ revision, type, timeMs, correlationId, data }: Stamped<InstanceEvent>): HistoryItem {
+  return { revision, type, time: toInstant(timeMs), correlationId, data: maskSecrets(data) };
+}

@@ -1,0 +1,54 @@
+import { Injectable } from '@nestjs/common';
+import { QueryBus } from '@nestjs/cqrs';
+import { ApiProperty } from '@nestjs/swagger';
+import { SECOND_MS } from '../../domain/time';
+import type { InstanceIdentity } from '../../engine/instances/commands';
+import { GetInstanceQuery } from '../../engine/instances/queries';
+import { ProblemError } from '../../http/error-filter';
+import { sendEmpty, sendJson, type Reply, type Request } from '../../http/exchange';
+import { SignedUrls } from '../../http/signed-urls';
+import { unsuccessfulOutcome } from '../unsuccessful-outcome';
+
+const WAIT_SECONDS_MAX = 60;
+const POLL_AFTER_SECONDS = 1;
+
+export class Postponed {
+  @ApiProperty({ description: 'Where to GET the result. It needs no key.' }) Location!: string;
+  @ApiProperty() RecommendedTimeToWaitInSeconds!: number;
+  @ApiProperty({ description: "The instance's id." }) RequestId!: string;
+  @ApiProperty({ description: 'The same as Location.' }) PollingUrl!: string;
+  @ApiProperty({ type: String, nullable: true }) RegisterCallbackUrl!: string | null;
+}
+
+/** Answers with an instance's result, or says where to ask again. */
+@Injectable()
+export class ResultReplies {
+  constructor(
+    private readonly queryBus: QueryBus,
+    private readonly signedUrls: SignedUrls,
+  ) {}
+
+  async send(request: Request, reply: Reply, id: string, waitSeconds: number): Promise<void> {
+    const waitMs = Math.min(waitSeconds, WAIT_SECONDS_MAX) * SECOND_MS;
+    const instance = await this.queryBus.execute(new GetInstanceQuery(id, waitMs));
+    const { outcome } = instance;
+    if (!outcome) return this.postpone(request, reply, instance);
+    if (outcome.status === 'Completed') {
+      return outcome.output === undefined ? sendEmpty(reply, 204) : sendJson(reply, 200, outcome.output);
+    }
+    throw new ProblemError(unsuccessfulOutcome(id, outcome));
+  }
+
+  postpone(request: Request, reply: Reply, instance: InstanceIdentity): void {
+    const path = `/api/v1/instances/${encodeURIComponent(instance.id)}/result`;
+    const url = `${this.signedUrls.baseUrl(request)}${path}?code=${this.signedUrls.codeFor(instance)}`;
+    void reply.header('Location', url).header('Retry-After', POLL_AFTER_SECONDS);
+    sendJson(reply, 202, {
+      Location: url,
+      RecommendedTimeToWaitInSeconds: POLL_AFTER_SECONDS,
+      RequestId: instance.id,
+      PollingUrl: url,
+      RegisterCallbackUrl: null,
+    } satisfies Postponed);
+  }
+}

@@ -1,0 +1,62 @@
+import 'reflect-metadata';
+import { Module } from '@nestjs/common';
+import { NestFactory } from '@nestjs/core';
+import type { NestFastifyApplication } from '@nestjs/platform-fastify';
+import { DocumentBuilder, SwaggerModule } from '@nestjs/swagger';
+import { ApiModule } from '../api/api.module';
+import { EngineModule, type EngineParts } from '../engine/engine.module';
+import { HealthModule } from '../features/health/health.module';
+import { TimersModule } from '../features/timers/timers.module';
+import { DOCS_PATH } from '../http/access';
+import { createAdapter, installEdge } from '../http/edge';
+import type { HttpSettings } from '../http/http-settings';
+import { HttpModule } from '../http/http.module';
+import { SignedUrls } from '../http/signed-urls';
+import { packageVersion } from './package-version';
+
+@Module({})
+class AppModule {}
+
+/** The engine with every surface on it, ready to listen. */
+export async function createApp(parts: EngineParts, settings: HttpSettings): Promise<NestFastifyApplication> {
+  const imports = [
+    EngineModule.register(parts),
+    HttpModule.register(settings),
+    ApiModule,
+    TimersModule,
+    HealthModule,
+  ];
+  const app = await NestFactory.create<NestFastifyApplication>(
+    { module: AppModule, imports },
+    createAdapter(parts.environment),
+    {
+      logger: false,
+      bodyParser: false,
+      abortOnError: false,
+    },
+  );
+  installEdge(app, parts.environment);
+  installDocs(app);
+  await app.init();
+  await app.get(SignedUrls).loadSecret();
+  return app;
+}
+
+function installDocs(app: NestFastifyApplication): void {
+  const description = new DocumentBuilder()
+    .setTitle('Perdure')
+    .setDescription('A durable execution engine. Paths and field names ignore letter case.')
+    .setVersion(packageVersion())
+    .addBearerAuth({
+      type: 'http',
+      bearerFormat: 'API key',
+      description: 'Needed when the server has an --api-key.',
+    })
+    .addSecurityRequirements('bearer')
+    .build();
+  SwaggerModule.setup(DOCS_PATH, app, () => SwaggerModule.createDocument(app, description), {
+    customSiteTitle: 'Perdure API',
+    // By default the page sends the description's URL to an outside validator.
+    swaggerOptions: { validatorUrl: null },
+  });
+}

@@ -1,0 +1,36 @@
+import pino from 'pino';
+import pretty from 'pino-pretty';
+import { maskSecrets } from '../domain/masking';
+import type { Logger } from '../engine/logger';
+
+export interface LogOptions {
+  readonly level: string;
+  /** `auto` is pretty on a terminal, and JSON lines elsewhere. */
+  readonly format: 'auto' | 'json' | 'pretty';
+}
+
+/** Logs to stderr, synchronously, so that the last lines before a crash are not lost. */
+export function createLogger({ level, format }: LogOptions): Logger {
+  const isPretty = format === 'pretty' || (format === 'auto' && process.stderr.isTTY);
+  const destination = isPretty
+    ? pretty({
+        destination: 2,
+        sync: true,
+        colorize: process.stderr.isTTY,
+        singleLine: true,
+        translateTime: 'SYS:HH:MM:ss.l',
+        errorLikeObjectKeys: [],
+      })
+    : pino.destination({ dest: 2, sync: true });
+  return pino(
+    {
+      level,
+      base: null,
+      timestamp: pino.stdTimeFunctions.isoTime,
+      formatters: { level: (label) => ({ level: label }), log: maskSecrets },
+      // JSON escapes the C0 controls but not the C1 ones, which terminals obey too.
+      hooks: { streamWrite: (line) => line.replace(/[\x7f-\x9f]/g, '?') },
+    },
+    destination,
+  );
+}

@@ -1,0 +1,60 @@
+import fs from 'node:fs';
+import path from 'node:path';
+import { createJiti } from 'jiti';
+import { messageOf } from '../domain/failure';
+import * as perdure from '../index';
+import { definitionOf } from '../sdk/workflow';
+
+type Jiti = ReturnType<typeof createJiti>;
+
+const RESERVED_PREFIX = 'perdure.';
+
+/** Every workflow that these modules export. They may be TypeScript, ES modules or CommonJS. */
+export async function loadWorkflows(files: readonly string[]): Promise<object[]> {
+  // Their "perdure" is the one that is running, so a lone file needs no node_modules beside it.
+  const jiti = createJiti(__filename, { virtualModules: { perdure }, fsCache: false, interopDefault: false });
+  const workflows = new Set<object>();
+  for (const file of files) {
+    const found = workflowsIn(await load(jiti, file));
+    if (found.length === 0)
+      throw new Error(`${file} exports no workflow. Write: export const name = workflow(...).`);
+    const reserved = found
+      .map(definitionOf)
+      .find((definition) => definition?.name.toLowerCase().startsWith(RESERVED_PREFIX));
+    if (reserved)
+      throw new Error(
+        `${file} has the workflow ${reserved.name}, but names that begin "${RESERVED_PREFIX}" are reserved.`,
+      );
+    for (const workflow of found) workflows.add(workflow);
+  }
+  return [...workflows];
+}
+
+async function load(jiti: Jiti, file: string): Promise<unknown> {
+  if (!fs.statSync(file, { throwIfNoEntry: false })?.isFile())
+    throw new Error(`There is no workflow file ${path.resolve(file)}.`);
+  const filename = fs.realpathSync(file);
+  try {
+    // An earlier file may have imported this one. Otherwise it is always transpiled: Node would not know "perdure".
+    const cached: unknown = jiti.cache[filename]?.exports;
+    return (
+      cached ??
+      (await jiti.evalModule(fs.readFileSync(filename, 'utf8'), {
+        filename,
+        async: true,
+        forceTranspile: true,
+      }))
+    );
+  } catch (error) {
+    throw new Error(`${file} could not be loaded: ${messageOf(error)}`, { cause: error });
+  }
+}
+
+function workflowsIn(exported: unknown): object[] {
+  const { default: byDefault } = Object(exported) as { default?: unknown };
+  const candidates = [exported, byDefault].flatMap((value): unknown[] => [
+    value,
+    ...(Object.values(Object(value) as object) as unknown[]),
+  ]);
+  return candidates.filter((candidate): candidate is object => definitionOf(candidate) !== undefined);
+}

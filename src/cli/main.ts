@@ -1,0 +1,21 @@
+#!/usr/bin/env node
+import { Command } from 'commander';
+import { messageOf } from '../domain/failure';
+import { packageVersion } from './package-version';
+import { rebuildCommand } from './rebuild-command';
+import { serveCommand } from './serve-command';
+
+new Command('perdure')
+  .description('A durable execution engine: webhook timers and workflows that finish whatever crashes.')
+  .version(packageVersion())
+  .addCommand(serveCommand())
+  .addCommand(rebuildCommand())
+  .parseAsync()
+  // Explicit, since workflow modules may hold sockets and timers of their own.
+  .then(
+    () => process.exit(0),
+    (error: unknown) => {
+      process.stderr.write(`perdure: ${messageOf(error)}\n`);
+      process.exit(1);
+    },
+  );

@@ -1,0 +1,56 @@
+import { InvalidArgumentError, Option } from 'commander';
+import { SERVER_DEFAULTS } from './defaults';
+
+/** Every flag has an environment twin: `--api-key` is `PERDURE_API_KEY`. */
+export function flag(flags: string, description: string): Option {
+  const option = new Option(flags, description);
+  return option.env(`PERDURE_${option.name().replaceAll('-', '_').toUpperCase()}`);
+}
+
+export function wholeNumberFlag(
+  flags: string,
+  description: string,
+  fallback: number,
+  least = 1,
+  most = Number.MAX_SAFE_INTEGER,
+): Option {
+  return flag(flags, description)
+    .default(fallback)
+    .argParser((text) => {
+      if (/^\d+$/.test(text.trim()) && Number(text) >= least && Number(text) <= most) return Number(text);
+      const range = most === Number.MAX_SAFE_INTEGER ? `of at least ${least}` : `from ${least} to ${most}`;
+      throw new InvalidArgumentError(`It must be a whole number ${range}.`);
+    });
+}
+
+/** May be repeated, or hold several values with commas between. */
+export function listFlag(flags: string, description: string): Option {
+  return flag(flags, description).argParser((text: string, before: string[] = []) => [
+    ...before,
+    ...text
+      .split(',')
+      .map((item) => item.trim())
+      .filter(Boolean),
+  ]);
+}
+
+/** An empty secret is usually an unset shell variable, and must not pass for "no secret". */
+export function secretFlag(flags: string, description: string): Option {
+  return flag(flags, description).argParser((text) => {
+    if (text.trim() === '') throw new InvalidArgumentError('It must not be empty.');
+    return text.trim();
+  });
+}
+
+export function baseUrlFlag(flags: string, description: string): Option {
+  return flag(flags, description).argParser((text) => {
+    if (!/^https?:\/\/[^?#@]+$/i.test(text) || !URL.canParse(text)) {
+      throw new InvalidArgumentError('It must be an http or https URL, with no query or login.');
+    }
+    return new URL(text).href.replace(/\/+$/, '');
+  });
+}
+
+export function storeFlag(): Option {
+  return flag('--store <url>', 'where events are kept, as sqlite:PATH').default(SERVER_DEFAULTS.store);
+}

@@ -1,0 +1,32 @@
+import { Command } from 'commander';
+import { systemClock } from '../engine/system-clock';
+import { Projections } from '../projections/projections';
+import { openStore } from '../store/open-store';
+import { storeFlag } from './options';
+
+export function rebuildCommand(): Command {
+  return new Command('rebuild')
+    .description('discard the read models and fold them from the log again; stop the server first')
+    .addOption(storeFlag())
+    .action(({ store }: { store: string }) => rebuild(store));
+}
+
+async function rebuild(storeUrl: string): Promise<void> {
+  const { store, projectionsFile } = await openStore(storeUrl, { mustExist: true });
+  try {
+    // A failure also rejects `open` or `query`, and is reported from there.
+    const onError = (): void => undefined;
+    const projections = await Projections.open({
+      file: projectionsFile,
+      store,
+      clock: systemClock,
+      rebuild: true,
+      onError,
+    });
+    const count = await projections.query((table) => table.count());
+    await projections.close();
+    process.stderr.write(`Rebuilt the read models of ${count} ${count === 1 ? 'instance' : 'instances'}.\n`);
+  } finally {
+    await store.close();
+  }
+}

@@ -1,0 +1,101 @@
+import { Command } from 'commander';
+import { DEFAULT_LIMITS, type Limits } from '../domain/limits';
+import type { LogOptions } from './create-logger';
+import { SERVER_DEFAULTS } from './defaults';
+import { baseUrlFlag, flag, listFlag, secretFlag, storeFlag, wholeNumberFlag } from './options';
+
+export interface ServeFlags extends Limits {
+  readonly port: number;
+  readonly host: string;
+  readonly store: string;
+  readonly workflows?: string[];
+  readonly apiKey?: string;
+  readonly publicUrl?: string;
+  readonly auditKey?: string;
+  readonly outboundAllow?: string[];
+  readonly outboundDeny?: string[];
+  readonly logLevel: string;
+  readonly logFormat: LogOptions['format'];
+  readonly drainSeconds: number;
+  readonly cachedInstancesMax: number;
+}
+
+/** JSON is copied and masked by recursion, which must not run out of stack. */
+const NESTING_LEVELS_CEILING = 1000;
+
+export function serveCommand(): Command {
+  const defaults = { ...SERVER_DEFAULTS, ...DEFAULT_LIMITS };
+  const options = [
+    wholeNumberFlag('--port <number>', 'the HTTP port; 0 picks a free one', defaults.port, 0, 65_535),
+    flag('--host <address>', 'the address to listen on; any but loopback needs --api-key').default(
+      defaults.host,
+    ),
+    storeFlag(),
+    listFlag(
+      '--workflows <file>',
+      'a .ts, .js, .mjs or .cjs module whose exported workflows are served; repeatable',
+    ),
+    secretFlag('--api-key <key>', 'the key that requests must carry'),
+    baseUrlFlag('--public-url <url>', 'the base of the URLs that are handed out, when behind a proxy'),
+    secretFlag('--audit-key <key>', "makes events' hash chains HMAC chains"),
+    listFlag(
+      '--outbound-deny <targets>',
+      'addresses, ranges or hosts that calls may not go to, besides link-local and metadata ones',
+    ),
+    listFlag('--outbound-allow <targets>', 'exceptions to the denied targets'),
+    flag('--log-level <level>', 'the least severe level to log')
+      .choices(['debug', 'info', 'warn', 'error', 'silent'])
+      .default('info'),
+    flag('--log-format <format>', 'auto is pretty on a terminal, else JSON')
+      .choices(['auto', 'json', 'pretty'])
+      .default('auto'),
+    wholeNumberFlag(
+      '--drain-seconds <number>',
+      'how long a shutdown waits for running steps',
+      defaults.drainSeconds,
+      0,
+    ),
+    wholeNumberFlag(
+      '--cached-instances-max <number>',
+      'idle instances kept in memory',
+      defaults.cachedInstancesMax,
+      0,
+    ),
+    wholeNumberFlag(
+      '--payload-bytes-max <number>',
+      'the largest input, result or event',
+      defaults.payloadBytesMax,
+      1024,
+    ),
+    wholeNumberFlag(
+      '--definition-bytes-max <number>',
+      'the largest definition',
+      defaults.definitionBytesMax,
+      1024,
+    ),
+    wholeNumberFlag(
+      '--nesting-levels-max <number>',
+      'the deepest JSON',
+      defaults.nestingLevelsMax,
+      5,
+      NESTING_LEVELS_CEILING,
+    ),
+    wholeNumberFlag(
+      '--id-characters-max <number>',
+      'the longest instance id',
+      defaults.idCharactersMax,
+      1,
+      1000,
+    ),
+    wholeNumberFlag('--run-events-max <number>', 'the most events in one run', defaults.runEventsMax, 10),
+    wholeNumberFlag(
+      '--backlog-max <number>',
+      'queued commands and busy instances beyond which new work gets 429',
+      defaults.backlogMax,
+    ),
+  ];
+  const command = new Command('serve').description('run the engine and its HTTP APIs');
+  for (const option of options) command.addOption(option);
+  // Loaded late, so that --help does not wait for Nest.
+  return command.action(async (flags: ServeFlags) => (await import('./serve.js')).serve(flags));
+}

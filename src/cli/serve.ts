@@ -1,0 +1,59 @@
+import { toFailure } from '../domain/failure';
+import { DEFAULT_LIMITS, type Limits } from '../domain/limits';
+import { SECOND_MS } from '../domain/time';
+import type { Logger } from '../engine/logger';
+import { openStore } from '../store/open-store';
+import { createLogger } from './create-logger';
+import { loadWorkflows } from './load-workflows';
+import type { ServeFlags } from './serve-command';
+import { startServer } from './server';
+
+/** Runs until SIGTERM or SIGINT, then drains. */
+export async function serve(flags: ServeFlags): Promise<void> {
+  const logger = createLogger({ level: flags.logLevel, format: flags.logFormat });
+  const stopSignal = new Promise<string>((resolve) => {
+    // Repeats are ignored: under npm, one Ctrl-C arrives twice.
+    for (const signal of ['SIGTERM', 'SIGINT']) process.on(signal, resolve);
+  });
+  surviveStrayErrors(logger);
+
+  const limitNames = Object.keys(DEFAULT_LIMITS) as (keyof Limits)[];
+  const workflows = await loadWorkflows(flags.workflows ?? []);
+  const server = await startServer({
+    ...flags,
+    openStore: () => openStore(flags.store),
+    workflows,
+    logger,
+    limits: Object.fromEntries(limitNames.map((name) => [name, flags[name]])),
+    drainMs: flags.drainSeconds * SECOND_MS,
+  }).catch((error: unknown) => {
+    if (toFailure(error).code !== 'EADDRINUSE') throw error;
+    throw new Error(
+      `Port ${flags.port} on ${flags.host} is in use. Stop what holds it, or choose another with --port.`,
+    );
+  });
+  logger.info(
+    { url: server.url, docs: `${server.url}/docs`, store: flags.store, workflows: workflows.length },
+    'Perdure is ready',
+  );
+
+  logger.info({ signal: await stopSignal }, 'Draining');
+  await server.stop();
+  logger.info({}, 'Stopped');
+}
+
+/**
+ * Workflow code shares this process. A branch that fails before it is awaited, or a real timer that calls `ctx`,
+ * would otherwise end the process, and end it again on every replay.
+ */
+function surviveStrayErrors(logger: Logger): void {
+  process.on('unhandledRejection', (error) =>
+    logger.warn({ error: toFailure(error) }, 'A promise failed with nothing awaiting it'),
+  );
+  process.on('uncaughtException', (error) => {
+    // The instance has been halted over it, and that is logged.
+    if (error.name === 'NotDurableError') return;
+    logger.error({ error: toFailure(error) }, 'Exiting after an uncaught exception');
+    process.exit(1);
+  });
+}

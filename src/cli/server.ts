@@ -1,0 +1,116 @@
+import type { AddressInfo } from 'node:net';
+import type { NestFastifyApplication } from '@nestjs/platform-fastify';
+import type { Clock } from '../domain/clock';
+import { toFailure } from '../domain/failure';
+import { DEFAULT_LIMITS, type Limits } from '../domain/limits';
+import { Engine } from '../engine/engine';
+import type { Environment } from '../engine/environment';
+import { Ids, secureRandomHex, type RandomHex } from '../engine/ids';
+import { WorkflowRegistry } from '../engine/instances/workflow-registry';
+import type { Logger } from '../engine/logger';
+import { AddressGuard } from '../engine/outbound/address-guard';
+import { OutboundHttp, type Network } from '../engine/outbound/outbound-http';
+import { systemClock } from '../engine/system-clock';
+import { TIMER_WORKFLOWS } from '../features/timers/timers.module';
+import type { HttpSettings } from '../http/http-settings';
+import { isLoopback } from '../http/loopback';
+import { Projections } from '../projections/projections';
+import type { OpenedStore } from '../store/open-store';
+import { createApp } from './create-app';
+import { SERVER_DEFAULTS } from './defaults';
+
+/** What an event holds besides its payload: names, ids, an error, a reply's headers. */
+const EVENT_OVERHEAD_BYTES = 128 * 1024;
+/** For replies still on their way once the engine has stopped. */
+const CONNECTION_GRACE_MS = 1000;
+
+export interface ServerOptions extends HttpSettings {
+  readonly host: string;
+  readonly port: number;
+  readonly openStore: () => Promise<OpenedStore>;
+  readonly workflows: readonly object[];
+  readonly logger: Logger;
+  readonly limits?: Partial<Limits>;
+  readonly auditKey?: string;
+  readonly outboundAllow?: readonly string[];
+  readonly outboundDeny?: readonly string[];
+  readonly cachedInstancesMax?: number;
+  readonly drainMs?: number;
+  readonly clock?: Clock;
+  readonly randomHex?: RandomHex;
+  readonly network?: Network;
+}
+
+export interface Server {
+  readonly url: string;
+  readonly app: NestFastifyApplication;
+  stop(): Promise<void>;
+}
+
+/** Opens one node's parts in order, and closes them in reverse, also if one fails to open. */
+export async function startServer(options: ServerOptions): Promise<Server> {
+  const { host, port, apiKey, publicUrl, logger, clock = systemClock } = options;
+  if (apiKey === undefined && !isLoopback(host)) {
+    throw new Error(
+      `Listening on ${host} needs --api-key (or PERDURE_API_KEY): anyone who can reach it could run work on it.`,
+    );
+  }
+  const registry = new WorkflowRegistry([...TIMER_WORKFLOWS, ...options.workflows]);
+  const guard = new AddressGuard({ allow: options.outboundAllow, deny: options.outboundDeny });
+
+  const closers: (() => unknown)[] = [];
+  const stop = async (): Promise<void> => {
+    for (const close of closers.splice(0).reverse()) await close();
+  };
+  try {
+    const { store, projectionsFile } = await options.openStore();
+    closers.push(() => store.close());
+    const onError = (error: unknown): void =>
+      logger.error({ error: toFailure(error) }, 'The read models fell behind');
+    const projections = await Projections.open({ file: projectionsFile, store, clock, onError });
+    closers.push(() => projections.close());
+    const outbound = new OutboundHttp(guard, options.network);
+    closers.push(() => outbound.close());
+
+    const environment = environmentOf(options, store, clock);
+    const app = await createApp({ environment, projections, registry, outbound }, { apiKey, publicUrl });
+    closers.push(() => closeApp(app));
+    await app.listen(port, host);
+    const engine = app.get(Engine);
+    engine.start();
+    closers.push(() => engine.stop());
+
+    const bound = app.getHttpServer().address() as AddressInfo;
+    return { url: `http://${host.includes(':') ? `[${host}]` : host}:${bound.port}`, app, stop };
+  } catch (error) {
+    await stop();
+    throw error;
+  }
+}
+
+function environmentOf(options: ServerOptions, store: OpenedStore['store'], clock: Clock): Environment {
+  const limits = { ...DEFAULT_LIMITS, ...options.limits };
+  // A continue-as-new event holds up to three payloads: the input, the custom status and a memo.
+  const storableBytes = Math.floor(
+    Math.max(store.appendBytesMax - EVENT_OVERHEAD_BYTES, store.appendBytesMax / 2) / 3,
+  );
+  return {
+    store,
+    clock,
+    ids: new Ids(clock, options.randomHex ?? secureRandomHex),
+    logger: options.logger,
+    limits: { ...limits, payloadBytesMax: Math.min(limits.payloadBytesMax, storableBytes) },
+    auditKey: options.auditKey,
+    cachedInstancesMax: options.cachedInstancesMax ?? SERVER_DEFAULTS.cachedInstancesMax,
+    drainMs: options.drainMs ?? SERVER_DEFAULTS.drainSeconds * 1000,
+  };
+}
+
+async function closeApp(app: NestFastifyApplication): Promise<void> {
+  const http = app.getHttpServer();
+  const deadline = setTimeout(() => http.closeAllConnections(), CONNECTION_GRACE_MS);
+  // Lets the replies that the engine's stop released be written, so that their connections count as idle.
+  await new Promise(setImmediate);
+  await app.close();
+  clearTimeout(deadline);
+}

@@ -1,0 +1,70 @@
+import type { InstanceEventData } from './instance/events';
+import type { SigningSecretEventData } from './signing-secret';
+
+/** The data of every event type, at its current version. `event-schemas/` is generated from this. */
+export interface EventData extends InstanceEventData, SigningSecretEventData {}
+
+type Upcaster = (data: object) => object;
+
+/** For each type, the steps from version 1 to the current one: the first lifts 1 to 2, and so on. */
+type UpcasterTable = Readonly<Record<string, readonly Upcaster[] | undefined>>;
+
+const UPCASTERS = {
+  InstanceStarted: [],
+  InstanceContinuedAsNew: [],
+  InstanceSuspended: [],
+  InstanceResumed: [],
+  InstanceHalted: [],
+  InstanceRetried: [],
+  InstanceCompleted: [],
+  InstanceFailed: [],
+  InstanceTerminated: [],
+  InstancePurged: [],
+  CustomStatusSet: [],
+  StepScheduled: [],
+  StepAttemptFailed: [],
+  StepPostponed: [],
+  StepResumed: [],
+  StepCompleted: [],
+  StepFailed: [],
+  TimerCreated: [],
+  TimerFired: [],
+  EventAwaited: [],
+  EventRaised: [],
+  EventCarriedOver: [],
+  EventReceived: [],
+  EventWaitTimedOut: [],
+  ChildScheduled: [],
+  ChildCompleted: [],
+  ChildFailed: [],
+  ActionCanceled: [],
+  MessageCarriedOver: [],
+  MessageDelivered: [],
+  SigningSecretCreated: [],
+} satisfies Record<keyof EventData, readonly Upcaster[]>;
+
+export function currentSchemaVersion(type: string, table: UpcasterTable = UPCASTERS): number {
+  return upcastersOf(type, table).length + 1;
+}
+
+/** Lifts stored data to the current version of its type. */
+export function upcast(
+  type: string,
+  schemaVersion: number,
+  data: object,
+  table: UpcasterTable = UPCASTERS,
+): object {
+  const upcasters = upcastersOf(type, table);
+  if (schemaVersion > upcasters.length + 1) throw writtenByNewerRelease(`${type} version ${schemaVersion}`);
+  return upcasters.slice(schemaVersion - 1).reduce((lifted, lift) => lift(lifted), data);
+}
+
+function upcastersOf(type: string, table: UpcasterTable): readonly Upcaster[] {
+  const upcasters = table[type];
+  if (!upcasters) throw writtenByNewerRelease(type);
+  return upcasters;
+}
+
+function writtenByNewerRelease(event: string): Error {
+  return new Error(`The store holds the event ${event}, which this release does not know. Upgrade Perdure.`);
+}

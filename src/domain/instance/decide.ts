@@ -1,0 +1,108 @@
+import type { DecisionContext } from '../decider';
+import { quote, Refusal } from '../refusal';
+import type { Control, InstanceCommand } from './commands';
+import { decideChild, decideMessageSettled, decideStep, decideWake } from './decide-outcomes';
+import { decideTurn, hasRoomFor } from './decide-turn';
+import type { InstanceEvent, StartRequest } from './events';
+import { carryOver, isChildOf, wasStartedBy } from './messages';
+import { liveRun, statusOf, type InstanceState, type Run } from './state';
+
+export function decide(
+  state: InstanceState,
+  command: InstanceCommand,
+  context: DecisionContext,
+): InstanceEvent[] {
+  switch (command.type) {
+    case 'start':
+      return decideStart(state, command.request, context);
+    case 'raise':
+      if (!hasRoomFor(state, unfinishedRun(state), 1, context)) {
+        throw new Refusal(
+          'TOO_LARGE',
+          `Instance ${quote(state.id)} has reached ${context.runEventsMax} events in one run.`,
+        );
+      }
+      return [{ type: 'EventRaised', data: { name: command.name, payload: command.payload } }];
+    case 'suspend':
+    case 'resume':
+    case 'retry':
+    case 'terminate':
+      return decideControl(unfinishedRun(state), command.type, command.reason);
+    case 'purge':
+      return decidePurge(state);
+    case 'wake':
+      return decideWake(state, context.nowMs);
+    case 'recordTurn':
+      return decideTurn(state, unfinishedRun(state), command.turn, context);
+    case 'halt': {
+      const run = liveRun(state, command.runId);
+      return run && !run.halt ? [{ type: 'InstanceHalted', data: command.halt }] : [];
+    }
+    case 'recordStep':
+      return decideStep(state, command.stepTry, command.outcome, context);
+    case 'recordChild':
+      return decideChild(state, command.parent, command.outcome);
+    case 'stopChild':
+      if (!isChildOf(state.run, command.parent) || state.run?.outcome) return [];
+      return [{ type: 'InstanceTerminated', data: { reason: 'It lost a race in its parent.' } }];
+    case 'settleMessage':
+      return decideMessageSettled(state, command.messageId, command.refusal);
+  }
+}
+
+function decideStart(state: InstanceState, request: StartRequest, context: DecisionContext): InstanceEvent[] {
+  const { run } = state;
+  if (isRepeatedStart(state, request)) return [];
+  if (run && !run.outcome) throw stillUnfinished(state.id, run, 'Terminate it first, or choose another id.');
+  const data = { runId: context.newId(), seed: context.newId(), ...request };
+  return [{ type: 'InstanceStarted', data }, ...carryOver(state.outbox)];
+}
+
+function isRepeatedStart(state: InstanceState, { parent, idempotencyKey, workflow }: StartRequest): boolean {
+  if (parent) return wasStartedBy(state, parent);
+  const first = state.run?.opening;
+  return (
+    idempotencyKey !== undefined && idempotencyKey === first?.idempotencyKey && workflow === first.workflow
+  );
+}
+
+function decideControl(run: Run, control: Control, reason: string | undefined): InstanceEvent[] {
+  switch (control) {
+    case 'suspend':
+      return run.isSuspended ? [] : [{ type: 'InstanceSuspended', data: { reason } }];
+    case 'resume':
+      return run.isSuspended ? [{ type: 'InstanceResumed', data: { reason } }] : [];
+    case 'retry':
+      return run.halt ? [{ type: 'InstanceRetried', data: {} }] : [];
+    case 'terminate':
+      return [{ type: 'InstanceTerminated', data: { reason } }];
+  }
+}
+
+function decidePurge(state: InstanceState): InstanceEvent[] {
+  if (!state.run) throw instanceNotFound(state.id);
+  if (!state.run.outcome) throw stillUnfinished(state.id, state.run, 'Terminate it before deleting it.');
+  return [{ type: 'InstancePurged', data: {} }, ...carryOver(state.outbox)];
+}
+
+function unfinishedRun({ id, run }: InstanceState): Run {
+  if (!run) throw instanceNotFound(id);
+  if (run.outcome) {
+    throw new Refusal(
+      'INSTANCE_FINISHED',
+      `Instance ${quote(id)} has already finished as ${run.outcome.status}.`,
+    );
+  }
+  return run;
+}
+
+function stillUnfinished(id: string, run: Run, advice: string): Refusal {
+  return new Refusal(
+    'INSTANCE_UNFINISHED',
+    `Instance ${quote(id)} exists and is ${statusOf(run)}. ${advice}`,
+  );
+}
+
+export function instanceNotFound(id: string): Refusal {
+  return new Refusal('INSTANCE_NOT_FOUND', `There is no instance ${quote(id)}.`);
+}

@@ -1,0 +1,15 @@
+import type { Decider } from '../decider';
+import type { InstanceCommand } from './commands';
+import { decide } from './decide';
+import type { InstanceEvent } from './events';
+import { evolve } from './evolve';
+import { initialState, type InstanceState } from './state';
+
+export const instanceDecider: Decider<InstanceState, InstanceCommand, InstanceEvent> = {
+  category: 'instance',
+  initial: initialState,
+  decide,
+  evolve,
+  opensGeneration: (type) =>
+    type === 'InstanceStarted' || type === 'InstanceContinuedAsNew' || type === 'InstancePurged',
+};

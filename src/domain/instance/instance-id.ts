@@ -1,0 +1,9 @@
+/** Why a caller may not use this id, if there is a reason. */
+export function instanceIdFault(id: string, charactersMax: number): string | undefined {
+  if (id.trim() === '') return 'must not be blank';
+  if (id.length > charactersMax) return `must be at most ${charactersMax} characters, not ${id.length}`;
+  if (id.startsWith('@')) return "must not begin with @, which is kept for the engine's own instances";
+  if (/[/\\#?\p{Cc}\p{Cs}]/u.test(id)) return 'must not contain / \\ # ? or control characters';
+  if (id === '.' || id === '..') return 'must not be . or .., which a URL cannot hold';
+  return undefined;
+}

@@ -1,0 +1,21 @@
+export interface Limits {
+  /** An input, output, event payload, step result or custom status, as JSON text. */
+  readonly payloadBytesMax: number;
+  readonly definitionBytesMax: number;
+  readonly nestingLevelsMax: number;
+  readonly idCharactersMax: number;
+  readonly runEventsMax: number;
+  /** Queued commands plus instances with work in flight. Beyond it, new work is refused. */
+  readonly backlogMax: number;
+}
+
+const MEBIBYTE = 1024 * 1024;
+
+export const DEFAULT_LIMITS: Limits = {
+  payloadBytesMax: 2 * MEBIBYTE,
+  definitionBytesMax: 16 * MEBIBYTE,
+  nestingLevelsMax: 100,
+  idCharactersMax: 256,
+  runEventsMax: 500_000,
+  backlogMax: 20_000,
+};

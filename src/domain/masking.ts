@@ -1,0 +1,42 @@
+import { isJsonObject, type Json } from './json';
+
+const MASK = '***';
+const SECRET_NAME = /auth|cookie|credential|key|passw|pwd|secret|session|signature|token|jwt|^(code|sig)$/i;
+const PUBLIC_NAME = /^(idempotency-key|www-authenticate|proxy-authenticate)$/i;
+const URL_USER_INFO = /(:\/\/)[^\s/?#"]*@/g;
+const URL_PARAMETER = /([?&#])([\w.%[\]-]{1,64})=[^\s&#"]+/g;
+
+/** Whether a header or query parameter of this name is taken to carry a credential. */
+export function isSecretName(name: string): boolean {
+  return SECRET_NAME.test(name) && !PUBLIC_NAME.test(name);
+}
+
+/** Masks the user information and secret parameters of every URL in a text. */
+export function maskText(text: string): string {
+  if (!text.includes('/')) return text;
+  return text
+    .replace(URL_USER_INFO, `$1${MASK}@`)
+    .replace(URL_PARAMETER, (whole, separator: string, name: string) =>
+      isSecretName(name) ? `${separator}${name}=${MASK}` : whole,
+    );
+}
+
+/** A copy of JSON data with URL secrets, and credentials under any `headers` key, masked. */
+export function maskSecrets<T>(value: T): T {
+  return mask(value as Json, false) as T;
+}
+
+function mask(value: Json, isHeaders: boolean): Json {
+  if (typeof value === 'string') return maskText(value);
+  if (Array.isArray(value)) return value.map((item) => mask(item, isHeaders));
+  if (!isJsonObject(value)) return value;
+  return Object.fromEntries(
+    Object.entries(value).map(([key, item]) => {
+      const isSecret = isHeaders
+        ? isSecretName(key)
+        : /^(proxy-)?authorization$/i.test(key) && typeof item === 'string';
+      if (!isSecret) return [key, mask(item, /headers$/i.test(key))];
+      return [key, Array.isArray(item) ? item.map(() => MASK) : MASK];
+    }),
+  );
+}

@@ -1,0 +1,27 @@
+import type { Decider, FactOf } from './decider';
+
+export interface SigningSecretEventData {
+  /** The secret behind the `code` of handed-out URLs. It is made once for a store and never shown. */
+  SigningSecretCreated: { secret: string };
+}
+
+export type SigningSecretEvent = FactOf<SigningSecretEventData>;
+
+export interface SigningSecretState {
+  secret?: string;
+}
+
+export interface ProposeSigningSecret {
+  readonly secret: string;
+}
+
+/** The first proposal wins. */
+export const signingSecretDecider: Decider<SigningSecretState, ProposeSigningSecret, SigningSecretEvent> = {
+  category: 'system',
+  initial: () => ({}),
+  decide: (state, { secret }) => (state.secret ? [] : [{ type: 'SigningSecretCreated', data: { secret } }]),
+  evolve: (state, event) => {
+    state.secret = event.data.secret;
+  },
+  opensGeneration: () => true,
+};

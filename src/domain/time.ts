@@ -1,0 +1,17 @@
+/**
+ * An ISO 8601 instant in UTC, with milliseconds.
+ * @pattern ^\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d\.\d{3}Z$
+ */
+export type Instant = string;
+
+export const SECOND_MS = 1000;
+export const MINUTE_MS = 60 * SECOND_MS;
+export const HOUR_MS = 60 * MINUTE_MS;
+export const DAY_MS = 24 * HOUR_MS;
+
+export const LAST_INSTANT_MS = Date.parse('9999-12-31T23:59:59.999Z');
+
+/** Times outside 1970 to 9999 move to the nearer end, so that "sleep forever" stays recordable. */
+export function toInstant(timeMs: number): Instant {
+  return new Date(Math.min(Math.max(Math.ceil(timeMs), 0), LAST_INSTANT_MS)).toISOString();
+}

@@ -1,0 +1,58 @@
+import { Query, QueryHandler, type IQueryHandler } from '@nestjs/cqrs';
+import { messageOf } from '../domain/failure';
+import { Projections } from '../projections/projections';
+import { readLast } from '../store/read-stream';
+import { Environment } from './environment';
+import { AggregateRuntime } from './runtime/aggregate-runtime';
+
+const OVERDUE_AFTER_MS = 30_000;
+
+export interface Finding {
+  readonly resource: string;
+  readonly level: 'ok' | 'warning' | 'error';
+  readonly message: string;
+}
+
+export class CheckEngineQuery extends Query<Finding[]> {}
+
+@QueryHandler(CheckEngineQuery)
+export class CheckEngineHandler implements IQueryHandler<CheckEngineQuery> {
+  constructor(
+    private readonly environment: Environment,
+    private readonly projections: Projections,
+    private readonly runtime: AggregateRuntime,
+  ) {}
+
+  execute(): Promise<Finding[]> {
+    return Promise.all([
+      probe('store', () => this.checkStore()),
+      probe('projections', () => this.projections.query(() => undefined)),
+      probe('wake-ups', () => this.checkWakeUps()),
+    ]);
+  }
+
+  private async checkStore(): Promise<undefined> {
+    // A full disk can still be read.
+    if (this.runtime.storeFailure) throw this.runtime.storeFailure;
+    await readLast(this.environment.store, 'system-signing');
+    return undefined;
+  }
+
+  private async checkWakeUps(): Promise<string | undefined> {
+    const firstMs = await this.projections.query((table) => table.firstWakeAfter(-1));
+    const lateMs = this.environment.clock.nowMs() - (firstMs ?? Infinity);
+    return lateMs > OVERDUE_AFTER_MS
+      ? `The oldest wake-up is ${Math.round(lateMs / 1000)} seconds overdue.`
+      : undefined;
+  }
+}
+
+/** A check resolves to a warning or to nothing, and throws an error. */
+async function probe(resource: string, check: () => Promise<string | undefined>): Promise<Finding> {
+  try {
+    const warning = await check();
+    return { resource, level: warning ? 'warning' : 'ok', message: warning ?? 'OK' };
+  } catch (error) {
+    return { resource, level: 'error', message: messageOf(error) };
+  }
+}

@@ -1,0 +1,20 @@
+import type { Clock } from '../domain/clock';
+import type { Limits } from '../domain/limits';
+import type { EventStore } from '../store/event-store';
+import type { Ids } from './ids';
+import type { Logger } from './logger';
+
+/** All that the engine takes from outside. A class, so that it can be injected by its type. */
+export abstract class Environment {
+  abstract readonly store: EventStore;
+  abstract readonly clock: Clock;
+  abstract readonly ids: Ids;
+  abstract readonly logger: Logger;
+  abstract readonly limits: Limits;
+  /** Makes the hash chain an HMAC chain. */
+  abstract readonly auditKey?: string;
+  /** How many idle instances stay loaded. At 0, every command replays its instance. */
+  abstract readonly cachedInstancesMax: number;
+  /** How long a shutdown waits for running steps. */
+  abstract readonly drainMs: number;
+}

@@ -1,0 +1,57 @@
+import { QueryHandler, type IQueryHandler } from '@nestjs/cqrs';
+import { streamName, type Stamped } from '../../domain/decider';
+import { instanceNotFound } from '../../domain/instance/decide';
+import { instanceDecider } from '../../domain/instance/decider';
+import type { InstanceEvent } from '../../domain/instance/events';
+import type { InstanceState } from '../../domain/instance/state';
+import { Projections } from '../../projections/projections';
+import { decodeEvent, readGeneration, readHistory } from '../../store/read-stream';
+import { Environment } from '../environment';
+import { decodeCursor, encodeCursor, type CursorScope } from './cursor';
+import { GetHistoryQuery, GetRunEventsQuery, PAGE_ITEMS_MAX, type Page } from './queries';
+
+@QueryHandler(GetHistoryQuery)
+export class GetHistoryHandler implements IQueryHandler<GetHistoryQuery> {
+  constructor(
+    private readonly environment: Environment,
+    private readonly projections: Projections,
+  ) {}
+
+  async execute({ id, page }: GetHistoryQuery): Promise<Page<Stamped<InstanceEvent>>> {
+    const { store } = this.environment;
+    const limit = Math.min(page.limit, PAGE_ITEMS_MAX);
+    const scope: CursorScope = { storeId: store.id, list: 'history' };
+    const [cursorRevision = 1] = decodeCursor(scope, page.cursor) ?? [];
+    await this.projections.caughtUp();
+    const state = this.projections.find(id);
+    if (!state?.run) throw instanceNotFound(id);
+
+    const fromRevision = Math.max(cursorRevision, firstUnpurgedRevision(state));
+    const { events, nextRevision } = await readHistory(
+      store,
+      streamName(instanceDecider, id),
+      fromRevision,
+      limit,
+    );
+    return {
+      items: events.map(decodeEvent<InstanceEvent>),
+      cursor: nextRevision === undefined ? null : encodeCursor(scope, [nextRevision, '']),
+    };
+  }
+}
+
+/** What a purge has yet to erase is already gone for callers. */
+function firstUnpurgedRevision({ outbox }: InstanceState): number {
+  return [...outbox.values()].findLast((message) => message.kind === 'eraseHistory')?.beforeRevision ?? 1;
+}
+
+@QueryHandler(GetRunEventsQuery)
+export class GetRunEventsHandler implements IQueryHandler<GetRunEventsQuery> {
+  constructor(private readonly environment: Environment) {}
+
+  async execute({ id }: GetRunEventsQuery): Promise<Stamped<InstanceEvent>[]> {
+    const stream = streamName(instanceDecider, id);
+    const { events } = await readGeneration(this.environment.store, stream, instanceDecider.opensGeneration);
+    return events.map(decodeEvent<InstanceEvent>);
+  }
+}

@@ -1,0 +1,50 @@
+import { QueryHandler, type IQueryHandler } from '@nestjs/cqrs';
+import { instanceNotFound } from '../../domain/instance/decide';
+import { Projections } from '../../projections/projections';
+import { Environment } from '../environment';
+import { decodeCursor, encodeCursor, type CursorScope } from './cursor';
+import {
+  GetInstanceQuery,
+  ListInstancesQuery,
+  snapshotOf,
+  type InstanceSnapshot,
+  PAGE_ITEMS_MAX,
+  type Page,
+} from './queries';
+import { ResultWaiters } from './result-waiters';
+
+@QueryHandler(GetInstanceQuery)
+export class GetInstanceHandler implements IQueryHandler<GetInstanceQuery> {
+  constructor(
+    private readonly projections: Projections,
+    private readonly waiters: ResultWaiters,
+  ) {}
+
+  async execute({ id, waitMs }: GetInstanceQuery): Promise<InstanceSnapshot> {
+    await this.projections.caughtUp();
+    const state = this.projections.find(id);
+    if (!state?.run) throw instanceNotFound(id);
+    if (state.run.outcome || waitMs <= 0) return snapshotOf(state, state.run);
+    return (await this.waiters.wait(id, waitMs)) ?? this.execute(new GetInstanceQuery(id));
+  }
+}
+
+@QueryHandler(ListInstancesQuery)
+export class ListInstancesHandler implements IQueryHandler<ListInstancesQuery> {
+  constructor(
+    private readonly environment: Environment,
+    private readonly projections: Projections,
+  ) {}
+
+  async execute({ filter, page }: ListInstancesQuery): Promise<Page<InstanceSnapshot>> {
+    const limit = Math.min(page.limit, PAGE_ITEMS_MAX);
+    const scope: CursorScope = { storeId: this.environment.store.id, list: 'instances' };
+    const after = decodeCursor(scope, page.cursor);
+    const { states, hasMore } = await this.projections.query((table) => table.list(filter, after, limit));
+    const last = states.at(-1);
+    return {
+      items: states.flatMap((state) => (state.run ? [snapshotOf(state, state.run)] : [])),
+      cursor: hasMore && last?.run ? encodeCursor(scope, [last.run.createdAtMs, last.id]) : null,
+    };
+  }
+}

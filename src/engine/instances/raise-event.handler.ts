@@ -1,0 +1,23 @@
+import { CommandHandler, type ICommandHandler } from '@nestjs/cqrs';
+import { toPayload } from '../../domain/payload';
+import { quote, Refusal } from '../../domain/refusal';
+import { Environment } from '../environment';
+import { AggregateRuntime } from '../runtime/aggregate-runtime';
+import { RaiseEventCommand } from './commands';
+import { Instances } from './instances';
+
+@CommandHandler(RaiseEventCommand)
+export class RaiseEventHandler implements ICommandHandler<RaiseEventCommand> {
+  constructor(
+    private readonly environment: Environment,
+    private readonly runtime: AggregateRuntime,
+    private readonly instances: Instances,
+  ) {}
+
+  async execute({ instanceId, name, payload: given, correlationId }: RaiseEventCommand): Promise<void> {
+    if (name === '') throw new Refusal('INVALID_INPUT', 'An event needs a name.');
+    const payload = toPayload(given, `The payload of event ${quote(name)}`, this.environment.limits);
+    this.runtime.assertCapacity();
+    await this.instances.execute(instanceId, { type: 'raise', name, payload }, correlationId);
+  }
+}

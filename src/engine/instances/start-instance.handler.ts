@@ -1,0 +1,78 @@
+import { hash } from 'node:crypto';
+import { Injectable } from '@nestjs/common';
+import { CommandHandler, QueryBus, type ICommandHandler } from '@nestjs/cqrs';
+import type { StartRequest } from '../../domain/instance/events';
+import { instanceIdFault } from '../../domain/instance/instance-id';
+import { Refusal } from '../../domain/refusal';
+import { Environment } from '../environment';
+import { AggregateRuntime } from '../runtime/aggregate-runtime';
+import {
+  RestartInstanceCommand,
+  StartInstanceCommand,
+  type InstanceIdentity,
+  type StartOptions,
+} from './commands';
+import { Instances } from './instances';
+import { GetInstanceQuery } from './queries';
+import { toStartRequest } from './start-request';
+import { WorkflowRegistry } from './workflow-registry';
+
+/** What a start and a restart share: the overload check, and choosing the id. */
+@Injectable()
+export class InstanceStarter {
+  constructor(
+    private readonly environment: Environment,
+    private readonly runtime: AggregateRuntime,
+    private readonly instances: Instances,
+  ) {}
+
+  start(request: StartRequest, options: StartOptions): Promise<InstanceIdentity> {
+    const { idempotencyKey, correlationId } = options;
+    const id = this.chooseId(request.workflow, options);
+    this.runtime.assertCapacity();
+    return this.instances.start(id, { ...request, idempotencyKey }, correlationId);
+  }
+
+  private chooseId(workflow: string, { id, idempotencyKey }: StartOptions): string {
+    if (id !== undefined) {
+      const fault = instanceIdFault(id, this.environment.limits.idCharactersMax);
+      if (fault) throw new Refusal('INVALID_INPUT', `The instance id ${fault}.`);
+      return id;
+    }
+    if (idempotencyKey === undefined) return this.environment.ids.instanceId();
+    return hash('sha256', JSON.stringify([workflow.toLowerCase(), idempotencyKey])).slice(0, 32);
+  }
+}
+
+@CommandHandler(StartInstanceCommand)
+export class StartInstanceHandler implements ICommandHandler<StartInstanceCommand> {
+  constructor(
+    private readonly environment: Environment,
+    private readonly registry: WorkflowRegistry,
+    private readonly starter: InstanceStarter,
+  ) {}
+
+  async execute({ workflow, input, options }: StartInstanceCommand): Promise<InstanceIdentity> {
+    const definition = this.registry.get(workflow, options.version);
+    return this.starter.start(await toStartRequest(definition, input, this.environment.limits), options);
+  }
+}
+
+@CommandHandler(RestartInstanceCommand)
+export class RestartInstanceHandler implements ICommandHandler<RestartInstanceCommand> {
+  constructor(
+    private readonly queryBus: QueryBus,
+    private readonly registry: WorkflowRegistry,
+    private readonly starter: InstanceStarter,
+  ) {}
+
+  async execute({ sourceId, options }: RestartInstanceCommand): Promise<InstanceIdentity> {
+    const { opening } = await this.queryBus.execute(new GetInstanceQuery(sourceId));
+    const { name, version } = this.registry.get(opening.workflow, options.version ?? opening.version);
+    // The stored input is already the schema's output, which the schema need not accept a second time.
+    return this.starter.start(
+      { workflow: name, version, title: opening.title, input: opening.input },
+      options,
+    );
+  }
+}

@@ -1,0 +1,54 @@
+import { quote, Refusal } from '../../domain/refusal';
+import { definitionOf, parseVersion, type WorkflowDefinition } from '../../sdk/workflow';
+
+/** The workflows that this node serves, by name in any letter case and by major version. */
+export class WorkflowRegistry {
+  private readonly byName = new Map<string, Map<number, WorkflowDefinition>>();
+
+  constructor(workflows: readonly object[]) {
+    for (const workflow of workflows) {
+      const definition = definitionOf(workflow);
+      if (!definition) throw new TypeError('Only what workflow() returns can be served.');
+      this.add(definition);
+    }
+  }
+
+  /** Only the major of `version` counts, since a minor replaces its predecessor. Without one, the highest. */
+  find(name: string, version?: string): WorkflowDefinition | undefined {
+    const majors = this.byName.get(name.toLowerCase());
+    return majors?.get(version === undefined ? Math.max(...majors.keys()) : majorOf(version));
+  }
+
+  /** @throws Refusal that lists what is registered instead. */
+  get(name: string, version?: string): WorkflowDefinition {
+    const definition = this.find(name, version);
+    if (definition) return definition;
+    throw new Refusal('UNKNOWN_WORKFLOW', this.describeMissing(name, version));
+  }
+
+  describeMissing(name: string, version?: string): string {
+    const majors = this.byName.get(name.toLowerCase());
+    if (majors) {
+      const versions = Array.from(majors.values(), (definition) => definition.version).join(', ');
+      return `Version ${quote(version ?? '')} of workflow ${quote(name)} is not registered; this node has ${versions}.`;
+    }
+    const names = Array.from(this.byName.keys(), (key) => this.find(key)?.name).join(', ');
+    return `The workflow ${quote(name)} is not registered; this node has ${names}. Export it from a --workflows module.`;
+  }
+
+  private add(definition: WorkflowDefinition): void {
+    const key = definition.name.toLowerCase();
+    const majors = this.byName.get(key) ?? new Map<number, WorkflowDefinition>();
+    const major = majorOf(definition.version);
+    if ((majors.get(major) ?? definition) !== definition) {
+      throw new Error(
+        `Two workflows are named ${quote(definition.name)} with major version ${major}. Names ignore letter case.`,
+      );
+    }
+    this.byName.set(key, majors.set(major, definition));
+  }
+}
+
+function majorOf(version: string): number {
+  return parseVersion(version)?.major ?? NaN;
+}

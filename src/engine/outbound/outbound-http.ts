@@ -1,0 +1,147 @@
+import dns from 'node:dns/promises';
+import http from 'node:http';
+import https from 'node:https';
+import { isIP, type LookupFunction, type NetConnectOpts } from 'node:net';
+import type { Duplex, Readable } from 'node:stream';
+import axios, { type AxiosInstance } from 'axios';
+import { AddressGuard, CallRefusedError } from './address-guard';
+import { followUp, hasHeader, type OutboundRequest } from './outbound-request';
+
+const REDIRECTS_MAX = 10;
+const REDIRECT_STATUSES = new Set([301, 302, 303, 307, 308]);
+const SOCKETS_PER_ORIGIN_MAX = 1024;
+/** Under the 5 seconds at which many servers drop an idle connection, so that a call does not race the drop. */
+const IDLE_SOCKET_MS = 4000;
+
+/** How names are resolved and connections made. Tests replace both, so that no packet leaves. */
+export interface Network {
+  resolve(host: string): Promise<string[]>;
+  /** Like `net.connect`, it must find its address through `options.lookup`. */
+  readonly connect?: (options: NetConnectOpts) => Duplex;
+}
+
+const systemNetwork: Network = {
+  resolve: async (host) => (await dns.lookup(host, { all: true })).map(({ address }) => address),
+};
+
+export interface Reply {
+  /** After redirects. */
+  readonly url: URL;
+  readonly status: number;
+  readonly headers: Record<string, string>;
+  /** Absent if it was too large. */
+  readonly bytes?: Buffer;
+}
+
+export interface SendOptions {
+  readonly signal: AbortSignal;
+  readonly bodyBytesMax: number;
+}
+
+/** The one client for outgoing calls. */
+export class OutboundHttp {
+  private readonly agents: readonly [http.Agent, https.Agent];
+  private readonly client: AxiosInstance;
+
+  constructor(
+    readonly guard: AddressGuard,
+    private readonly network: Network = systemNetwork,
+  ) {
+    const options = {
+      keepAlive: true,
+      timeout: IDLE_SOCKET_MS,
+      maxSockets: SOCKETS_PER_ORIGIN_MAX,
+      lookup: this.lookup,
+    };
+    this.agents = [new http.Agent(options), new https.Agent(options)];
+    if (network.connect)
+      for (const agent of this.agents) Object.assign(agent, { createConnection: network.connect });
+    this.client = axios.create({
+      adapter: 'http',
+      httpAgent: this.agents[0],
+      httpsAgent: this.agents[1],
+      // Through a proxy or the library's own redirects, the address connected to would not be the one vetted.
+      proxy: false,
+      maxRedirects: 0,
+      responseType: 'stream',
+      transformRequest: [],
+      validateStatus: null,
+      headers: { 'User-Agent': 'perdure' },
+    });
+  }
+
+  /** Follows redirects, and resolves for any status. */
+  async send(first: OutboundRequest, options: SendOptions): Promise<Reply> {
+    let request = first;
+    for (let redirects = 0; redirects <= REDIRECTS_MAX; redirects++) {
+      const reply = await this.sendOnce(request, options);
+      const { location } = reply.headers;
+      if (!REDIRECT_STATUSES.has(reply.status) || !location || !URL.canParse(location, request.url.href))
+        return reply;
+      const becomesGet =
+        reply.status === 303 ? request.method !== 'HEAD' : reply.status < 303 && request.method === 'POST';
+      request = followUp(request, new URL(location, request.url), becomesGet ? 'GET' : undefined);
+    }
+    throw new CallRefusedError(`it was redirected more than ${REDIRECTS_MAX} times`);
+  }
+
+  close(): void {
+    for (const agent of this.agents) agent.destroy();
+  }
+
+  private async sendOnce(
+    { method, url, headers, body }: OutboundRequest,
+    options: SendOptions,
+  ): Promise<Reply> {
+    const fault = this.guard.urlFault(url);
+    if (fault) throw new CallRefusedError(fault);
+    try {
+      const response = await this.client.request<Readable>({
+        method,
+        url: url.href,
+        // Without this, axios calls a bodiless POST a form.
+        headers: hasHeader(headers, 'content-type') ? headers : { ...headers, 'Content-Type': false },
+        data: body,
+        signal: options.signal,
+      });
+      const replyHeaders = Object.entries(response.headers).map(
+        ([name, value]) => [name, [value].flat().join(', ')] as const,
+      );
+      const bytes = await readUpTo(response.data, options.bodyBytesMax);
+      return { url, status: response.status, headers: Object.fromEntries(replyHeaders), bytes };
+    } catch (error) {
+      const { cause } = error as Error;
+      throw cause instanceof CallRefusedError ? cause : error;
+    }
+  }
+
+  /** Vets a name at the moment of connecting, so that a second DNS answer cannot slip past. */
+  private readonly lookup: LookupFunction = (host, options, done) => {
+    this.network
+      .resolve(host)
+      .then((addresses) => this.guard.permittedAddresses(host, addresses))
+      .then(
+        (addresses) => {
+          const [first = ''] = addresses;
+          if (options.all)
+            done(
+              null,
+              addresses.map((address) => ({ address, family: isIP(address) })),
+            );
+          else done(null, first, isIP(first));
+        },
+        (error: Error) => done(error, ''),
+      );
+  };
+}
+
+async function readUpTo(stream: Readable, bytesMax: number): Promise<Buffer | undefined> {
+  const chunks: Buffer[] = [];
+  let bytes = 0;
+  for await (const chunk of stream as AsyncIterable<Buffer>) {
+    bytes += chunk.length;
+    if (bytes > bytesMax) return undefined;
+    chunks.push(chunk);
+  }
+  return Buffer.concat(chunks);
+}

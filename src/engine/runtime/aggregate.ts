@@ -1,0 +1,31 @@
+import type { Decider, Fact, Stamped } from '../../domain/decider';
+import type { Effect } from './effects';
+
+/** A kind of stream: its rules and, optionally, who acts on its behalf while it is loaded. */
+export interface Aggregate<State, Command, Event extends Fact> {
+  readonly decider: Decider<State, Command, Event>;
+  attend?(id: string): Attendant<State, Command, Event>;
+}
+
+export interface Reaction<Command> {
+  readonly command: Command;
+  readonly correlationId: string;
+}
+
+/** Lives as long as one stream stays loaded. */
+export interface Attendant<State, Command, Event extends Fact> {
+  /** Sees every event of the generation once: those loaded, then those decided. */
+  observe(event: Stamped<Event>): void;
+
+  /** A further command, whose events share an append with those that prompted it. */
+  react(state: State): Promise<Reaction<Command>> | undefined;
+
+  /** All the work that should be under way in this committed state. */
+  effects(state: State): Iterable<Effect>;
+
+  /** Whether more commands are likely, so that the stream is worth keeping loaded. */
+  expectsMore(state: State): boolean;
+
+  /** Set when the next command must start from a fresh load. */
+  readonly isSpent: boolean;
+}

@@ -1,0 +1,130 @@
+import { Injectable } from '@nestjs/common';
+import { toFailure } from '../../domain/failure';
+import { Refusal } from '../../domain/refusal';
+import { Environment } from '../environment';
+
+export interface Effect {
+  /** Tells this work from all other work of its stream. */
+  readonly key: string;
+  /** Absent when the work may go on if it has begun, but must not begin. */
+  readonly start?: (control: EffectControl) => Promise<unknown>;
+}
+
+export interface EffectControl {
+  /** Called if the work is no longer wanted, or the node is stopping. */
+  onAbort?: () => void;
+  /** Sends a command, again and again while the store is away, so that finished work is not done twice. */
+  persist(send: () => Promise<unknown>): Promise<void>;
+}
+
+const PERSIST_DELAY_MS_MIN = 50;
+const PERSIST_DELAY_MS_MAX = 2000;
+
+class RunningEffect implements EffectControl {
+  onAbort?: () => void;
+  private isAborted = false;
+
+  constructor(private readonly environment: Environment) {}
+
+  abort(): void {
+    this.isAborted = true;
+    this.onAbort?.();
+  }
+
+  async persist(send: () => Promise<unknown>): Promise<void> {
+    for (
+      let delayMs = PERSIST_DELAY_MS_MIN;
+      !this.isAborted;
+      delayMs = Math.min(delayMs * 2, PERSIST_DELAY_MS_MAX)
+    ) {
+      try {
+        return void (await send());
+      } catch (error) {
+        if (!(error instanceof Refusal && error.isTemporary)) throw error;
+        if (!this.isAborted) await this.pause(delayMs);
+      }
+    }
+  }
+
+  private pause(delayMs: number): Promise<void> {
+    return new Promise((resolve) => {
+      const cancel = this.environment.clock.setTimer(delayMs, resolve);
+      this.onAbort = () => {
+        cancel();
+        resolve();
+      };
+    });
+  }
+}
+
+/** The work in flight on this node. It is kept apart from the cache, so that an eviction never repeats a step. */
+@Injectable()
+export class Effects {
+  private readonly byStream = new Map<string, Map<string, RunningEffect>>();
+  private isDraining = false;
+  private onIdle?: () => void;
+
+  constructor(private readonly environment: Environment) {}
+
+  get streamCount(): number {
+    return this.byStream.size;
+  }
+
+  has(stream: string): boolean {
+    return this.byStream.has(stream);
+  }
+
+  /** Starts what is wanted and not running, and aborts what is running and not wanted. */
+  reconcile(stream: string, wanted: Iterable<Effect>): void {
+    const before = this.byStream.get(stream);
+    const after = new Map<string, RunningEffect>();
+    for (const { key, start } of wanted) {
+      const running =
+        before?.get(key) ?? (start && !this.isDraining ? this.launch(stream, key, start) : undefined);
+      if (running) after.set(key, running);
+    }
+    if (after.size > 0) this.byStream.set(stream, after);
+    else this.forget(stream);
+    for (const [key, running] of before ?? []) if (!after.has(key)) running.abort();
+  }
+
+  /** Starts nothing more, waits a while for what runs, and aborts the rest. Resolves to how many were aborted. */
+  async drain(): Promise<number> {
+    this.isDraining = true;
+    if (this.byStream.size > 0) {
+      await new Promise<void>((resolve) => {
+        const cancel = this.environment.clock.setTimer(this.environment.drainMs, resolve);
+        this.onIdle = () => {
+          cancel();
+          resolve();
+        };
+      });
+    }
+    const left = [...this.byStream.values()].flatMap((effects) => [...effects.values()]);
+    this.byStream.clear();
+    for (const running of left) running.abort();
+    return left.length;
+  }
+
+  private launch(stream: string, key: string, start: NonNullable<Effect['start']>): RunningEffect {
+    const running = new RunningEffect(this.environment);
+    const finish = (): void => {
+      const effects = this.byStream.get(stream);
+      if (effects?.get(key) === running) effects.delete(key);
+      if (effects?.size === 0) this.forget(stream);
+    };
+    start(running).then(finish, (error: unknown) => {
+      finish();
+      this.environment.logger.error(
+        { stream, effect: key, error: toFailure(error) },
+        'Work failed and will be tried again',
+      );
+    });
+    return running;
+  }
+
+  private forget(stream: string): void {
+    this.byStream.delete(stream);
+    if (this.byStream.size === 0) this.onIdle?.();
+  }
+}

@@ -1,0 +1,89 @@
+import { streamName, type Decider, type Fact, type Stamped } from '../../domain/decider';
+import { decodeEvent, readGeneration } from '../../store/read-stream';
+import type { Environment } from '../environment';
+import type { Aggregate, Attendant } from './aggregate';
+import type { Effect } from './effects';
+import { StreamWriter } from './stream-writer';
+
+/** Enough for a continue-as-new and the next run's first turn. Code that only ever continues goes on as an effect. */
+const REACTIONS_PER_COMMAND = 2;
+
+/** One stream in memory. Between `decide` and `commit` its state is ahead of the store, so nobody else may see it. */
+export class LoadedStream<State = unknown, Command = unknown, Event extends Fact = Fact> {
+  /** Of the events that it has folded: a stand-in for the memory that it holds. */
+  characters = 0;
+
+  private constructor(
+    readonly state: State,
+    private readonly decider: Decider<State, Command, Event>,
+    private readonly attendant: Attendant<State, Command, Event> | undefined,
+    private readonly writer: StreamWriter,
+    private readonly environment: Environment,
+  ) {}
+
+  static async load<State, Command, Event extends Fact>(
+    aggregate: Aggregate<State, Command, Event>,
+    id: string,
+    environment: Environment,
+  ): Promise<LoadedStream<State, Command, Event>> {
+    const { decider } = aggregate;
+    const stream = streamName(decider, id);
+    const { last, events } = await readGeneration(environment.store, stream, decider.opensGeneration);
+    const writer = new StreamWriter(stream, last, environment);
+    const loaded = new LoadedStream(
+      decider.initial(id),
+      decider,
+      aggregate.attend?.(id),
+      writer,
+      environment,
+    );
+    for (const stored of events) {
+      loaded.apply(decodeEvent<Event>(stored));
+      loaded.characters += stored.data.length;
+    }
+    return loaded;
+  }
+
+  get isSpent(): boolean {
+    return this.attendant?.isSpent ?? false;
+  }
+
+  get isWorthKeeping(): boolean {
+    return !this.isSpent && (this.attendant?.expectsMore(this.state) ?? false);
+  }
+
+  /** A `Refusal` leaves everything as it was. */
+  decide(command: Command, correlationId: string): void {
+    const { clock, ids, limits } = this.environment;
+    const nowMs = clock.nowMs();
+    const context = { nowMs, runEventsMax: limits.runEventsMax, newId: (): string => ids.uuid() };
+    const events = this.decider.decide(this.state, command, context);
+    for (const event of this.writer.stage(events, nowMs, correlationId)) this.apply(event);
+  }
+
+  async react(): Promise<void> {
+    for (let count = 0; count < REACTIONS_PER_COMMAND; count++) {
+      const reacting = this.attendant?.react(this.state);
+      if (!reacting) return;
+      const { command, correlationId } = await reacting;
+      this.decide(command, correlationId);
+    }
+  }
+
+  /** Resolves to whether there was anything to write. */
+  async commit(): Promise<boolean> {
+    const written = await this.writer.commit();
+    this.characters += written;
+    return written > 0;
+  }
+
+  effects(): Iterable<Effect> {
+    return this.attendant?.effects(this.state) ?? [];
+  }
+
+  private apply(event: Stamped<Event>): void {
+    if (this.decider.opensGeneration(event.type)) this.characters = 0;
+    this.decider.evolve(this.state, event);
+    this.attendant?.observe(event);
+  }
+}

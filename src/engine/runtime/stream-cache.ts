@@ -1,0 +1,48 @@
+import type { LoadedStream } from './loaded-stream';
+
+const IDLE_CHARACTERS_MAX = 64 * 1024 * 1024;
+
+/**
+ * Loaded streams between commands. Idle ones are bounded in count and size, least recently used first out.
+ * One with work in flight stays: its running steps hold its memory anyway, and their results are about to arrive.
+ */
+export class StreamCache {
+  private readonly working = new Map<string, LoadedStream>();
+  private readonly idle = new Map<string, LoadedStream>();
+  private idleCharacters = 0;
+
+  constructor(private readonly idleCountMax: number) {}
+
+  /** Removes the stream, so that a command that fails half way leaves nothing stale behind. */
+  take(stream: string): LoadedStream | undefined {
+    const working = this.working.get(stream);
+    if (working) this.working.delete(stream);
+    return working ?? this.takeIdle(stream);
+  }
+
+  put(stream: string, loaded: LoadedStream, isWorking: boolean): void {
+    if (this.idleCountMax === 0) return;
+    if (isWorking) return void this.working.set(stream, loaded);
+    // The newest always stays, however large: reloading it for each command would be quadratic.
+    if (this.isFull()) {
+      for (const oldest of this.idle.keys()) {
+        this.takeIdle(oldest);
+        if (!this.isFull()) break;
+      }
+    }
+    this.idle.set(stream, loaded);
+    this.idleCharacters += loaded.characters;
+  }
+
+  private isFull(): boolean {
+    return this.idle.size >= this.idleCountMax || this.idleCharacters > IDLE_CHARACTERS_MAX;
+  }
+
+  private takeIdle(stream: string): LoadedStream | undefined {
+    const loaded = this.idle.get(stream);
+    if (!loaded) return undefined;
+    this.idle.delete(stream);
+    this.idleCharacters -= loaded.characters;
+    return loaded;
+  }
+}

@@ -1,0 +1,95 @@
+import type { Fact, Stamped } from '../../domain/decider';
+import { currentSchemaVersion } from '../../domain/event-catalog';
+import { chainHash, NO_HASH } from '../../domain/hash-chain';
+import { Refusal } from '../../domain/refusal';
+import { NO_STREAM, recordBytes, type EventRecord, type StoredEvent } from '../../store/event-store';
+import type { Environment } from '../environment';
+
+type Draft = { -readonly [Field in keyof EventRecord]: EventRecord[Field] };
+
+/** Gives decided events their revisions and hashes, and appends them after the stream's last event. */
+export class StreamWriter {
+  private version: number;
+  private revision: number;
+  private hash: string;
+  private staged: Draft[] = [];
+
+  constructor(
+    private readonly stream: string,
+    last: StoredEvent | undefined,
+    private readonly environment: Environment,
+  ) {
+    this.version = last?.streamVersion ?? NO_STREAM;
+    this.revision = last?.revision ?? 0;
+    this.hash = last?.hash ?? NO_HASH;
+  }
+
+  /** Stages all the events, or none if one is beyond the store's cap. */
+  stage<Event extends Fact>(
+    events: readonly Event[],
+    timeMs: number,
+    correlationId: string,
+  ): Stamped<Event>[] {
+    const stamped = events.map(
+      ({ type, data }, index) =>
+        ({ type, data, revision: this.revision + index + 1, timeMs, correlationId }) as Stamped<Event>,
+    );
+    for (const draft of stamped.map((event) => this.draft(event))) this.staged.push(draft);
+    this.revision += events.length;
+    return stamped;
+  }
+
+  /** Resolves to the size of what was written. After a failure this writer must not be used again. */
+  async commit(): Promise<number> {
+    const { store, auditKey } = this.environment;
+    const drafts = this.staged;
+    this.staged = [];
+    const appends = splitByWeight(drafts, store.appendBytesMax);
+    const span =
+      appends.length > 1 ? ([this.revision - drafts.length + 1, this.revision] as const) : undefined;
+    let characters = 0;
+    for (const draft of drafts) {
+      draft.span = span;
+      this.hash = draft.hash = chainHash(this.hash, this.stream, draft, auditKey);
+      characters += draft.data.length;
+    }
+    for (const append of appends) this.version = await store.append(this.stream, this.version, append);
+    return characters;
+  }
+
+  private draft({ type, data, revision, timeMs, correlationId }: Stamped<Fact>): Draft {
+    const { ids, store } = this.environment;
+    const schemaVersion = currentSchemaVersion(type);
+    const draft = {
+      id: ids.uuid(),
+      type,
+      schemaVersion,
+      revision,
+      timeMs,
+      correlationId,
+      span: undefined,
+      data: JSON.stringify(data),
+      hash: NO_HASH,
+    };
+    if (recordBytes(draft) <= store.appendBytesMax) return draft;
+    throw new Refusal(
+      'TOO_LARGE',
+      `The event ${type} is beyond the store's cap of ${store.appendBytesMax} bytes.`,
+    );
+  }
+}
+
+function splitByWeight(drafts: readonly Draft[], bytesMax: number): Draft[][] {
+  const appends: Draft[][] = [];
+  let bytesLeft = 0;
+  for (const draft of drafts) {
+    const bytes = recordBytes(draft);
+    if (bytes > bytesLeft) {
+      appends.push([]);
+      bytesLeft = bytesMax;
+    }
+    appends.at(-1)?.push(draft);
+    bytesLeft -= bytes;
+  }
+  return appends;
+}

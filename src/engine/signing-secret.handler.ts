@@ -1,0 +1,24 @@
+import { Command, CommandHandler, type ICommandHandler } from '@nestjs/cqrs';
+import { signingSecretDecider } from '../domain/signing-secret';
+import { Environment } from './environment';
+import { AggregateRuntime } from './runtime/aggregate-runtime';
+
+/** Resolves to the store's signing secret, making it if this is the first start. */
+export class EnsureSigningSecretCommand extends Command<string> {}
+
+@CommandHandler(EnsureSigningSecretCommand)
+export class EnsureSigningSecretHandler implements ICommandHandler<EnsureSigningSecretCommand> {
+  constructor(
+    private readonly environment: Environment,
+    private readonly runtime: AggregateRuntime,
+  ) {}
+
+  execute(): Promise<string> {
+    const { ids } = this.environment;
+    const proposal = { secret: ids.secret() };
+    return this.runtime.execute({ decider: signingSecretDecider }, 'signing', proposal, {
+      correlationId: ids.uuid(),
+      reply: ({ secret }) => secret ?? proposal.secret,
+    });
+  }
+}

@@ -1,0 +1,38 @@
+import { toFailure } from '../../domain/failure';
+import type { StepOutcome } from '../../domain/instance/commands';
+import { toPayload } from '../../domain/payload';
+import { quote } from '../../domain/refusal';
+import type { StepContext } from '../../sdk/context';
+import { toRetrySchedule } from '../../sdk/retry-policy';
+import type { FunctionWork } from '../../sdk/step-work';
+import type { Environment } from '../environment';
+import { failed } from './step-call';
+
+const DEFAULT_RETRY = toRetrySchedule({});
+
+export async function tryFunctionStep(
+  work: FunctionWork,
+  context: StepContext,
+  { clock, limits }: Environment,
+): Promise<StepOutcome | undefined> {
+  let returned: unknown;
+  try {
+    returned = await work.run(context);
+  } catch (error) {
+    const { name, retryable } = Object(error) as { name?: unknown; retryable?: unknown };
+    // The instance is halting over this. With no outcome recorded, the mended step runs afresh.
+    if (name === 'NotDurableError') return undefined;
+    const retry =
+      retryable === false ? undefined : (work.retry ?? (retryable === true ? DEFAULT_RETRY : undefined));
+    return failed(toFailure(error), retry, context.attempt, clock.nowMs());
+  }
+  try {
+    return {
+      kind: 'completed',
+      result: toPayload(returned, `The result of step ${quote(work.name)}`, limits),
+    };
+  } catch (error) {
+    // The work was done. Doing it again would only give the same result.
+    return { kind: 'failed', error: { ...toFailure(error), name: 'TypeError', stack: undefined } };
+  }
+}

@@ -1,0 +1,19 @@
+import type { Clock } from '../domain/clock';
+
+/** Node fires a longer timer at once. */
+const TIMER_MS_MAX = 2 ** 31 - 1;
+
+export const systemClock: Clock = {
+  nowMs: () => Date.now(),
+  setTimer(delayMs, onDue) {
+    let timer: NodeJS.Timeout;
+    const arm = (leftMs: number): void => {
+      timer =
+        leftMs > TIMER_MS_MAX
+          ? setTimeout(arm, TIMER_MS_MAX, leftMs - TIMER_MS_MAX)
+          : setTimeout(onDue, leftMs);
+    };
+    arm(Math.max(delayMs, 0));
+    return () => clearTimeout(timer);
+  },
+};

@@ -1,0 +1,86 @@
+import { Injectable } from '@nestjs/common';
+import { RouteConfig } from '@nestjs/platform-fastify';
+import { quote, Refusal } from '../domain/refusal';
+import { headerOf, type Request } from './exchange';
+import { HttpSettings } from './http-settings';
+import { isLoopback } from './loopback';
+import { equalInConstantTime, SignedUrls } from './signed-urls';
+
+export const DOCS_PATH = '/docs';
+
+type Access = 'keyless' | 'instance';
+
+/** The route needs no key. It must reveal nothing of any instance. */
+export const Keyless = (): MethodDecorator => RouteConfig({ access: 'keyless' satisfies Access });
+
+/** The route also takes the signed code of the instance that its `id` parameter names. */
+export const OpenedByInstanceCode = (): MethodDecorator =>
+  RouteConfig({ access: 'instance' satisfies Access });
+
+/** Decides who may make a request. A route that says nothing needs full credentials. */
+@Injectable()
+export class AccessControl {
+  private readonly publicUrl?: URL;
+
+  constructor(
+    private readonly settings: HttpSettings,
+    private readonly signedUrls: SignedUrls,
+  ) {
+    this.publicUrl = settings.publicUrl === undefined ? undefined : new URL(settings.publicUrl);
+  }
+
+  /** Returns nothing when the request may pass at once, which spares most requests a promise. */
+  check(request: Request): Promise<void> | undefined {
+    const { url, config } = request.routeOptions;
+    const { access } = config as { access?: Access };
+    const isDocs = url?.startsWith(DOCS_PATH) ?? false;
+    const { apiKey } = this.settings;
+    const fault =
+      apiKey === undefined
+        ? (this.hostFault(request) ?? (isDocs ? undefined : this.crossSiteFault(request)))
+        : isDocs || access === 'keyless'
+          ? undefined
+          : keyFault(request, apiKey);
+    return fault === undefined ? undefined : this.requireInstanceCode(request, access, fault);
+  }
+
+  private async requireInstanceCode(
+    request: Request,
+    access: Access | undefined,
+    fault: string,
+  ): Promise<void> {
+    const { id } = request.params;
+    const code = request.query.code ?? headerOf(request, 'x-functions-key');
+    if (access === 'instance' && id !== undefined && code && (await this.signedUrls.opens(id, code))) return;
+    throw new Refusal('UNAUTHORIZED', fault);
+  }
+
+  /** A page whose DNS name has been pointed at loopback would otherwise count as this site. */
+  private hostFault({ hostname }: Request): string | undefined {
+    if (isLoopback(hostname) || hostname.toLowerCase() === this.publicUrl?.hostname) return undefined;
+    return `The host ${quote(hostname)} is not this server's. Use localhost, or start with --public-url or --api-key.`;
+  }
+
+  /** Some borrowed routes change state on GET, so any page could trigger them with an image tag. */
+  private crossSiteFault(request: Request): string | undefined {
+    const site = headerOf(request, 'sec-fetch-site');
+    const from = headerOf(request, 'origin') ?? headerOf(request, 'referer');
+    const fromHost = from !== undefined && URL.canParse(from) ? new URL(from).host : undefined;
+    const isOwnPage =
+      fromHost !== undefined &&
+      (fromHost === request.host.toLowerCase() || fromHost === this.publicUrl?.host);
+    if (isOwnPage || (from === undefined && site !== 'cross-site' && site !== 'same-site')) return undefined;
+    return 'A browser request from another site is refused. Start with --api-key to take such requests.';
+  }
+}
+
+function keyFault(request: Request, apiKey: string): string | undefined {
+  const bearer = /^Bearer +(.+)$/i.exec(headerOf(request, 'authorization') ?? '')?.[1];
+  const offered = [bearer, headerOf(request, 'x-functions-key'), request.query.code].filter(
+    (key) => key !== undefined,
+  );
+  if (offered.some((key) => equalInConstantTime(key, apiKey))) return undefined;
+  return offered.length > 0
+    ? 'The key or code is not valid for this request.'
+    : 'An API key is needed, as "Authorization: Bearer KEY", an x-functions-key header or a code parameter.';
+}

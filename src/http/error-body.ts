@@ -1,0 +1,52 @@
+import { ApiProperty, ApiPropertyOptional } from '@nestjs/swagger';
+import { maskText } from '../domain/masking';
+import type { RefusalCode } from '../domain/refusal';
+
+/** The Nexus error body, which every error on every surface carries. */
+export class ErrorBody {
+  @ApiProperty({ example: 'Xlent.Fulcrum.ServiceContract' }) Type!: string;
+  @ApiProperty() TechnicalMessage!: string;
+  @ApiProperty() IsRetryMeaningful!: boolean;
+  @ApiProperty({ description: 'Names this occurrence of the error, not a workflow instance.' })
+  InstanceId!: string;
+  @ApiProperty() CorrelationId!: string;
+  @ApiProperty({ example: 'INVALID_INPUT' }) Code!: string;
+  @ApiProperty() ServerTechnicalName!: string;
+  @ApiPropertyOptional() RecommendedWaitTimeInSeconds?: number;
+}
+
+export interface Problem {
+  readonly status: number;
+  /** The Nexus type, without its prefix. */
+  readonly type: string;
+  readonly code: string;
+  readonly message: string;
+  /** Present if the same request may succeed later. */
+  readonly retryAfterSeconds?: number;
+}
+
+/** The native statuses. A borrowed dialect overrides some. */
+export const REFUSAL_PROBLEMS: Readonly<Record<RefusalCode, Omit<Problem, 'code' | 'message'>>> = {
+  INVALID_INPUT: { status: 400, type: 'ServiceContract' },
+  TOO_LARGE: { status: 413, type: 'ServiceContract' },
+  UNAUTHORIZED: { status: 401, type: 'Unauthorized' },
+  UNKNOWN_WORKFLOW: { status: 400, type: 'NotFound', retryAfterSeconds: 60 },
+  INSTANCE_NOT_FOUND: { status: 400, type: 'NotFound', retryAfterSeconds: 60 },
+  INSTANCE_UNFINISHED: { status: 400, type: 'Conflict' },
+  INSTANCE_FINISHED: { status: 400, type: 'Conflict' },
+  OVERLOADED: { status: 429, type: 'TryAgain', retryAfterSeconds: 2 },
+  UNAVAILABLE: { status: 500, type: 'TryAgain', retryAfterSeconds: 2 },
+};
+
+export function toErrorBody(problem: Problem, occurrenceId: string, correlationId: string): ErrorBody {
+  return {
+    Type: `Xlent.Fulcrum.${problem.type}`,
+    TechnicalMessage: maskText(problem.message),
+    IsRetryMeaningful: problem.retryAfterSeconds !== undefined,
+    InstanceId: occurrenceId,
+    CorrelationId: correlationId,
+    Code: problem.code,
+    ServerTechnicalName: 'perdure',
+    RecommendedWaitTimeInSeconds: problem.retryAfterSeconds,
+  };
+}

@@ -1,0 +1,72 @@
+import { Catch, HttpException, type ArgumentsHost, type ExceptionFilter } from '@nestjs/common';
+import { messageOf, toFailure } from '../domain/failure';
+import { quote, Refusal, type RefusalCode } from '../domain/refusal';
+import { Environment } from '../engine/environment';
+import { REFUSAL_PROBLEMS, toErrorBody, type Problem } from './error-body';
+import { CORRELATION_HEADER, sendJson, type Reply, type Request } from './exchange';
+
+/** Thrown by a controller whose answer is an error that no `Refusal` describes. */
+export class ProblemError extends Error {
+  constructor(readonly problem: Problem) {
+    super(problem.message);
+  }
+}
+
+/** Answers every error with the Nexus error body and the native statuses. */
+@Catch()
+export class ErrorFilter implements ExceptionFilter {
+  protected readonly statusOverrides: Partial<Record<RefusalCode, number>> = {};
+
+  constructor(private readonly environment: Environment) {}
+
+  catch(error: unknown, host: ArgumentsHost): void {
+    const http = host.switchToHttp();
+    this.send(error, http.getRequest(), http.getResponse());
+  }
+
+  send(error: unknown, request: Request, reply: Reply): void {
+    const problem = this.toProblem(error, request);
+    void reply.header(CORRELATION_HEADER, request.id);
+    if (problem.type === 'TryAgain') void reply.header('Retry-After', problem.retryAfterSeconds);
+    if (problem.status === 401) void reply.header('WWW-Authenticate', 'Bearer');
+    sendJson(reply, problem.status, toErrorBody(problem, this.environment.ids.uuid(), request.id));
+  }
+
+  private toProblem(error: unknown, request: Request): Problem {
+    if (error instanceof ProblemError) return error.problem;
+    if (error instanceof Refusal) {
+      const { code, message } = error;
+      const problem = REFUSAL_PROBLEMS[code];
+      return { ...problem, status: this.statusOverrides[code] ?? problem.status, code, message };
+    }
+    const status =
+      error instanceof HttpException
+        ? error.getStatus()
+        : (Object(error) as { statusCode?: number }).statusCode;
+    if (status === 404) {
+      const message = `There is no route ${request.method} ${quote(request.url.split('?')[0] ?? '')}. The routes are listed at /docs.`;
+      return { status, type: 'ServiceContract', code: 'UNKNOWN_ROUTE', message };
+    }
+    if (status !== undefined && status < 500)
+      return { ...REFUSAL_PROBLEMS.INVALID_INPUT, code: 'INVALID_INPUT', message: messageOf(error) };
+    this.environment.logger.error(
+      { correlationId: request.id, url: request.url, error: toFailure(error) },
+      'Request failed',
+    );
+    return { status: 500, type: 'AssertionFailed', code: 'INTERNAL', message: messageOf(error) };
+  }
+}
+
+/** The statuses of Durable Functions, which Crony shares. */
+@Catch()
+export class DurableErrorFilter extends ErrorFilter {
+  protected override readonly statusOverrides = {
+    INSTANCE_NOT_FOUND: 404,
+    INSTANCE_UNFINISHED: 409,
+    INSTANCE_FINISHED: 410,
+  };
+
+  constructor(environment: Environment) {
+    super(environment);
+  }
+}

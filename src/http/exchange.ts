@@ -1,0 +1,36 @@
+import type { FastifyReply, FastifyRequest } from 'fastify';
+
+/** `id` is the correlation id. The query's names are in lower case. */
+export type Request = FastifyRequest<{
+  Params: Partial<Record<string, string>>;
+  Querystring: Partial<Record<string, string>>;
+}>;
+
+export type Reply = FastifyReply;
+
+export const CORRELATION_HEADER = 'X-Correlation-ID';
+
+/** Serialises here, since Fastify would send a bare string as plain text. */
+export function sendJson(reply: Reply, status: number, body: unknown): void {
+  void reply.code(status).type('application/json; charset=utf-8').send(JSON.stringify(body));
+}
+
+export function sendEmpty(reply: Reply, status: number): void {
+  void reply.code(status).send();
+}
+
+/** Absent if blank. */
+export function headerOf(request: Pick<Request, 'headers'>, lowerCaseName: string): string | undefined {
+  const value = request.headers[lowerCaseName];
+  return typeof value === 'string' && value !== '' ? value : undefined;
+}
+
+/** Names ignore letter case, and the values of a repeated name are joined with commas. */
+export function parseQuery(text: string): Record<string, string> {
+  const query = Object.create(null) as Record<string, string>;
+  for (const [name, value] of new URLSearchParams(text)) {
+    const key = name.toLowerCase();
+    query[key] = key in query ? `${query[key]},${value}` : value;
+  }
+  return query;
+}

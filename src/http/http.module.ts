@@ -1,0 +1,19 @@
+import { Module, type DynamicModule } from '@nestjs/common';
+import { AccessControl } from './access';
+import { CheckStatus } from './check-status';
+import { HttpSettings } from './http-settings';
+import { RequestReader } from './input/request-reader';
+import { SignedUrls } from './signed-urls';
+
+@Module({})
+export class HttpModule {
+  static register(settings: HttpSettings): DynamicModule {
+    const shared = [SignedUrls, CheckStatus, RequestReader];
+    return {
+      module: HttpModule,
+      global: true,
+      providers: [{ provide: HttpSettings, useValue: settings }, AccessControl, ...shared],
+      exports: shared,
+    };
+  }
+}

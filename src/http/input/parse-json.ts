@@ -1,0 +1,76 @@
+import { printParseErrorCode, visit, type JSONVisitor } from 'jsonc-parser';
+import type { Json, JsonObject } from '../../domain/json';
+import { quote, Refusal } from '../../domain/refusal';
+import { isInexact, mayHoldInexactNumber } from '../../engine/inexact-numbers';
+
+/** A user's own data: strict JSON, or nothing at all. */
+export function parsePayload(text: string, levelsMax: number): Json | undefined {
+  if (text.trim() === '') return undefined;
+  // The built-in parser is quick, but cannot say where a fault is, nor that it rounded a number.
+  if (!mayHoldInexactNumber(text)) {
+    try {
+      return JSON.parse(text) as Json;
+    } catch {
+      // Explained below.
+    }
+  }
+  return parseWithPositions(text, levelsMax, false);
+}
+
+/** A definition that a person wrote: comments and trailing commas are fine, a field given twice is not. */
+export function parseDefinition(text: string, levelsMax: number): Json {
+  if (text.trim() === '')
+    throw new Refusal('INVALID_INPUT', 'The body is empty; a JSON definition was expected.');
+  return parseWithPositions(text, levelsMax, true);
+}
+
+function parseWithPositions(text: string, levelsMax: number, isDefinition: boolean): Json {
+  const root: Json[] = [];
+  const parents: (Json[] | JsonObject)[] = [root];
+  let key = '';
+  const add = (value: Json): void => {
+    const parent = parents.at(-1);
+    if (Array.isArray(parent)) parent.push(value);
+    // Defined rather than assigned, so that "__proto__" is a key like any other.
+    else Object.defineProperty(parent, key, { value, enumerable: true, writable: true, configurable: true });
+  };
+  const open = (container: Json[] | JsonObject, line: number, column: number): void => {
+    if (parents.length > levelsMax) refuse(`is nested more than ${levelsMax} levels deep`, line, column);
+    add(container);
+    parents.push(container);
+  };
+  const visitor: JSONVisitor = {
+    onObjectBegin: (_offset, _length, line, column) => open({}, line, column),
+    onArrayBegin: (_offset, _length, line, column) => open([], line, column),
+    onObjectEnd: () => void parents.pop(),
+    onArrayEnd: () => void parents.pop(),
+    onObjectProperty(name, _offset, _length, line, column) {
+      if (isDefinition && Object.hasOwn(parents.at(-1) ?? {}, name))
+        refuse(`gives ${quote(name)} twice`, line, column);
+      key = name;
+    },
+    onLiteralValue(value: Json, offset, length, line, column) {
+      const literal = typeof value === 'number' ? text.slice(offset, offset + length) : undefined;
+      if (literal && isInexact(literal)) {
+        refuse(
+          `has the number ${quote(literal)}, which JavaScript cannot hold exactly (send it as a string)`,
+          line,
+          column,
+        );
+      }
+      add(value);
+    },
+    onError(code, _offset, _length, line, column) {
+      const fault = printParseErrorCode(code)
+        .replace(/\B[A-Z]/g, ' $&')
+        .toLowerCase();
+      refuse(`is not valid JSON: ${fault}`, line, column);
+    },
+  };
+  visit(text, visitor, { allowTrailingComma: isDefinition, disallowComments: !isDefinition });
+  return root[0] ?? null;
+}
+
+function refuse(fault: string, line: number, column: number): never {
+  throw new Refusal('INVALID_INPUT', `The body ${fault} at line ${line + 1}, column ${column + 1}.`);
+}

@@ -1,0 +1,33 @@
+import type { IncomingMessage } from 'node:http';
+import { quote, Refusal } from '../../domain/refusal';
+
+/** Refuses as soon as the limit is known to be passed. The rest is discarded, so that the sender can read the reply. */
+export function readBytes(request: IncomingMessage, bytesMax: number): Promise<Buffer> {
+  return new Promise((resolve, reject) => {
+    const tooLarge = (): Refusal =>
+      new Refusal('TOO_LARGE', `The body is larger than the limit of ${bytesMax} bytes.`);
+    const { 'content-length': length, 'content-encoding': encoding = 'identity' } = request.headers;
+    if (Number(length) > bytesMax) throw tooLarge();
+    // Some senders put their charset in this header. Only real compression makes a body unreadable.
+    if (/gzip|deflate|br|zstd|compress/i.test(encoding)) {
+      throw new Refusal(
+        'INVALID_INPUT',
+        `The Content-Encoding ${quote(encoding)} is not supported. Send the body uncompressed.`,
+      );
+    }
+    const chunks: Buffer[] = [];
+    let bytes = 0;
+    const keep = (chunk: Buffer): void => {
+      bytes += chunk.length;
+      if (bytes <= bytesMax) return void chunks.push(chunk);
+      chunks.length = 0;
+      request.off('data', keep);
+      reject(tooLarge());
+    };
+    request.on('data', keep);
+    request.on('end', () => resolve(Buffer.concat(chunks)));
+    request.on('error', () =>
+      reject(new Refusal('INVALID_INPUT', 'The connection closed before the body had arrived.')),
+    );
+  });
+}

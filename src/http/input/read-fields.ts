@@ -1,0 +1,103 @@
+import { validateSync, type ValidationError } from 'class-validator';
+import { closest } from 'fastest-levenshtein';
+import { isJsonObject, type Json } from '../../domain/json';
+import { invalidInput, quote, type Fault } from '../../domain/refusal';
+import { DOLLAR_STAND_IN, fieldsOf, type Shape } from './field';
+import { describeValue, type ReportFault } from './field-kinds';
+
+const LISTED_MAX = 100;
+
+export interface Reading<T> {
+  readonly value: T;
+  /** One for each unknown field. */
+  readonly warnings: string[];
+}
+
+export interface ReadOptions<T> {
+  /** Opens the refusal, as in "The timer". */
+  readonly subject: string;
+  /** Checks that need more than one field, or the time. Any field may be missing or faulty. */
+  readonly furtherFaults?: (value: Partial<T>) => Iterable<Fault>;
+}
+
+class Report {
+  readonly faults = new Map<string, string>();
+  readonly warnings: string[] = [];
+
+  /** A field's first fault is its cause; "is required" after "must be a number" would only mislead. */
+  add(path: string, message: string): undefined {
+    if (!this.faults.has(path) && this.faults.size < LISTED_MAX) this.faults.set(path, message);
+    return undefined;
+  }
+}
+
+/** Reads JSON into a class of `@Field`s, whatever the letter case of its names. One refusal lists every fault. */
+export function readFields<T extends object>(
+  shape: Shape<T>,
+  given: Json | undefined,
+  options: ReadOptions<T>,
+): Reading<T> {
+  const report = new Report();
+  const value = readObject(shape, given ?? null, '', report);
+  if (value) {
+    addValidationErrors(validateSync(value, { stopAtFirstError: true }), '', report);
+    for (const { path, message } of options.furtherFaults?.(value) ?? []) report.add(path, message);
+  }
+  if (value && report.faults.size === 0) return { value, warnings: report.warnings };
+  const refusal = invalidInput(
+    options.subject,
+    Array.from(report.faults, ([path, message]) => ({ path, message })),
+  );
+  // A misspelt name is the likeliest cause of a missing field.
+  if (report.warnings.length > 0) refusal.message += `. ${report.warnings.join(' ')}`;
+  throw refusal;
+}
+
+function readObject<T extends object>(
+  shape: Shape<T>,
+  given: Json,
+  path: string,
+  report: Report,
+): T | undefined {
+  if (!isJsonObject(given)) return report.add(path, `must be a JSON object, not ${describeValue(given)}`);
+  const target = new shape();
+  const fields = fieldsOf(target);
+  const seen = new Map<string, Json>();
+  for (const [givenName, value] of Object.entries(given)) {
+    const field = fields.get(givenName.trim().toLowerCase());
+    if (!field) {
+      if (report.warnings.length >= LISTED_MAX) continue;
+      const nearest = fields.get(closest(givenName.slice(0, 100).toLowerCase(), [...fields.keys()]))?.name;
+      report.warnings.push(
+        `The unknown field ${quote(join(path, givenName))} is ignored; the nearest known is "${nearest}".`,
+      );
+      continue;
+    }
+    const { name, kind } = field;
+    const fieldPath = join(path, name);
+    const fault: ReportFault = (message, subPath) =>
+      report.add(subPath === undefined ? fieldPath : join(fieldPath, subPath), message);
+    if (seen.has(name) && JSON.stringify(seen.get(name)) !== JSON.stringify(value))
+      fault('is given twice, in different letter case');
+    seen.set(name, value);
+    const isBlank = typeof value === 'string' && value.trim() === '' && !('keepsBlank' in kind);
+    if (value === null || isBlank) continue;
+    const read =
+      typeof kind === 'function' ? readObject(kind, value, fieldPath, report) : kind.read(value, fault);
+    if (read !== undefined) Object.assign(target, { [name]: read });
+  }
+  return target;
+}
+
+function addValidationErrors(errors: readonly ValidationError[], parentPath: string, report: Report): void {
+  for (const { property, constraints = {}, children = [] } of errors) {
+    const path = join(parentPath, property);
+    for (const message of Object.values(constraints))
+      report.add(path, message.replaceAll(DOLLAR_STAND_IN, '$'));
+    addValidationErrors(children, path, report);
+  }
+}
+
+function join(path: string, name: string): string {
+  return path ? `${path}.${name}` : name;
+}

@@ -1,0 +1,33 @@
+import { applyDecorators } from '@nestjs/common';
+import { ApiBody, ApiOperation, ApiQuery, ApiResponse } from '@nestjs/swagger';
+import { ErrorBody } from './error-body';
+import type { Shape } from './input/field';
+
+export interface RouteDescription {
+  readonly summary: string;
+  readonly query?: Shape | Readonly<Record<string, string>>;
+  /** A shape, or a description of a body that may be any JSON. */
+  readonly body?: Shape | string;
+  readonly replies: Readonly<Record<number, string | readonly [description: string, body: Shape]>>;
+}
+
+/** Describes a route for OpenAPI. */
+export function Describe({ summary, query, body, replies }: RouteDescription): MethodDecorator {
+  const decorators = [
+    ApiOperation({ summary }),
+    ApiResponse({ status: 'default', description: 'An error.', type: ErrorBody }),
+  ];
+  if (typeof query === 'function') decorators.push(ApiQuery({ type: query }));
+  else {
+    for (const [name, description] of Object.entries(query ?? {})) {
+      decorators.push(ApiQuery({ name, description, required: false, type: String }));
+    }
+  }
+  if (typeof body === 'function') decorators.push(ApiBody({ type: body }));
+  else if (body) decorators.push(ApiBody({ description: body, required: false, schema: { example: {} } }));
+  for (const [status, reply] of Object.entries(replies)) {
+    const [description, type] = typeof reply === 'string' ? [reply] : reply;
+    decorators.push(ApiResponse({ status: Number(status), description, type }));
+  }
+  return applyDecorators(...decorators);
+}

@@ -1,0 +1,151 @@
+import type { Message } from '../domain/instance/events';
+import { isBusy, wakeAtMs } from '../domain/instance/outstanding-work';
+import {
+  statusOf,
+  type InstanceState,
+  type InstanceStatus,
+  type PendingAction,
+} from '../domain/instance/state';
+import type { Database, Statement } from '../store/sqlite/open-database';
+
+// A purged instance keeps a row, with no status, until its last message is delivered.
+export const INSTANCE_TABLES = `
+  CREATE TABLE instances (
+    id TEXT NOT NULL UNIQUE,
+    workflow TEXT COLLATE NOCASE,
+    status TEXT,
+    title TEXT,
+    created_at_ms INTEGER,
+    wake_at_ms INTEGER,
+    is_busy INTEGER NOT NULL,
+    state TEXT NOT NULL
+  ) STRICT;
+  CREATE INDEX instances_by_age ON instances (created_at_ms, id);
+  CREATE INDEX instances_by_status ON instances (status, created_at_ms, id);
+  CREATE INDEX instances_by_workflow ON instances (workflow, created_at_ms, id);
+  CREATE INDEX wake_ups ON instances (wake_at_ms, id) WHERE wake_at_ms IS NOT NULL;
+  CREATE INDEX busy_instances ON instances (id) WHERE is_busy;`;
+
+const PAGE_CHARACTERS_MAX = 16 * 1024 * 1024;
+const LAST_CODE_POINT = '\u{10FFFF}';
+
+export interface InstanceFilter {
+  readonly statuses?: readonly InstanceStatus[];
+  readonly workflow?: string;
+  readonly idPrefix?: string;
+  readonly titlePart?: string;
+  /** Both inclusive. */
+  readonly createdFromMs?: number;
+  readonly createdToMs?: number;
+}
+
+/** The last item of a page, which lists run newest first from. */
+export type ListKey = readonly [createdAtMs: number, id: string];
+
+export interface InstancePage {
+  readonly states: InstanceState[];
+  readonly hasMore: boolean;
+}
+
+/** Each instance's folded state, with the columns that lists and wake-ups search by. */
+export class InstanceTable {
+  private readonly upsert: Statement<unknown[]>;
+  private readonly deleteOne: Statement<[string]>;
+  private readonly selectOne: Statement<[string], { state: string }>;
+  private readonly selectDue: Statement<[number, number], { id: string }>;
+  private readonly selectNextWake: Statement<[number], { atMs: number | null }>;
+  private readonly selectBusy: Statement<[string, number], { id: string }>;
+
+  constructor(private readonly database: Database) {
+    this.upsert = database.prepare('INSERT OR REPLACE INTO instances VALUES (?, ?, ?, ?, ?, ?, ?, ?)');
+    this.deleteOne = database.prepare('DELETE FROM instances WHERE id = ?');
+    this.selectOne = database.prepare('SELECT state FROM instances WHERE id = ?');
+    this.selectDue = database.prepare(
+      'SELECT id FROM instances WHERE wake_at_ms <= ? ORDER BY wake_at_ms LIMIT ?',
+    );
+    this.selectNextWake = database.prepare(
+      'SELECT min(wake_at_ms) AS atMs FROM instances WHERE wake_at_ms > ?',
+    );
+    this.selectBusy = database.prepare(
+      'SELECT id FROM instances WHERE is_busy AND id > ? ORDER BY id LIMIT ?',
+    );
+  }
+
+  save(state: InstanceState): void {
+    const { id, run } = state;
+    if (!run && state.outbox.size === 0) return void this.deleteOne.run(id);
+    this.upsert.run(
+      id,
+      run?.opening.workflow ?? null,
+      run ? statusOf(run) : null,
+      run?.opening.title?.toLowerCase() ?? null,
+      run?.createdAtMs ?? null,
+      wakeAtMs(state) ?? null,
+      Number(isBusy(state)),
+      JSON.stringify({ ...state, pending: [...state.pending], outbox: [...state.outbox] }),
+    );
+  }
+
+  find(id: string): InstanceState | undefined {
+    const row = this.selectOne.get(id);
+    return row && parseState(row.state);
+  }
+
+  list(filter: InstanceFilter, after: ListKey | undefined, limit: number): InstancePage {
+    const conditions = conditionsOf(filter, after);
+    const where = conditions.map(([sql]) => sql).join(' AND ');
+    const rows = this.database
+      .prepare<unknown[], { state: string }>(
+        `SELECT state FROM instances WHERE ${where} ORDER BY created_at_ms DESC, id DESC LIMIT ?`,
+      )
+      .iterate(...conditions.flatMap(([, ...parameters]) => parameters), limit + 1);
+    const states: InstanceState[] = [];
+    let characters = 0;
+    for (const { state } of rows) {
+      if (states.length === limit || characters > PAGE_CHARACTERS_MAX) return { states, hasMore: true };
+      states.push(parseState(state));
+      characters += state.length;
+    }
+    return { states, hasMore: false };
+  }
+
+  dueIds(nowMs: number, limit: number): string[] {
+    return this.selectDue.all(nowMs, limit).map(({ id }) => id);
+  }
+
+  firstWakeAfter(timeMs: number): number | undefined {
+    return this.selectNextWake.get(timeMs)?.atMs ?? undefined;
+  }
+
+  busyIds(afterId: string, limit: number): string[] {
+    return this.selectBusy.all(afterId, limit).map(({ id }) => id);
+  }
+
+  count(): number {
+    return this.database.prepare('SELECT count(status) FROM instances').pluck().get() as number;
+  }
+}
+
+type Condition = [sql: string, ...parameters: (string | number)[]];
+
+function conditionsOf(filter: InstanceFilter, after: ListKey | undefined): Condition[] {
+  const { statuses, workflow, idPrefix, titlePart, createdFromMs, createdToMs } = filter;
+  const conditions: Condition[] = [['created_at_ms >= ?', createdFromMs ?? 0]];
+  if (createdToMs !== undefined) conditions.push(['created_at_ms <= ?', createdToMs]);
+  if (statuses) conditions.push([`status IN (${statuses.map(() => '?').join()})`, ...statuses]);
+  if (workflow) conditions.push(['workflow = ?', workflow]);
+  if (idPrefix) conditions.push(['id BETWEEN ? AND ?', idPrefix, idPrefix + LAST_CODE_POINT]);
+  if (titlePart) conditions.push(['instr(title, ?)', titlePart.toLowerCase()]);
+  if (after) conditions.push(['(created_at_ms, id) < (?, ?)', ...after]);
+  return conditions;
+}
+
+type StoredState = Omit<InstanceState, 'pending' | 'outbox'> & {
+  pending: [number, PendingAction][];
+  outbox: [string, Message][];
+};
+
+function parseState(text: string): InstanceState {
+  const stored = JSON.parse(text) as StoredState;
+  return { ...stored, pending: new Map(stored.pending), outbox: new Map(stored.outbox) };
+}

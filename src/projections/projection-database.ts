@@ -1,0 +1,54 @@
+import fs from 'node:fs';
+import type { Position } from '../store/event-store';
+import { openDatabase, sqliteCodeOf, type Database } from '../store/sqlite/open-database';
+import { INSTANCE_TABLES } from './instance-table';
+
+/** Raise this whenever a table or the folded state changes shape: the file is then rebuilt from the log. */
+const LAYOUT_VERSION = 1;
+
+/** Opens the read models of a store. A file that is stale, foreign or unreadable is replaced by an empty one. */
+export function openProjectionDatabase(file: string, storeId: string): Database {
+  const database = openDatabase(file);
+  try {
+    if (isUsable(database, storeId)) return configure(database);
+  } catch (error) {
+    if (!/^SQLITE_(NOTADB|CORRUPT|ERROR)/.test(sqliteCodeOf(error))) throw error;
+  }
+  database.close();
+  return createProjectionDatabase(file, storeId);
+}
+
+export function createProjectionDatabase(file: string, storeId: string): Database {
+  for (const suffix of ['-wal', '-shm', '']) fs.rmSync(file + suffix, { force: true });
+  const database = configure(openDatabase(file));
+  database.transaction(() => {
+    database.exec(
+      `CREATE TABLE checkpoint (store_id TEXT NOT NULL, position TEXT) STRICT; ${INSTANCE_TABLES}`,
+    );
+    database.prepare('INSERT INTO checkpoint VALUES (?, NULL)').run(storeId);
+    database.pragma(`user_version = ${LAYOUT_VERSION}`);
+  })();
+  return database;
+}
+
+export function readCheckpoint(database: Database): Position | undefined {
+  return (database.prepare('SELECT position FROM checkpoint').pluck().get() as Position | null) ?? undefined;
+}
+
+export function writeCheckpoint(database: Database, position: Position): void {
+  database.prepare('UPDATE checkpoint SET position = ?').run(position);
+}
+
+function isUsable(database: Database, storeId: string): boolean {
+  return (
+    database.pragma('user_version', { simple: true }) === LAYOUT_VERSION &&
+    database.prepare('SELECT store_id FROM checkpoint').pluck().get() === storeId
+  );
+}
+
+function configure(database: Database): Database {
+  database.pragma('journal_mode = WAL');
+  // Losing the last commits is harmless: the checkpoint is lost with them, and they are folded again.
+  database.pragma('synchronous = NORMAL');
+  return database;
+}

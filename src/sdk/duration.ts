@@ -1,0 +1,32 @@
+import { quote } from '../domain/refusal';
+import { DAY_MS, HOUR_MS, MINUTE_MS, SECOND_MS } from '../domain/time';
+
+/** Milliseconds, or text such as `'90s'`, `'1h30m'` or `'7 days'`. */
+export type Duration = number | string;
+
+const UNITS: readonly (readonly [RegExp, number])[] = [
+  [/^(ms|milliseconds?)$/, 1],
+  [/^(s|secs?|seconds?)$/, SECOND_MS],
+  [/^(m|mins?|minutes?)$/, MINUTE_MS],
+  [/^(h|hrs?|hours?)$/, HOUR_MS],
+  [/^(d|days?)$/, DAY_MS],
+  [/^(w|weeks?)$/, 7 * DAY_MS],
+];
+
+/** A negative number counts as zero, so that `deadline - now` needs no guard. */
+export function toMilliseconds(duration: Duration, subject: string): number {
+  const milliseconds = typeof duration === 'string' ? parse(duration) : duration;
+  if (typeof milliseconds === 'number' && !Number.isNaN(milliseconds)) return Math.max(milliseconds, 0);
+  const given = typeof duration === 'string' ? quote(duration) : String(duration);
+  throw new TypeError(`${subject} must be milliseconds or text such as '90s', '5m' or '7d', not ${given}.`);
+}
+
+function parse(text: string): number {
+  const term = /\s*(\d+(?:\.\d+)?)\s*([a-z]+)\s*/y;
+  let totalMs = 0;
+  do {
+    const [, amount, unit = ''] = term.exec(text) ?? [];
+    totalMs += Number(amount) * (UNITS.find(([spelling]) => spelling.test(unit))?.[1] ?? NaN);
+  } while (!Number.isNaN(totalMs) && term.lastIndex < text.length);
+  return totalMs;
+}

@@ -1,0 +1,142 @@
+import type { Json } from '../domain/json';
+import { maskText } from '../domain/masking';
+import { toPayload, type PayloadLimits } from '../domain/payload';
+import { quote } from '../domain/refusal';
+import { toMilliseconds, type Duration } from './duration';
+import { toRetrySchedule, type RetryPolicy, type RetrySchedule } from './retry-policy';
+
+export interface HttpRequest {
+  readonly url: string | URL;
+  /** Default `GET`. */
+  readonly method?: string;
+  readonly headers?: Readonly<Record<string, string | readonly string[] | undefined>>;
+  /** A string is sent as it is; anything else is sent as JSON. */
+  readonly body?: unknown;
+  /** Shown in the history and checked on replay. Default: the method and the path. */
+  readonly name?: string;
+  /** For each request and each poll. Default 100 seconds. */
+  readonly timeout?: Duration;
+  /** Tries again after no reply, or after one of `statuses` (default 408, 429, 500, 502, 503 and 504). */
+  readonly retry?: RetryPolicy & { readonly statuses?: readonly number[] };
+  /** Whether to follow a 202 to its result. Default true. */
+  readonly poll?: boolean;
+  /** Whether a final status of 400 or above throws an `HttpError`. Default false. */
+  readonly throwOnError?: boolean;
+}
+
+/** What the built-in workflows need and users have not yet asked for. */
+export interface InternalHttpRequest extends HttpRequest {
+  /** Whether `retry` covers polls too. Default true. */
+  readonly retryPolls?: boolean;
+  /** Whether a retried status that is still there after the last attempt throws. Default false. */
+  readonly throwWhenExhausted?: boolean;
+  /** A larger body is recorded as truncated. */
+  readonly bodyBytesMax?: number;
+}
+
+export interface HttpResponse<Body = unknown> {
+  readonly status: number;
+  /** Names are in lower case. */
+  readonly headers: Readonly<Record<string, string>>;
+  /** Parsed if it is JSON, text otherwise, and null if empty. Reading it throws if it was truncated. */
+  readonly body: Body;
+  /** Set when the body is not text, and so is given in base64. */
+  readonly encoding?: 'base64';
+  /** Set when the body was too large to keep. */
+  readonly truncated?: true;
+}
+
+// These two are type aliases because an interface is not assignable to Json.
+export type RecordedRequest = {
+  method: string;
+  url: string;
+  headers: Record<string, string | string[]>;
+  body?: Json;
+};
+
+export type RecordedResponse = {
+  status: number;
+  headers: Record<string, string>;
+  body?: Json;
+  encoding?: 'base64';
+  truncated?: true;
+};
+
+export interface HttpWork {
+  readonly kind: 'http';
+  readonly name: string;
+  readonly request: RecordedRequest;
+  readonly timeoutMs: number;
+  readonly retry?: RetrySchedule;
+  readonly retriedStatuses: readonly number[];
+  readonly poll: boolean;
+  readonly retryPolls: boolean;
+  readonly throwOnError: boolean;
+  readonly throwWhenExhausted: boolean;
+  readonly bodyBytesMax: number;
+}
+
+const DEFAULT_TIMEOUT_MS = 100_000;
+const DEFAULT_RETRIED_STATUSES = [408, 429, 500, 502, 503, 504];
+const HTTP_TOKEN = /^[\w!#$%&'*+.^`|~-]+$/;
+
+export function toHttpWork(request: InternalHttpRequest, limits: PayloadLimits): HttpWork {
+  if (typeof request !== 'object') throw new TypeError('ctx.http takes an object, such as { url }.');
+  const url = String(request.url);
+  const method = (request.method ?? 'GET').toUpperCase();
+  const headers = Object.entries(request.headers ?? {}).flatMap(([name, value]) =>
+    value === undefined ? [] : [[name, Array.isArray(value) ? value.map(String) : String(value)] as const],
+  );
+  const urlProblem = urlFault(url);
+  if (urlProblem) throw new TypeError(`The url of ctx.http ${urlProblem}.`);
+  if (!HTTP_TOKEN.test(method)) throw new TypeError(`${quote(method)} is not an HTTP method.`);
+  for (const [name, value] of headers) {
+    const headerProblem = headerFault(name, value);
+    if (headerProblem) throw new TypeError(`The header ${quote(name)} ${headerProblem}.`);
+  }
+  const name = request.name ?? `${method} ${new URL(url).pathname}`;
+  if (ArrayBuffer.isView(request.body))
+    throw new TypeError(`The body of ${quote(name)} must be text or JSON, not bytes.`);
+  const body = toPayload(request.body, `The body of ${quote(name)}`, limits);
+  return {
+    kind: 'http',
+    name,
+    request: {
+      method,
+      url,
+      headers: Object.fromEntries(headers),
+      ...(body !== undefined && body !== null && { body }),
+    },
+    timeoutMs: toMilliseconds(request.timeout ?? DEFAULT_TIMEOUT_MS, 'timeout'),
+    retry: request.retry && toRetrySchedule(request.retry),
+    retriedStatuses: request.retry ? (request.retry.statuses ?? DEFAULT_RETRIED_STATUSES) : [],
+    poll: request.poll ?? true,
+    retryPolls: request.retryPolls ?? true,
+    throwOnError: request.throwOnError ?? false,
+    throwWhenExhausted: request.throwWhenExhausted ?? false,
+    bodyBytesMax: request.bodyBytesMax ?? limits.payloadBytesMax,
+  };
+}
+
+export function urlFault(url: string): string | undefined {
+  if (/^\s*https?:\/\//i.test(url) && URL.canParse(url)) return undefined;
+  return `must be an absolute http or https URL, not ${quote(maskText(url))}`;
+}
+
+export function headerFault(name: string, value: string | readonly string[]): string | undefined {
+  if (!HTTP_TOKEN.test(name)) return 'is not a valid header name';
+  const isSendable = [value].flat().every((text) => /^[\t\x20-\x7e\x80-\xff]*$/.test(text));
+  return isSendable ? undefined : 'has a line break, a control character or a character beyond Latin-1';
+}
+
+export function toHttpResponse(recorded: RecordedResponse): HttpResponse {
+  if (!recorded.truncated) return { ...recorded, body: recorded.body ?? null };
+  // Not enumerable, so that the reply can still be returned or logged.
+  return Object.defineProperty({ ...recorded }, 'body', {
+    get(): never {
+      throw new RangeError(
+        `The body of this ${recorded.status} reply was too large to keep (see --payload-bytes-max).`,
+      );
+    },
+  }) as HttpResponse;
+}

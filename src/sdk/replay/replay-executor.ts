@@ -1,0 +1,115 @@
+import type { Stamped } from '../../domain/decider';
+import type { Turn } from '../../domain/instance/commands';
+import type { Halt, InstanceEvent } from '../../domain/instance/events';
+import { quote } from '../../domain/refusal';
+import type { StepWork } from '../step-work';
+import type { Mismatch } from './action-ledger';
+import { diverged, stalled } from './halts';
+import { WorkflowFunction, type Delivery, type RunSetup } from './workflow-function';
+
+/** A long replay gives way to I/O this often. */
+const DELIVERIES_PER_SLICE = 1000;
+
+/**
+ * Turns `(history, new events)` into actions, for one run. It is fed each event of the run once, in log order:
+ * the whole history after a load, and from then on only what is new. Replay and a first run are the same path.
+ */
+export class ReplayExecutor {
+  private readonly code: WorkflowFunction;
+  /** Logged, but not yet shown to the code. */
+  private held: Stamped<Delivery>[] = [];
+  private isSuspended = false;
+  private isHalted = false;
+  /** What was held through a pause reaches the code at the time the pause ended. */
+  private pauseEndedAtMs = 0;
+  private deliveries = 0;
+
+  constructor(setup: RunSetup) {
+    this.code = new WorkflowFunction(setup);
+  }
+
+  /** After a halt the executor is spent: a retry needs a new one, fed the whole history. */
+  async takeTurn(events: readonly Stamped<InstanceEvent>[]): Promise<Turn | { readonly halt: Halt }> {
+    const { code } = this;
+    for (const event of events) {
+      // The turn before a halt left no mark, so what it was given counts as held until the retry.
+      if (this.isDeliveryDue() && event.type !== 'InstanceHalted') await this.deliverHeld();
+      const mismatch = code.fault ? undefined : this.read(event);
+      if (mismatch)
+        code.fault = diverged(
+          event.revision,
+          mismatch.recorded,
+          mismatch.requested ?? this.describeIdleCode(),
+        );
+      if (code.fault) return { halt: code.fault };
+    }
+    if (this.isDeliveryDue()) await this.deliverHeld();
+    if (!code.finish && !code.ledger.isAnyAwaited()) code.fault ??= stalled();
+    return code.fault ? { halt: code.fault } : code.takeTurn();
+  }
+
+  stepWork(sequence: number): StepWork | undefined {
+    return this.code.ledger.find(sequence)?.work;
+  }
+
+  private isDeliveryDue(): boolean {
+    return this.held.length > 0 && !this.isSuspended && !this.isHalted;
+  }
+
+  private async deliverHeld(): Promise<void> {
+    const { held } = this;
+    this.held = [];
+    for (const event of held) {
+      if (++this.deliveries % DELIVERIES_PER_SLICE === 0) await new Promise(setImmediate);
+      await this.code.deliver(event, Math.max(event.timeMs, this.pauseEndedAtMs));
+    }
+  }
+
+  private read(event: Stamped<InstanceEvent>): Mismatch | undefined {
+    switch (event.type) {
+      case 'StepScheduled':
+      case 'TimerCreated':
+      case 'EventAwaited':
+      case 'ChildScheduled':
+        return this.code.ledger.confirmOpened(event);
+      case 'EventReceived':
+      case 'ActionCanceled':
+        return this.code.ledger.confirmClosed(event);
+      case 'CustomStatusSet':
+        this.code.confirmStatus(event.data.value);
+        break;
+      case 'InstanceSuspended':
+      case 'InstanceResumed':
+        this.isSuspended = event.type === 'InstanceSuspended';
+        this.pauseEndedAtMs = event.timeMs;
+        break;
+      case 'InstanceHalted':
+      case 'InstanceRetried':
+        this.isHalted = event.type === 'InstanceHalted';
+        this.pauseEndedAtMs = event.timeMs;
+        break;
+      case 'InstanceStarted':
+      case 'InstanceContinuedAsNew':
+      case 'StepCompleted':
+      case 'StepFailed':
+      case 'TimerFired':
+      case 'EventRaised':
+      case 'EventCarriedOver':
+      case 'EventWaitTimedOut':
+      case 'ChildCompleted':
+      case 'ChildFailed':
+        this.held.push(event);
+        break;
+      default:
+      // Attempts, polls and messages are the engine's affair.
+    }
+    return undefined;
+  }
+
+  private describeIdleCode(): string {
+    const { finish } = this.code;
+    if (!finish) return 'nothing (it is waiting)';
+    if (finish.kind === 'failed') return `nothing (it threw ${quote(finish.error.message)})`;
+    return finish.kind === 'completed' ? 'nothing (it returned)' : 'continueAsNew';
+  }
+}

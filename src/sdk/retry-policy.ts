@@ -1,0 +1,34 @@
+import { toMilliseconds, type Duration } from './duration';
+
+export interface RetryPolicy {
+  /** How many times to try in all, the first included. Default 10; `Infinity` never gives up. */
+  readonly attempts?: number;
+  /** The wait after the first failure. Default 1 second. */
+  readonly delay?: Duration;
+  /** What each wait is multiplied by. Default 2. */
+  readonly backoff?: number;
+  /** The longest wait. Default 1 hour, or `delay` if that is longer. */
+  readonly maxDelay?: Duration;
+}
+
+export interface RetrySchedule {
+  readonly attempts: number;
+  readonly delayMs: number;
+  readonly backoff: number;
+  readonly delayMsMax: number;
+}
+
+export function toRetrySchedule(policy: RetryPolicy): RetrySchedule {
+  if (typeof policy !== 'object') throw new TypeError('retry must be an object, such as { attempts: 5 }.');
+  const { attempts = 10, delay = 1000, backoff = 2, maxDelay } = policy;
+  if (!(attempts >= 1)) throw new TypeError(`retry.attempts must be at least 1, not ${attempts}.`);
+  if (!(backoff > 0)) throw new TypeError(`retry.backoff must be above 0, not ${backoff}.`);
+  const delayMs = toMilliseconds(delay, 'retry.delay');
+  const delayMsMax = toMilliseconds(maxDelay ?? Math.max(delayMs, 3_600_000), 'retry.maxDelay');
+  return { attempts, delayMs, backoff, delayMsMax };
+}
+
+/** The wait that has `waitsBefore` others before it. */
+export function backoffDelayMs({ delayMs, backoff, delayMsMax }: RetrySchedule, waitsBefore: number): number {
+  return delayMs === 0 ? 0 : Math.min(delayMs * backoff ** waitsBefore, delayMsMax);
+}

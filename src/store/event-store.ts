@@ -1,0 +1,111 @@
+// The store port. It promises no more than EventStoreDB can keep: no transaction spans two streams.
+
+/** An event as it is written. The store keeps every field as given, `data` byte for byte. */
+export interface EventRecord {
+  /** A fresh UUID for each decision, by which a store can tell a resend from a rival. */
+  readonly id: string;
+  readonly type: string;
+  readonly schemaVersion: number;
+  readonly revision: number;
+  readonly timeMs: number;
+  readonly correlationId: string;
+  /** The first and last revision of a turn too large for one append. It counts only once the last is stored. */
+  readonly span?: readonly [number, number];
+  /** JSON text. */
+  readonly data: string;
+  readonly hash: string;
+}
+
+/** A place in the order of all events. Only the store that issued it can interpret it. */
+export type Position = string;
+
+export interface StoredEvent extends EventRecord {
+  readonly stream: string;
+  /**
+   * The store's own count within the stream, from 1 and without gaps. It keeps step with `revision`,
+   * but may be offset from it once a stream has been deleted or copied from another store.
+   */
+  readonly streamVersion: number;
+  readonly position: Position;
+}
+
+/** The expected version of a stream that is new or deleted. */
+export const NO_STREAM = 0;
+
+export interface ReadOptions {
+  readonly direction: 'forward' | 'backward';
+  /** Inclusive. Defaults to the end at which the direction begins. */
+  readonly fromVersion?: number;
+  readonly limit: number;
+}
+
+export interface Subscriber {
+  /** Called for one batch at a time, in order. If it fails, the batch is offered again later. */
+  onEvents(events: readonly StoredEvent[]): void | Promise<void>;
+  onError(error: unknown): void;
+}
+
+export interface Subscription {
+  /** Resolves once all that was committed before the call has been handled. Rejects if handling fails. */
+  caughtUp(): Promise<void>;
+  close(): Promise<void>;
+}
+
+export interface EventStore {
+  /** Made when the store was created. It ties positions and projections to this store. */
+  readonly id: string;
+  /** The most that one append may weigh, by `recordBytes`. */
+  readonly appendBytesMax: number;
+
+  /**
+   * Stores all the events or none, and resolves to the stream's new version once they are durable.
+   * @throws VersionConflictError if the stream is not at `expectedVersion`; nothing is stored.
+   * @throws Refusal `TOO_LARGE` beyond the append cap; nothing is stored.
+   * @throws Refusal `UNAVAILABLE`, after which the events may or may not be stored.
+   */
+  append(stream: string, expectedVersion: number, events: readonly EventRecord[]): Promise<number>;
+
+  /** May return fewer than `limit` to bound memory. Only an empty result means the end. */
+  read(stream: string, options: ReadOptions): Promise<StoredEvent[]>;
+
+  /**
+   * Delivers every event after `after`, in commit order and at least once, until it is closed.
+   * @throws UnknownPositionError if this store never issued `after`.
+   */
+  subscribe(after: Position | undefined, subscriber: Subscriber): Promise<Subscription>;
+
+  /** Removes the events before `beforeVersion`. The last event always stays. */
+  truncate(stream: string, beforeVersion: number): Promise<void>;
+
+  delete(stream: string): Promise<void>;
+
+  /** Finishes the appends already accepted, and ends all subscriptions. */
+  close(): Promise<void>;
+}
+
+export class VersionConflictError extends Error {
+  override readonly name = 'VersionConflictError';
+
+  constructor(
+    readonly stream: string,
+    readonly expectedVersion: number,
+    readonly actualVersion: number,
+  ) {
+    super(`Stream ${JSON.stringify(stream)} is at version ${actualVersion}, not ${expectedVersion}.`);
+  }
+}
+
+export class UnknownPositionError extends Error {
+  override readonly name = 'UnknownPositionError';
+
+  constructor(position: Position) {
+    super(`The position ${JSON.stringify(position)} is not from this store.`);
+  }
+}
+
+/** A generous bound on all of a record but its data. */
+const ENVELOPE_BYTES = 1024;
+
+export function recordBytes(record: EventRecord): number {
+  return Buffer.byteLength(record.data) + ENVELOPE_BYTES;
+}

@@ -1,0 +1,100 @@
+// Reads that see whole turns only. A crash between the appends of a split turn leaves its first part in the
+// stream for good, and every reader must pass over it.
+import type { Fact, Stamped } from '../domain/decider';
+import { upcast } from '../domain/event-catalog';
+import type { EventStore, StoredEvent } from './event-store';
+
+const PAGE_EVENTS = 2000;
+
+export function decodeEvent<Event extends Fact>(stored: StoredEvent): Stamped<Event> {
+  const { type, revision, timeMs, correlationId } = stored;
+  const data = upcast(type, stored.schemaVersion, JSON.parse(stored.data) as object);
+  return { type, data, revision, timeMs, correlationId } as Stamped<Event>;
+}
+
+export async function readLast(store: EventStore, stream: string): Promise<StoredEvent | undefined> {
+  return (await store.read(stream, { direction: 'backward', limit: 1 }))[0];
+}
+
+export function versionAtRevision(known: StoredEvent, revision: number): number {
+  return known.streamVersion - known.revision + revision;
+}
+
+export interface Generation {
+  /** The stream's very last event, which the next append follows even if it does not count. */
+  readonly last?: StoredEvent;
+  readonly events: StoredEvent[];
+}
+
+/** The events since the last one that opened a generation, that one included. */
+export async function readGeneration(
+  store: EventStore,
+  stream: string,
+  opensGeneration: (type: string) => boolean,
+): Promise<Generation> {
+  const newestFirst: StoredEvent[] = [];
+  let last: StoredEvent | undefined;
+  let closedSpanFirst: number | undefined;
+  let fromVersion: number | undefined;
+  // Pages start small: an endless timer has a long stream, and only its last few events matter.
+  for (let limit = 4; fromVersion !== 0; limit = Math.min(limit * 8, PAGE_EVENTS)) {
+    const page = await store.read(stream, { direction: 'backward', fromVersion, limit });
+    last ??= page[0];
+    for (const event of page) {
+      if (closesSpan(event)) closedSpanFirst = event.span?.[0];
+      if (event.span && event.span[0] !== closedSpanFirst) continue;
+      newestFirst.push(event);
+      if (opensGeneration(event.type)) return { last, events: newestFirst.reverse() };
+    }
+    fromVersion = (page.at(-1)?.streamVersion ?? 1) - 1;
+  }
+  return { last, events: newestFirst.reverse() };
+}
+
+export interface HistoryPage {
+  readonly events: StoredEvent[];
+  /** Absent at the end of the stream. */
+  readonly nextRevision?: number;
+}
+
+export async function readHistory(
+  store: EventStore,
+  stream: string,
+  fromRevision: number,
+  limit: number,
+): Promise<HistoryPage> {
+  const last = await readLast(store, stream);
+  if (!last) return { events: [] };
+  const fromVersion = Math.max(versionAtRevision(last, fromRevision), 1);
+  const page = await store.read(stream, { direction: 'forward', fromVersion, limit });
+  const isClosedByFirst = new Map<number, boolean>();
+  for (const event of page) {
+    if (event.span && !isClosedByFirst.has(event.span[0])) {
+      const fromVersion = versionAtRevision(event, event.span[1]);
+      const [end] = await store.read(stream, { direction: 'forward', fromVersion, limit: 1 });
+      isClosedByFirst.set(event.span[0], end?.span?.[0] === event.span[0]);
+    }
+  }
+  const reached = page.at(-1)?.revision ?? last.revision;
+  return {
+    events: page.filter(({ span }) => !span || isClosedByFirst.get(span[0])),
+    nextRevision: reached < last.revision ? reached + 1 : undefined,
+  };
+}
+
+/** For a subscriber: the whole of a split turn at its closing event, and nothing before that. */
+export async function readSpanClosedBy(store: EventStore, event: StoredEvent): Promise<StoredEvent[]> {
+  const events: StoredEvent[] = [];
+  if (!event.span || !closesSpan(event)) return events;
+  let fromVersion = versionAtRevision(event, event.span[0]);
+  while (fromVersion <= event.streamVersion) {
+    const page = await store.read(event.stream, { direction: 'forward', fromVersion, limit: PAGE_EVENTS });
+    events.push(...page.filter(({ streamVersion }) => streamVersion <= event.streamVersion));
+    fromVersion = (page.at(-1)?.streamVersion ?? event.streamVersion) + 1;
+  }
+  return events;
+}
+
+function closesSpan({ span, revision }: StoredEvent): boolean {
+  return span?.[1] === revision;
+}

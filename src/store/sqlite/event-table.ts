@@ -1,0 +1,189 @@
+import { NO_STREAM, type EventRecord, type ReadOptions, type StoredEvent } from '../event-store';
+import type { Database, Statement } from './open-database';
+
+const PAGE_CHARACTERS_MAX = 8 * 1024 * 1024;
+
+const SELECT_EVENTS = `
+  SELECT position, name, stream_version, id, type, schema_version, revision, time_ms, correlation_id,
+    span_first, span_last, hash, data
+  FROM events JOIN streams ON number = stream_number`;
+
+type EventRow = [
+  position: number,
+  stream: string,
+  streamVersion: number,
+  id: string,
+  type: string,
+  schemaVersion: number,
+  revision: number,
+  timeMs: number,
+  correlationId: string,
+  spanFirst: number | null,
+  spanLast: number | null,
+  hash: string,
+  data: string,
+];
+
+export interface StreamHead {
+  /** Absent until the stream's first append. */
+  readonly number?: number;
+  readonly version: number;
+}
+
+/** The SQL of the store. Callers supply the transactions. */
+export class EventTable {
+  private readonly selectHead: Statement<[string], StreamHead>;
+  private readonly insertStream: Statement<[string]>;
+  private readonly insertEvent: Statement<unknown[]>;
+  private readonly selectForward: Statement<[string, number, number], EventRow>;
+  private readonly selectBackward: Statement<[string, number, number], EventRow>;
+  private readonly selectAfter: Statement<[number, number], EventRow>;
+  private readonly deleteBefore: Statement<[number, number]>;
+
+  constructor(private readonly database: Database) {
+    const selectEvents = <Parameters extends unknown[]>(clauses: string): Statement<Parameters, EventRow> =>
+      database.prepare<Parameters, EventRow>(`${SELECT_EVENTS} ${clauses} LIMIT ?`).raw() as Statement<
+        Parameters,
+        EventRow
+      >;
+    this.selectHead = database.prepare(`
+      SELECT number, (SELECT max(stream_version) FROM events WHERE stream_number = number) AS version
+      FROM streams WHERE name = ?`);
+    this.insertStream = database.prepare('INSERT INTO streams (name) VALUES (?)');
+    this.insertEvent = database.prepare('INSERT INTO events VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)');
+    this.selectForward = selectEvents('WHERE name = ? AND stream_version >= ? ORDER BY stream_version');
+    this.selectBackward = selectEvents('WHERE name = ? AND stream_version <= ? ORDER BY stream_version DESC');
+    this.selectAfter = selectEvents('WHERE position > ? ORDER BY position');
+    this.deleteBefore = database.prepare('DELETE FROM events WHERE stream_number = ? AND stream_version < ?');
+  }
+
+  storeId(): string {
+    return this.database.prepare('SELECT id FROM store').pluck().get() as string;
+  }
+
+  lastPosition(): number {
+    const sql = 'SELECT max(position_floor, (SELECT coalesce(max(position), 0) FROM events)) FROM store';
+    return this.database.prepare(sql).pluck().get() as number;
+  }
+
+  head(stream: string): StreamHead {
+    return this.selectHead.get(stream) ?? { version: NO_STREAM };
+  }
+
+  insert(
+    stream: string,
+    head: StreamHead,
+    afterPosition: number,
+    events: readonly EventRecord[],
+  ): StoredEvent[] {
+    const number = head.number ?? this.insertStream.run(stream).lastInsertRowid;
+    return events.map(
+      ({ id, type, schemaVersion, revision, timeMs, correlationId, span, hash, data }, index) => {
+        const position = afterPosition + index + 1;
+        const version = head.version + index + 1;
+        const first = span?.[0] ?? null;
+        const last = span?.[1] ?? null;
+        this.insertEvent.run(
+          position,
+          number,
+          version,
+          id,
+          type,
+          schemaVersion,
+          revision,
+          timeMs,
+          correlationId,
+          first,
+          last,
+          hash,
+          data,
+        );
+        return toEvent([
+          position,
+          stream,
+          version,
+          id,
+          type,
+          schemaVersion,
+          revision,
+          timeMs,
+          correlationId,
+          first,
+          last,
+          hash,
+          data,
+        ]);
+      },
+    );
+  }
+
+  read(stream: string, { direction, fromVersion, limit }: ReadOptions): StoredEvent[] {
+    return toPage(
+      direction === 'forward'
+        ? this.selectForward.iterate(stream, fromVersion ?? 0, limit)
+        : this.selectBackward.iterate(stream, fromVersion ?? Number.MAX_SAFE_INTEGER, limit),
+    );
+  }
+
+  readAfter(position: number, limit: number): StoredEvent[] {
+    return toPage(this.selectAfter.iterate(position, limit));
+  }
+
+  truncate(stream: string, beforeVersion: number): void {
+    const { number, version } = this.head(stream);
+    if (number !== undefined) this.deleteBefore.run(number, Math.min(beforeVersion, version));
+  }
+
+  delete(stream: string): void {
+    const { number } = this.head(stream);
+    if (number === undefined) return;
+    this.database.prepare('UPDATE store SET position_floor = ?').run(this.lastPosition());
+    this.deleteBefore.run(number, Number.MAX_SAFE_INTEGER);
+    this.database.prepare('DELETE FROM streams WHERE number = ?').run(number);
+  }
+}
+
+function toPage(rows: Iterable<EventRow>): StoredEvent[] {
+  const page: StoredEvent[] = [];
+  let characters = 0;
+  for (const row of rows) {
+    const event = toEvent(row);
+    page.push(event);
+    characters += event.data.length;
+    if (characters > PAGE_CHARACTERS_MAX) break;
+  }
+  return page;
+}
+
+function toEvent(row: EventRow): StoredEvent {
+  const [
+    position,
+    stream,
+    streamVersion,
+    id,
+    type,
+    schemaVersion,
+    revision,
+    timeMs,
+    correlationId,
+    first,
+    last,
+    hash,
+    data,
+  ] = row;
+  const span = first === null || last === null ? undefined : ([first, last] as const);
+  return {
+    position: String(position),
+    stream,
+    streamVersion,
+    id,
+    type,
+    schemaVersion,
+    revision,
+    timeMs,
+    correlationId,
+    span,
+    hash,
+    data,
+  };
+}

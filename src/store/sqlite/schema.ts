@@ -1,0 +1,66 @@
+import { randomUUID } from 'node:crypto';
+import { sqliteCodeOf, type Database } from './open-database';
+
+const FORMAT_VERSION = 1;
+/** "PRDR", which marks the file as ours. */
+const APPLICATION_ID = 0x50524452;
+
+// Events are indexed by a stream number: an index over random stream names is about three times slower to fill.
+const TABLES = `
+  CREATE TABLE store (
+    id TEXT NOT NULL,
+    position_floor INTEGER NOT NULL -- keeps positions from being reused after the newest events are deleted
+  ) STRICT;
+  CREATE TABLE streams (
+    number INTEGER PRIMARY KEY,
+    name TEXT NOT NULL UNIQUE
+  ) STRICT;
+  CREATE TABLE events (
+    position INTEGER PRIMARY KEY,
+    stream_number INTEGER NOT NULL,
+    stream_version INTEGER NOT NULL,
+    id TEXT NOT NULL,
+    type TEXT NOT NULL,
+    schema_version INTEGER NOT NULL,
+    revision INTEGER NOT NULL,
+    time_ms INTEGER NOT NULL,
+    correlation_id TEXT NOT NULL,
+    span_first INTEGER,
+    span_last INTEGER,
+    hash TEXT NOT NULL,
+    data TEXT NOT NULL,
+    UNIQUE (stream_number, stream_version)
+  ) STRICT;`;
+
+/** Checks the file's format, creates the tables in a new file, and turns durability on. */
+export function prepareSchema(database: Database, file: string): void {
+  const isNew = checkFormat(database, file);
+  database.pragma('journal_mode = WAL');
+  // In WAL mode the driver's default skips the sync on commit. On macOS a plain sync stops at the drive's cache.
+  database.pragma('synchronous = FULL');
+  database.pragma('fullfsync = ON');
+  if (!isNew) return;
+  database.transaction(() => {
+    database.exec(TABLES);
+    database.prepare('INSERT INTO store VALUES (?, 0)').run(randomUUID());
+    database.pragma(`application_id = ${APPLICATION_ID}`);
+    database.pragma(`user_version = ${FORMAT_VERSION}`);
+  })();
+}
+
+function checkFormat(database: Database, file: string): boolean {
+  const notOurs = `${file} is not a Perdure store. It was left as it is.`;
+  try {
+    if (database.prepare('SELECT count(*) FROM sqlite_schema').pluck().get() === 0) return true;
+  } catch (error) {
+    throw sqliteCodeOf(error) === 'SQLITE_NOTADB' ? new Error(notOurs, { cause: error }) : error;
+  }
+  if (database.pragma('application_id', { simple: true }) !== APPLICATION_ID) throw new Error(notOurs);
+  const version = database.pragma('user_version', { simple: true }) as number;
+  if (version > FORMAT_VERSION) {
+    throw new Error(
+      `${file} has store format ${version}, and this release reads up to ${FORMAT_VERSION}. Upgrade Perdure.`,
+    );
+  }
+  return false;
+}
