@@ -1,0 +1,4 @@
+import { workflow } from 'perdure';
+import { sumOfSteps } from '../lib/workload.mjs';
+
+export const bench = workflow('bench', (ctx, input) => sumOfSteps(input, ctx.step));

@@ -1,0 +1,65 @@
+// npm run bench -- [--rounds N] [--only perdure|restate]
+import { spawnSync } from 'node:child_process';
+import fs from 'node:fs';
+import os from 'node:os';
+import path from 'node:path';
+import { parseArgs } from 'node:util';
+import { perdure } from './engines/perdure.mjs';
+import { restate } from './engines/restate.mjs';
+import { measure, median } from './lib/driver.mjs';
+
+const PEERS = path.join(import.meta.dirname, 'peers');
+const COLUMNS = {
+  w1PerSecond: 'W1 workflows/s',
+  w2MedianMs: 'W2 median ms',
+  w3Seconds: 'W3 s',
+  w4Seconds: 'W4 s',
+  residentMegabytes: 'RSS MB after W1',
+};
+
+const { values: flags } = parseArgs({
+  options: { rounds: { type: 'string', default: '3' }, only: { type: 'string' }, isolated: { type: 'boolean' } },
+});
+const engines = [perdure, restate].filter(({ key }) => key === (flags.only ?? key));
+if (engines.length === 0 || !(Number(flags.rounds) >= 1)) throw new Error('Usage: [--rounds N] [--only perdure|restate]');
+
+if (engines.includes(restate) && !flags.isolated) process.exit(runIsolated());
+await report();
+
+/** Restate asks GitHub for its latest release at every start and has no switch for that, so it gets no network. */
+function runIsolated() {
+  if (process.platform !== 'linux' || process.arch !== 'x64') {
+    throw new Error('Restate is measured on x64 Linux only. Use: npm run bench -- --only perdure');
+  }
+  if (!fs.existsSync(path.join(PEERS, 'node_modules'))) {
+    const { status } = spawnSync('npm', ['ci'], { cwd: PEERS, stdio: 'inherit' });
+    if (status !== 0) return 1;
+  }
+  const namespaces = [...(process.getuid() === 0 ? [] : ['--map-root-user']), '--net', '--mount'];
+  const script = 'ip link set lo up && mount --bind "$0" /etc/hosts && exec "$@"';
+  const self = [process.execPath, ...process.argv.slice(1), '--isolated'];
+  const { status, error } = spawnSync('unshare', [...namespaces, 'sh', '-c', script, path.join(PEERS, 'hosts'), ...self], { stdio: 'inherit' });
+  if (error) throw error;
+  return status ?? 1;
+}
+
+async function report() {
+  const rounds = new Map(engines.map((engine) => [engine, []]));
+  // The engines take turns, so that a noisy minute does not fall on one alone.
+  for (let round = 1; round <= Number(flags.rounds); round++) {
+    for (const engine of engines) {
+      const figures = await measure(engine);
+      rounds.get(engine).push(figures);
+      console.error(`Round ${round}, ${engine.label}: ${JSON.stringify(toRow((key) => figures[key]))}`);
+    }
+  }
+  const medianOf = (engine, key) => median(rounds.get(engine).map((figures) => figures[key]));
+  const table = Object.fromEntries(engines.map((engine) => [engine.label, toRow((key) => medianOf(engine, key))]));
+  if (engines.length > 1) table['Perdure / Restate'] = toRow((key) => medianOf(perdure, key) / medianOf(restate, key));
+  console.log(`Medians of ${flags.rounds} rounds on ${os.availableParallelism()} × ${os.cpus()[0].model}, Node ${process.version}`);
+  console.table(table);
+}
+
+function toRow(figureOf) {
+  return Object.fromEntries(Object.entries(COLUMNS).map(([key, title]) => [title, Number(figureOf(key)?.toPrecision(3))]));
+}
