@@ -18,10 +18,15 @@ const COLUMNS = {
 };
 
 const { values: flags } = parseArgs({
-  options: { rounds: { type: 'string', default: '3' }, only: { type: 'string' }, isolated: { type: 'boolean' } },
+  options: {
+    rounds: { type: 'string', default: '3' },
+    only: { type: 'string' },
+    isolated: { type: 'boolean' },
+  },
 });
 const engines = [perdure, restate].filter(({ key }) => key === (flags.only ?? key));
-if (engines.length === 0 || !(Number(flags.rounds) >= 1)) throw new Error('Usage: [--rounds N] [--only perdure|restate]');
+if (engines.length === 0 || !(Number(flags.rounds) >= 1))
+  throw new Error('Usage: [--rounds N] [--only perdure|restate]');
 
 if (engines.includes(restate) && !flags.isolated) process.exit(runIsolated());
 await report();
@@ -38,7 +43,11 @@ function runIsolated() {
   const namespaces = [...(process.getuid() === 0 ? [] : ['--map-root-user']), '--net', '--mount'];
   const script = 'ip link set lo up && mount --bind "$0" /etc/hosts && exec "$@"';
   const self = [process.execPath, ...process.argv.slice(1), '--isolated'];
-  const { status, error } = spawnSync('unshare', [...namespaces, 'sh', '-c', script, path.join(PEERS, 'hosts'), ...self], { stdio: 'inherit' });
+  const { status, error } = spawnSync(
+    'unshare',
+    [...namespaces, 'sh', '-c', script, path.join(PEERS, 'hosts'), ...self],
+    { stdio: 'inherit' },
+  );
   if (error) throw error;
   return status ?? 1;
 }
@@ -54,12 +63,19 @@ async function report() {
     }
   }
   const medianOf = (engine, key) => median(rounds.get(engine).map((figures) => figures[key]));
-  const table = Object.fromEntries(engines.map((engine) => [engine.label, toRow((key) => medianOf(engine, key))]));
-  if (engines.length > 1) table['Perdure / Restate'] = toRow((key) => medianOf(perdure, key) / medianOf(restate, key));
-  console.log(`Medians of ${flags.rounds} rounds on ${os.availableParallelism()} × ${os.cpus()[0].model}, Node ${process.version}`);
+  const table = Object.fromEntries(
+    engines.map((engine) => [engine.label, toRow((key) => medianOf(engine, key))]),
+  );
+  if (engines.length > 1)
+    table['Perdure / Restate'] = toRow((key) => medianOf(perdure, key) / medianOf(restate, key));
+  console.log(
+    `Medians of ${flags.rounds} rounds on ${os.availableParallelism()} × ${os.cpus()[0].model}, Node ${process.version}`,
+  );
   console.table(table);
 }
 
 function toRow(figureOf) {
-  return Object.fromEntries(Object.entries(COLUMNS).map(([key, title]) => [title, Number(figureOf(key)?.toPrecision(3))]));
+  return Object.fromEntries(
+    Object.entries(COLUMNS).map(([key, title]) => [title, Number(figureOf(key)?.toPrecision(3))]),
+  );
 }

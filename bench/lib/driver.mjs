@@ -36,7 +36,12 @@ export function median(values) {
 
 async function runWorkflow(pool, path, input) {
   const headers = { 'content-type': 'application/json' };
-  const { statusCode, body } = await pool.request({ method: 'POST', path, headers, body: JSON.stringify(input) });
+  const { statusCode, body } = await pool.request({
+    method: 'POST',
+    path,
+    headers,
+    body: JSON.stringify(input),
+  });
   const text = await body.text();
   if (statusCode !== 200 || Number(text) !== (input.steps * (input.steps - 1)) / 2) {
     throw new Error(`Wrong result: ${statusCode} ${text.slice(0, 200)}`);

@@ -31,7 +31,9 @@ export class Sandbox {
   /** Undefined where there is no /proc. */
   residentMegabytes() {
     if (!fs.existsSync('/proc/self/status')) return undefined;
-    const kilobytes = this.#children.map(({ pid }) => /^VmRSS:\s+(\d+)/m.exec(fs.readFileSync(`/proc/${pid}/status`, 'utf8'))[1]);
+    const kilobytes = this.#children.map(
+      ({ pid }) => /^VmRSS:\s+(\d+)/m.exec(fs.readFileSync(`/proc/${pid}/status`, 'utf8'))[1],
+    );
     return kilobytes.reduce((sum, size) => sum + Number(size), 0) / 1024;
   }
 

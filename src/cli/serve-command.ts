@@ -1,4 +1,4 @@
-import { Command } from 'commander';
+import { Command, type Option } from 'commander';
 import { DEFAULT_LIMITS, type Limits } from '../domain/limits';
 import type { LogOptions } from './create-logger';
 import { SERVER_DEFAULTS } from './defaults';
@@ -23,9 +23,17 @@ export interface ServeFlags extends Limits {
 /** JSON is copied and masked by recursion, which must not run out of stack. */
 const NESTING_LEVELS_CEILING = 1000;
 
+const defaults = { ...SERVER_DEFAULTS, ...DEFAULT_LIMITS };
+
 export function serveCommand(): Command {
-  const defaults = { ...SERVER_DEFAULTS, ...DEFAULT_LIMITS };
-  const options = [
+  const command = new Command('serve').description('run the engine and its HTTP APIs');
+  for (const option of [...nodeFlags(), ...limitFlags()]) command.addOption(option);
+  // Loaded late, so that --help does not wait for Nest.
+  return command.action(async (flags: ServeFlags) => (await import('./serve.js')).serve(flags));
+}
+
+function nodeFlags(): Option[] {
+  return [
     wholeNumberFlag('--port <number>', 'the HTTP port; 0 picks a free one', defaults.port, 0, 65_535),
     flag('--host <address>', 'the address to listen on; any but loopback needs --api-key').default(
       defaults.host,
@@ -55,6 +63,11 @@ export function serveCommand(): Command {
       defaults.drainSeconds,
       0,
     ),
+  ];
+}
+
+function limitFlags(): Option[] {
+  return [
     wholeNumberFlag(
       '--cached-instances-max <number>',
       'idle instances kept in memory',
@@ -94,8 +107,4 @@ export function serveCommand(): Command {
       defaults.backlogMax,
     ),
   ];
-  const command = new Command('serve').description('run the engine and its HTTP APIs');
-  for (const option of options) command.addOption(option);
-  // Loaded late, so that --help does not wait for Nest.
-  return command.action(async (flags: ServeFlags) => (await import('./serve.js')).serve(flags));
 }

@@ -50,6 +50,8 @@ function surviveStrayErrors(logger: Logger): void {
   process.on('unhandledRejection', (error) =>
     logger.warn({ error: toFailure(error) }, 'A promise failed with nothing awaiting it'),
   );
+  // With no listener, Node prints a warning of its own between the JSON lines.
+  process.on('rejectionHandled', () => logger.debug({}, 'A failed promise has now been awaited'));
   process.on('uncaughtException', (error) => {
     // The instance has been halted over it, and that is logged.
     if (error.name === 'NotDurableError') return;

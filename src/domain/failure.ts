@@ -33,7 +33,7 @@ export function messageOf(thrown: unknown): string {
 
 function describeThrown(thrown: unknown): string {
   try {
-    return typeof thrown === 'object' ? JSON.stringify(thrown) : String(thrown as string);
+    return typeof thrown === 'string' ? thrown : (JSON.stringify(thrown) ?? 'undefined');
   } catch {
     return 'A value that cannot be described was thrown';
   }

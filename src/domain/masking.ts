@@ -1,7 +1,8 @@
 import { isJsonObject, type Json } from './json';
 
 const MASK = '***';
-const SECRET_NAME = /auth|cookie|credential|key|passw|pwd|secret|session|signature|token|jwt|^(code|sig)$/i;
+const SECRET_NAME =
+  /auth(?!or(?!i[sz]))|cookie|credential|key(?!word)|passw|pwd|secret|session|signature|token|jwt|^(code|sig)$/i;
 const PUBLIC_NAME = /^(idempotency-key|www-authenticate|proxy-authenticate)$/i;
 const URL_USER_INFO = /(:\/\/)[^\s/?#"]*@/g;
 const URL_PARAMETER = /([?&#])([\w.%[\]-]{1,64})=[^\s&#"]+/g;

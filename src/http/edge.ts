@@ -6,6 +6,7 @@ import { Engine } from '../engine/engine';
 import type { Environment } from '../engine/environment';
 import { shuttingDown } from '../engine/runtime/aggregate-runtime';
 import { AccessControl } from './access';
+import { shieldPath, unshieldParameters } from './dotted-capital-i';
 import { REFUSAL_PROBLEMS, toErrorBody } from './error-body';
 import { ErrorFilter } from './error-filter';
 import { CORRELATION_HEADER, headerOf, parseQuery, type Reply, type Request } from './exchange';
@@ -23,6 +24,7 @@ export function createAdapter(environment: Environment): FastifyAdapter {
       maxParamLength: PATH_PARAMETER_CHARACTERS_MAX,
       querystringParser: parseQuery,
     },
+    rewriteUrl: shieldPath,
     requestTimeout: REQUEST_ARRIVAL_MS_MAX,
     return503OnClosing: false,
     skipMiddie: true,
@@ -51,6 +53,7 @@ export function installEdge(app: NestFastifyApplication, environment: Environmen
     .getInstance()
     .addHook('onRequest', (untyped, reply, proceed) => {
       const request = untyped as Request;
+      unshieldParameters(request);
       void reply.header(CORRELATION_HEADER, request.id).header('X-Content-Type-Options', 'nosniff');
       if (engine.isStopping) return errors.send(shuttingDown(), request, reply.header('Connection', 'close'));
       const checking = access.check(request);

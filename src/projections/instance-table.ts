@@ -6,7 +6,7 @@ import {
   type InstanceStatus,
   type PendingAction,
 } from '../domain/instance/state';
-import type { Database, Statement } from '../store/sqlite/open-database';
+import { LIMIT, type Database, type Statement } from '../store/sqlite/open-database';
 
 // A purged instance keeps a row, with no status, until its last message is delivered.
 export const INSTANCE_TABLES = `
@@ -61,13 +61,13 @@ export class InstanceTable {
     this.deleteOne = database.prepare('DELETE FROM instances WHERE id = ?');
     this.selectOne = database.prepare('SELECT state FROM instances WHERE id = ?');
     this.selectDue = database.prepare(
-      'SELECT id FROM instances WHERE wake_at_ms <= ? ORDER BY wake_at_ms LIMIT ?',
+      `SELECT id FROM instances WHERE wake_at_ms <= ? ORDER BY wake_at_ms ${LIMIT}`,
     );
     this.selectNextWake = database.prepare(
       'SELECT min(wake_at_ms) AS atMs FROM instances WHERE wake_at_ms > ?',
     );
     this.selectBusy = database.prepare(
-      'SELECT id FROM instances WHERE is_busy AND id > ? ORDER BY id LIMIT ?',
+      `SELECT id FROM instances WHERE is_busy AND id > ? ORDER BY id ${LIMIT}`,
     );
   }
 

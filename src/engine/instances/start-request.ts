@@ -45,10 +45,9 @@ function titleOf(
   subject: string,
 ): string | undefined {
   try {
-    const text: unknown = typeof title === 'function' ? title(copyJson(input)) : title;
-    return text === undefined || text === null
-      ? undefined
-      : String(text as string).slice(0, TITLE_CHARACTERS_MAX);
+    // Plain JavaScript may return anything.
+    const text: string | undefined = typeof title === 'function' ? title(copyJson(input)) : title;
+    return text?.toString().slice(0, TITLE_CHARACTERS_MAX);
   } catch (error) {
     throw invalidInput(subject, [{ path: '', message: `Its title cannot be made: ${messageOf(error)}` }]);
   }

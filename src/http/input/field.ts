@@ -23,7 +23,7 @@ export function Field(kind: FieldKind | Shape, options: FieldOptions): PropertyD
   const { description, required = false, minimum, maximum, example, fault } = options;
   const schema = typeof kind === 'function' ? { type: kind } : kind.schema;
   const decorators = [
-    ApiProperty({ ...schema, description, required, minimum, maximum, example } as ApiPropertyOptions),
+    ApiProperty({ ...schema, description, required, minimum, maximum, example }),
     required ? IsDefined({ message: 'is required' }) : IsOptional(),
   ];
   if (typeof kind === 'function') decorators.push(ValidateNested());

@@ -139,9 +139,7 @@ function race(given: Iterable<unknown>): Promise<unknown> {
   const cancelAll = (): void => {
     for (const entrant of entrants) if (entrant instanceof Task) entrant.source?.cancel();
   };
-  const winner = new Task((resolve, reject) =>
-    Promise.race(entrants).finally(cancelAll).then(resolve, reject),
-  );
+  const winner = new Task((resolve) => resolve(Promise.race(entrants).finally(cancelAll)));
   winner.source = { onAwaited: () => undefined, cancel: cancelAll };
   return winner;
 }

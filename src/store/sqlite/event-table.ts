@@ -1,5 +1,5 @@
 import { NO_STREAM, type EventRecord, type ReadOptions, type StoredEvent } from '../event-store';
-import type { Database, Statement } from './open-database';
+import { LIMIT, type Database, type Statement } from './open-database';
 
 const PAGE_CHARACTERS_MAX = 8 * 1024 * 1024;
 
@@ -42,10 +42,7 @@ export class EventTable {
 
   constructor(private readonly database: Database) {
     const selectEvents = <Parameters extends unknown[]>(clauses: string): Statement<Parameters, EventRow> =>
-      database.prepare<Parameters, EventRow>(`${SELECT_EVENTS} ${clauses} LIMIT ?`).raw() as Statement<
-        Parameters,
-        EventRow
-      >;
+      database.prepare<Parameters, EventRow>(`${SELECT_EVENTS} ${clauses} ${LIMIT}`).raw();
     this.selectHead = database.prepare(`
       SELECT number, (SELECT max(stream_version) FROM events WHERE stream_number = number) AS version
       FROM streams WHERE name = ?`);

@@ -5,6 +5,9 @@ import { messageOf } from '../../domain/failure';
 export type Database = BetterSqlite3.Database;
 export type Statement<Parameters extends unknown[], Row = unknown> = BetterSqlite3.Statement<Parameters, Row>;
 
+/** With a bare `LIMIT ?`, SQLite plans the statement anew each time it runs. */
+export const LIMIT = 'LIMIT CAST(? AS INTEGER)';
+
 /** Opens or creates a database that only its owner can read, since events hold users' credentials. */
 export function openDatabase(file: string, options?: BetterSqlite3.Options): Database {
   // Closing any descriptor of a file drops this process's locks on it, so an existing file is left alone.

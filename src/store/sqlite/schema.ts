@@ -4,6 +4,7 @@ import { sqliteCodeOf, type Database } from './open-database';
 const FORMAT_VERSION = 1;
 /** "PRDR", which marks the file as ours. */
 const APPLICATION_ID = 0x50524452;
+const WAL_PAGES_MAX = 8000;
 
 // Events are indexed by a stream number: an index over random stream names is about three times slower to fill.
 const TABLES = `
@@ -39,6 +40,8 @@ export function prepareSchema(database: Database, file: string): void {
   // In WAL mode the driver's default skips the sync on commit. On macOS a plain sync stops at the drive's cache.
   database.pragma('synchronous = FULL');
   database.pragma('fullfsync = ON');
+  // Pages that change again and again are then copied to the main file less often.
+  database.pragma(`wal_autocheckpoint = ${WAL_PAGES_MAX}`);
   if (!isNew) return;
   database.transaction(() => {
     database.exec(TABLES);

@@ -1,0 +1,162 @@
+// For random programs, a run that is evicted and replayed after every event ends exactly as an uninterrupted one.
+import { createHash } from 'node:crypto';
+import fc from 'fast-check';
+import { workflow } from 'perdure';
+import { startNode } from '../support/test-node';
+
+const SEED = 20_270_104;
+const PROGRAMS = 50;
+const MOVES_MAX = 400;
+
+const { program } = fc.letrec((tie) => {
+  const node = (op, fields = {}) => fc.record({ op: fc.constant(op), ...fields }, { noNullPrototype: true });
+  const branches = fc.array(tie('program'), { minLength: 1, maxLength: 3 });
+  const action = fc.oneof(
+    node('step', { attempts: fc.integer({ min: 1, max: 2 }) }),
+    node('sleep', { seconds: fc.integer({ min: 0, max: 9 }) }),
+    node('wait', {
+      name: fc.constantFrom('a', 'b'),
+      seconds: fc.option(fc.integer({ min: 1, max: 9 }), { freq: 2 }),
+    }),
+  );
+  return {
+    program: fc.oneof(
+      { maxDepth: 3, depthSize: 'large' },
+      action,
+      node('draw'),
+      node('status'),
+      node('microtasks', { count: fc.nat(5) }),
+      { weight: 3, arbitrary: node('sequence', { branches }) },
+      {
+        weight: 4,
+        arbitrary: node('combine', { how: fc.constantFrom('all', 'allSettled', 'any', 'race'), branches }),
+      },
+      { weight: 2, arbitrary: node('race', { branches: fc.array(action, { minLength: 2, maxLength: 3 }) }) },
+      node('catch', { body: tie('program') }),
+      node('choose', { branches }),
+    ),
+  };
+});
+
+/** Parallel lanes of several parts each, so that even the smallest run has something to interleave. */
+const lane = fc
+  .array(program, { minLength: 2, maxLength: 3 })
+  .map((branches) => ({ op: 'sequence', branches }));
+const run = fc
+  .array(lane, { minLength: 2, maxLength: 3 })
+  .map((branches) => ({ op: 'combine', how: 'allSettled', branches }));
+
+/** Every value and its place in a trace shared by all branches goes into the output, so any reordering shows. */
+function interpret(ctx, node, world, trace) {
+  const run = (child) => interpret(ctx, child, world, trace);
+  const noted = (promise) =>
+    promise.then((value) => (trace.push([node.op, value ?? null, +ctx.now()]), value));
+  switch (node.op) {
+    case 'step':
+      return noted(
+        ctx.step(`s${trace.length}`, world.work, { retry: { attempts: node.attempts }, timeout: '999d' }),
+      );
+    case 'sleep':
+      return noted(ctx.sleep(node.seconds * 1000));
+    case 'wait':
+      return noted(ctx.waitForEvent(node.name, { timeout: node.seconds ? node.seconds * 1000 : undefined }));
+    case 'draw':
+      return noted(Promise.resolve([ctx.random(), ctx.uuid()]));
+    case 'status':
+      return noted(Promise.resolve(ctx.setStatus(trace.length)));
+    case 'microtasks':
+      return noted(Array.from({ length: node.count }).reduce((chain) => chain.then(), Promise.resolve()));
+    case 'sequence':
+      return node.branches.reduce((chain, child) => chain.then(() => run(child)), Promise.resolve());
+    case 'combine':
+      return noted(Promise[node.how](node.branches.map(run)));
+    case 'race':
+      return noted(ctx.race(node.branches.map(run)));
+    case 'catch':
+      return noted(run(node.body).catch((error) => error.name));
+    case 'choose':
+      return run(node.branches[Math.floor(ctx.random() * node.branches.length)]);
+  }
+}
+
+/** One node, and the outside world of its steps, which finish only when the test says so. */
+async function startWorld(cachedInstancesMax) {
+  const world = { running: [], calls: 0, draws: 0 };
+  world.work = ({ signal, idempotencyKey }) =>
+    new Promise((resolve, reject) => world.running.push({ signal, idempotencyKey, resolve, reject }));
+  const interpreter = workflow('program', async (ctx, { programs: [first, ...rest], trace }) => {
+    world.calls += 1;
+    await interpret(ctx, first, world, trace).catch((error) => trace.push(error.name));
+    return rest.length > 0 ? ctx.continueAsNew({ programs: rest, trace }) : trace;
+  });
+  const randomHex = (bytes) =>
+    createHash('sha256')
+      .update(String(world.draws++))
+      .digest('hex')
+      .slice(0, bytes * 2);
+  world.node = await startNode([interpreter], { cachedInstancesMax, randomHex });
+  return world;
+}
+
+/** Makes one thing happen at a time, as `choices` say, and returns the history. */
+async function play(world, id, programs, choices) {
+  const { node } = world;
+  const settled = async () => {
+    await node.settle({ stepsMayRun: true });
+    world.running = world.running.filter(({ signal }) => !signal.aborted);
+    return node.show(id);
+  };
+  await node.start('program', id, { programs, trace: [] });
+  let instance = await settled();
+  for (let move = 0; ['Running', 'Suspended'].includes(instance.status) && move < MOVES_MAX; move++) {
+    const choice = choices[move % choices.length] + Math.floor(move / choices.length);
+    const moves = [
+      ...world.running.flatMap((_, index) => [
+        () => world.running.splice(index, 1)[0].resolve(move),
+        () => world.running.splice(index, 1)[0].reject({ message: `failed at ${move}` }),
+      ]),
+      () => node.raise(id, 'a', move),
+      () => node.raise(id, 'b', move),
+      () => node.clock.jump(3000),
+      () => node.command(id, instance.status === 'Running' && move < 20 ? 'suspend' : 'resume'),
+    ];
+    await moves[choice % moves.length]();
+    instance = await settled();
+  }
+  expect([instance.status, instance.error]).toEqual(['Completed', null]);
+  return node.history(id);
+}
+
+it(`${PROGRAMS} programs from seed ${SEED} leave the same history either way`, async () => {
+  const [live, evicted] = [await startWorld(5000), await startWorld(0)];
+  const types = new Set();
+  let count = 0;
+  let runs = 0;
+  await fc.assert(
+    fc.asyncProperty(
+      fc.array(run, { minLength: 1, maxLength: 2 }),
+      fc.array(fc.nat(1000), { minLength: 20, maxLength: 20 }),
+      async (programs, choices) => {
+        const id = `p${count++}`;
+        const history = await play(live, id, programs, choices);
+        expect(await play(evicted, id, programs, choices)).toEqual(history);
+        for (const { type } of history) types.add(type);
+        runs += programs.length;
+      },
+    ),
+    { seed: SEED, numRuns: PROGRAMS, endOnFailure: true },
+  );
+  // The comparison means something only if one side never replayed, the other did, and the programs were varied.
+  expect(live.calls).toBe(runs);
+  expect(evicted.calls).toBeGreaterThan(runs * 4);
+  const rare = [
+    'ActionCanceled',
+    'EventCarriedOver',
+    'EventWaitTimedOut',
+    'StepResumed',
+    'StepFailed',
+    'InstanceResumed',
+    'CustomStatusSet',
+  ];
+  expect([...types]).toEqual(expect.arrayContaining(rare));
+});

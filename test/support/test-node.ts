@@ -1,0 +1,111 @@
+import path from 'node:path';
+import { startServer } from '../../src/cli/server';
+import { AggregateRuntime } from '../../src/engine/runtime/aggregate-runtime';
+import { Effects } from '../../src/engine/runtime/effects';
+import { Projections } from '../../src/projections/projections';
+import { SqliteStore } from '../../src/store/sqlite/sqlite-store';
+import { ApiClient } from './api-client';
+import { afterTest, temporaryDirectory } from './cleanup';
+import { schemaFaults } from './event-schemas';
+import { eventually } from './eventually';
+import { ManualClock } from './manual-clock';
+
+const QUIET_TURNS = 8;
+
+/** A whole node in this process, on a real store and a real port, with a clock that the test moves. */
+export class TestNode extends ApiClient {
+  readonly file = path.join(temporaryDirectory(), 'events.db');
+  readonly clock = new ManualClock();
+  readonly logs = [];
+  /** Stands around each append, to inject faults: `(append, stream, events) => …`. */
+  aroundAppend?;
+  store;
+  private server;
+  private readonly schemaFaults = [];
+
+  constructor(private options) {
+    super();
+    afterTest(async () => {
+      await this.stop();
+      expect(this.schemaFaults).toEqual([]);
+    });
+  }
+
+  async boot(changes = {}) {
+    this.options = { ...this.options, ...changes };
+    const log = (level) => (fields, message) => this.logs.push({ level, message, ...fields });
+    this.server = await startServer({
+      host: '127.0.0.1',
+      port: 0,
+      workflows: [],
+      clock: this.clock,
+      logger: { debug: log('debug'), info: log('info'), warn: log('warn'), error: log('error') },
+      openStore: async () => ({ store: this.openStore(), projectionsFile: `${this.file}.projections` }),
+      drainMs: 0,
+      ...this.options,
+    });
+    this.url = this.server.url;
+    return this;
+  }
+
+  /** Steps that are still running are abandoned, as in a crash. */
+  async stop() {
+    const stopping = this.server?.stop();
+    this.server = undefined;
+    this.clock.jump(0);
+    await stopping;
+  }
+
+  /** Stops, lets `downMs` pass, and starts on the same store with any changed options. */
+  async restart({ downMs = 0, ...changes } = {}) {
+    await this.stop();
+    this.clock.jump(downMs);
+    await this.boot(changes);
+  }
+
+  provider(type) {
+    return this.server.app.get(type);
+  }
+
+  /** Resolves once the node has nothing left to do at this time. Steps that the test holds open may be allowed for. */
+  async settle({ stepsMayRun = false } = {}) {
+    const backlog = () =>
+      this.provider(AggregateRuntime).backlog - (stepsMayRun ? this.provider(Effects).streamCount : 0);
+    await eventually(async () => {
+      for (let turn = 0; turn < QUIET_TURNS; turn++) {
+        await new Promise(setImmediate);
+        if (backlog() > 0) return false;
+      }
+      return true;
+    }, 'the node to settle');
+  }
+
+  /** Lets time pass as it really would, stopping at every wake-up on the way. */
+  async pass(durationMs, options?) {
+    const endMs = this.clock.nowMs() + durationMs;
+    await this.settle(options);
+    while (this.clock.nowMs() < endMs) {
+      const wakeMs = await this.provider(Projections).query((table) =>
+        table.firstWakeAfter(this.clock.nowMs()),
+      );
+      this.clock.jump(Math.min(wakeMs ?? endMs, endMs) - this.clock.nowMs());
+      await this.settle(options);
+    }
+  }
+
+  private openStore() {
+    const store = SqliteStore.open(this.file, { appendBytesMax: this.options.appendBytesMax });
+    const append = store.append.bind(store);
+    // Checked on the way in, since a purge would remove them before the file is checked.
+    store.append = (stream, version, events) => {
+      this.schemaFaults.push(...events.flatMap(schemaFaults));
+      const go = () => append(stream, version, events);
+      return this.aroundAppend ? this.aroundAppend(go, stream, events) : go();
+    };
+    return (this.store = store);
+  }
+}
+
+export function startNode(workflows = [], options = {}) {
+  return new TestNode({ workflows, ...options }).boot();
+}
