@@ -23,7 +23,7 @@ export class Sandbox {
     const options = {
       cwd: this.directory,
       env: { PATH: process.env.PATH, NODE_ENV: 'production', DO_NOT_TRACK: '1', ...env },
-      stdio: ['ignore', 'ignore', 'inherit'],
+      stdio: ['ignore', 'ignore', process.env.BENCH_LOGS ? 'inherit' : 'ignore'],
     };
     this.#children.push(spawn(command, args, options));
   }

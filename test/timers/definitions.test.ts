@@ -167,6 +167,7 @@ describe('a refusal', () => {
   it.each([
     ['{\r\n  "Name": "a"\r\n  "Url": "b"\r\n}', 'comma expected at line 3, column 3'],
     ['{"Name": "a", "Name": "b"}', 'gives "Name" twice at line 1, column 15'],
+    ['// note{  "Name": "a"}', 'use --data-binary'],
     ['', 'The body is empty'],
     ['[]', 'must be a JSON object, not a list'],
     ['['.repeat(100_000), 'nested more than 100 levels'],

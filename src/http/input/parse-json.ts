@@ -3,6 +3,9 @@ import type { Json, JsonObject } from '../../domain/json';
 import { quote, Refusal } from '../../domain/refusal';
 import { isInexact, mayHoldInexactNumber } from '../../engine/inexact-numbers';
 
+const LOST_LINE_BREAKS =
+  ' It has no line breaks, so a // comment swallows the rest. "curl -d @FILE" strips them: use --data-binary.';
+
 /** A user's own data: strict JSON, or nothing at all. */
 export function parsePayload(text: string, levelsMax: number): Json | undefined {
   if (text.trim() === '') return undefined;
@@ -28,6 +31,7 @@ function parseWithPositions(text: string, levelsMax: number, isDefinition: boole
   const root: Json[] = [];
   const parents: (Json[] | JsonObject)[] = [root];
   let key = '';
+  let advice = '';
   const add = (value: Json): void => {
     const parent = parents.at(-1);
     if (Array.isArray(parent)) parent.push(value);
@@ -60,17 +64,21 @@ function parseWithPositions(text: string, levelsMax: number, isDefinition: boole
       }
       add(value);
     },
+    onComment(offset, length) {
+      if (offset + length === text.length && text.startsWith('//', offset) && !/[\r\n]/.test(text))
+        advice = LOST_LINE_BREAKS;
+    },
     onError(code, _offset, _length, line, column) {
       const fault = printParseErrorCode(code)
         .replace(/\B[A-Z]/g, ' $&')
         .toLowerCase();
-      refuse(`is not valid JSON: ${fault}`, line, column);
+      refuse(`is not valid JSON: ${fault}`, line, column, advice);
     },
   };
   visit(text, visitor, { allowTrailingComma: isDefinition, disallowComments: !isDefinition });
   return root[0] ?? null;
 }
 
-function refuse(fault: string, line: number, column: number): never {
-  throw new Refusal('INVALID_INPUT', `The body ${fault} at line ${line + 1}, column ${column + 1}.`);
+function refuse(fault: string, line: number, column: number, advice = ''): never {
+  throw new Refusal('INVALID_INPUT', `The body ${fault} at line ${line + 1}, column ${column + 1}.${advice}`);
 }

@@ -1,0 +1,105 @@
+// Runs the examples of the README and docs/. A page's `ts` blocks are served by a real process, its `curl` blocks are
+// run in order, and a `json` block after one is what that command must come to print, with "…" for any text.
+import { execFile } from 'node:child_process';
+import fs from 'node:fs';
+import path from 'node:path';
+import { promisify } from 'node:util';
+import { serveCommand } from '../../src/cli/serve-command';
+import { temporaryDirectory } from '../support/cleanup';
+import { SCHEMA_DIRECTORY } from '../support/event-schemas';
+import { eventually } from '../support/eventually';
+import { PerdureProcess, ROOT } from '../support/perdure-process';
+
+const run = promisify(execFile);
+const PAGES = ['README.md', ...fs.readdirSync(path.join(ROOT, 'docs')).map((name) => `docs/${name}`)];
+const textOf = (page) => fs.readFileSync(path.join(ROOT, page), 'utf8');
+const blocksOf = (page) =>
+  [...textOf(page).matchAll(/^```(\w+)\n(.*?)^```$/gms)].map(([, language, code]) => ({ language, code }));
+const isCurl = ({ code }) => code.startsWith('curl');
+
+function writeModules(directory, page) {
+  const modules = blocksOf(page).filter(({ language }) => language === 'ts');
+  return modules.map(({ code }, index) => {
+    const file = path.join(directory, `${path.basename(page, '.md')}-${index}.ts`);
+    fs.writeFileSync(file, code);
+    return file;
+  });
+}
+
+function matches(expected, actual) {
+  if (typeof expected === 'string' && expected.endsWith('…'))
+    return String(actual).startsWith(expected.slice(0, -1)) && actual !== undefined;
+  if (typeof expected !== 'object' || expected === null) return expected === actual;
+  return Object.entries(expected).every(([key, value]) => matches(value, actual?.[key]));
+}
+
+it.each(PAGES.filter((page) => blocksOf(page).some(isCurl)))('the examples of %s work', async (page) => {
+  const node = new PerdureProcess();
+  await node.serve(writeModules(node.directory, page).flatMap((file) => ['--workflows', file]));
+  const blocks = blocksOf(page);
+  for (const [index, block] of blocks.entries()) {
+    if (!isCurl(block)) continue;
+    const script = `set -e; curl() { command curl --silent --fail-with-body "$@"; }\n${block.code.replaceAll('http://127.0.0.1:7071', node.url)}`;
+    const send = async () => (await run('bash', ['-c', script], { env: { PATH: process.env.PATH } })).stdout;
+    const next = blocks[index + 1];
+    if (next?.language !== 'json') await send();
+    else
+      await eventually(
+        async () => matches(JSON.parse(next.code), JSON.parse(await send())),
+        `${block.code} to print ${next.code}`,
+      );
+  }
+});
+
+it('every page with code also runs it', () => {
+  const unused = PAGES.flatMap((page) => {
+    const commands = blocksOf(page)
+      .filter(isCurl)
+      .map(({ code }) => code)
+      .join();
+    const modules = blocksOf(page).filter(({ language }) => language === 'ts');
+    return modules.filter(
+      ({ code }) =>
+        ![...code.matchAll(/export const (\w+)/g)].some(([, name]) => commands.includes(`/${name}/`)),
+    );
+  });
+  expect(unused).toEqual([]);
+});
+
+it('the code of the docs, and the type tests, compile against the built package', async () => {
+  const directory = temporaryDirectory();
+  const files = [
+    path.join(ROOT, 'test/fixtures/types.ts'),
+    ...PAGES.flatMap((page) => writeModules(directory, page)),
+  ];
+  const compilerOptions = {
+    strict: true,
+    noEmit: true,
+    target: 'ES2022',
+    module: 'node16',
+    skipLibCheck: true,
+    types: ['node'],
+    typeRoots: [path.join(ROOT, 'node_modules/@types')],
+    paths: { perdure: [path.join(ROOT, 'dist/index.d.ts')] },
+  };
+  fs.writeFileSync(path.join(directory, 'tsconfig.json'), JSON.stringify({ compilerOptions, files }));
+  const { stdout, code } = await run(process.execPath, [
+    require.resolve('typescript/bin/tsc'),
+    '-p',
+    directory,
+  ]).catch((error) => error);
+  expect([stdout, code]).toEqual(['', undefined]);
+});
+
+it('the docs name every flag and every event, and link only to what exists', () => {
+  const flags = serveCommand().options.map(({ long }) => long);
+  const events = fs.readdirSync(SCHEMA_DIRECTORY).map((name) => name.split('.')[0]);
+  expect(flags.filter((flag) => !textOf('docs/operations.md').includes(`\`${flag}\``))).toEqual([]);
+  expect(events.filter((type) => !textOf('docs/architecture.md').includes(`\`${type}\``))).toEqual([]);
+  const links = PAGES.flatMap((page) =>
+    [...textOf(page).matchAll(/\]\(([^)#:]+)[)#]/g)].map(([, target]) =>
+      path.join(ROOT, path.dirname(page), target),
+    ),
+  );
+  expect(links.filter((target) => !fs.existsSync(target))).toEqual([]);
+});
