@@ -30,7 +30,7 @@ it('uses WAL, syncs every commit, and is readable by its owner alone', () => {
 
 it('commits appends that arrive together in one transaction', async () => {
   const store = open(newFile());
-  const transactions = jest.spyOn(store, 'inTransaction');
+  const transactions = jest.spyOn(store.table, 'inTransaction');
   await Promise.all(
     Array.from({ length: 50 }, (_, index) => store.append(`s${index}`, NO_STREAM, records(1, 2))),
   );

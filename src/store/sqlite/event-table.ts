@@ -3,6 +3,8 @@ import { LIMIT, type Database, type Statement } from './open-database';
 
 const PAGE_CHARACTERS_MAX = 8 * 1024 * 1024;
 
+const CACHED_HEADS_MAX = 10_000;
+
 const SELECT_EVENTS = `
   SELECT position, name, stream_version, id, type, schema_version, revision, time_ms, correlation_id,
     span_first, span_last, hash, data
@@ -30,8 +32,11 @@ export interface StreamHead {
   readonly version: number;
 }
 
-/** The SQL of the store. Callers supply the transactions. */
+/** The SQL of the store. */
 export class EventTable {
+  /** Safe to remember, since the process lock makes this the only writer. */
+  private readonly heads = new Map<string, StreamHead>();
+  private readonly transaction: (work: () => void) => void;
   private readonly selectHead: Statement<[string], StreamHead>;
   private readonly insertStream: Statement<[string]>;
   private readonly insertEvent: Statement<unknown[]>;
@@ -43,6 +48,7 @@ export class EventTable {
   constructor(private readonly database: Database) {
     const selectEvents = <Parameters extends unknown[]>(clauses: string): Statement<Parameters, EventRow> =>
       database.prepare<Parameters, EventRow>(`${SELECT_EVENTS} ${clauses} ${LIMIT}`).raw();
+    this.transaction = database.transaction((work: () => void) => work());
     this.selectHead = database.prepare(`
       SELECT number, (SELECT max(stream_version) FROM events WHERE stream_number = number) AS version
       FROM streams WHERE name = ?`);
@@ -52,6 +58,16 @@ export class EventTable {
     this.selectBackward = selectEvents('WHERE name = ? AND stream_version <= ? ORDER BY stream_version DESC');
     this.selectAfter = selectEvents('WHERE position > ? ORDER BY position');
     this.deleteBefore = database.prepare('DELETE FROM events WHERE stream_number = ? AND stream_version < ?');
+  }
+
+  /** Every change must be made inside this. */
+  inTransaction(work: () => void): void {
+    try {
+      this.transaction(work);
+    } catch (error) {
+      this.heads.clear();
+      throw error;
+    }
   }
 
   storeId(): string {
@@ -64,7 +80,13 @@ export class EventTable {
   }
 
   head(stream: string): StreamHead {
-    return this.selectHead.get(stream) ?? { version: NO_STREAM };
+    let head = this.heads.get(stream);
+    if (!head) {
+      head = this.selectHead.get(stream) ?? { version: NO_STREAM };
+      if (this.heads.size >= CACHED_HEADS_MAX) this.heads.clear();
+      this.heads.set(stream, head);
+    }
+    return head;
   }
 
   insert(
@@ -73,7 +95,8 @@ export class EventTable {
     afterPosition: number,
     events: readonly EventRecord[],
   ): StoredEvent[] {
-    const number = head.number ?? this.insertStream.run(stream).lastInsertRowid;
+    const number = head.number ?? Number(this.insertStream.run(stream).lastInsertRowid);
+    this.heads.set(stream, { number, version: head.version + events.length });
     return events.map(
       ({ id, type, schemaVersion, revision, timeMs, correlationId, span, hash, data }, index) => {
         const position = afterPosition + index + 1;
@@ -115,6 +138,7 @@ export class EventTable {
   }
 
   read(stream: string, { direction, fromVersion, limit }: ReadOptions): StoredEvent[] {
+    if (this.head(stream).version === NO_STREAM) return [];
     return toPage(
       direction === 'forward'
         ? this.selectForward.iterate(stream, fromVersion ?? 0, limit)
@@ -137,6 +161,7 @@ export class EventTable {
     this.database.prepare('UPDATE store SET position_floor = ?').run(this.lastPosition());
     this.deleteBefore.run(number, Number.MAX_SAFE_INTEGER);
     this.database.prepare('DELETE FROM streams WHERE number = ?').run(number);
+    this.heads.delete(stream);
   }
 }
 

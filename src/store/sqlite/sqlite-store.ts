@@ -40,7 +40,6 @@ interface QueuedAppend {
 export class SqliteStore implements EventStore {
   readonly id: string;
   private readonly table: EventTable;
-  private readonly inTransaction: (work: () => void) => void;
   private readonly subscriptions = new Set<SqliteSubscription>();
   private queue: QueuedAppend[] = [];
   private lastPosition: number;
@@ -54,7 +53,6 @@ export class SqliteStore implements EventStore {
     private readonly lock: ProcessLock,
   ) {
     this.table = new EventTable(database);
-    this.inTransaction = database.transaction((work: () => void) => work());
     this.id = this.table.storeId();
     this.lastPosition = this.table.lastPosition();
   }
@@ -131,7 +129,7 @@ export class SqliteStore implements EventStore {
     const stored: StoredEvent[] = [];
     const answers: (() => void)[] = [];
     try {
-      this.inTransaction(() => {
+      this.table.inTransaction(() => {
         for (const append of batch) answers.push(this.insert(append, stored));
       });
     } catch (error) {
@@ -158,7 +156,7 @@ export class SqliteStore implements EventStore {
 
   private remove(work: () => void): Promise<void> {
     this.lastCommit = [];
-    return attempt(() => this.inTransaction(work));
+    return attempt(() => this.table.inTransaction(work));
   }
 
   private eventsAfter(position: number): readonly StoredEvent[] {
