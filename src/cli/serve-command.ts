@@ -75,13 +75,13 @@ function limitFlags(): Option[] {
       0,
     ),
     wholeNumberFlag(
-      '--payload-bytes-max <number>',
+      '--payload-bytes-max <bytes>',
       'the largest input, result or event',
       defaults.payloadBytesMax,
       1024,
     ),
     wholeNumberFlag(
-      '--definition-bytes-max <number>',
+      '--definition-bytes-max <bytes>',
       'the largest definition',
       defaults.definitionBytesMax,
       1024,

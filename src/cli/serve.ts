@@ -33,7 +33,13 @@ export async function serve(flags: ServeFlags): Promise<void> {
     );
   });
   logger.info(
-    { url: server.url, docs: `${server.url}/docs`, store: flags.store, workflows: workflows.length },
+    {
+      url: server.url,
+      docs: `${server.url}/docs`,
+      store: flags.store,
+      workflows: workflows.length,
+      pid: process.pid,
+    },
     'Perdure is ready',
   );
 

@@ -39,8 +39,8 @@ export class CheckEngineHandler implements IQueryHandler<CheckEngineQuery> {
   }
 
   private async checkWakeUps(): Promise<string | undefined> {
-    const firstMs = await this.projections.query((table) => table.firstWakeAfter(-1));
-    const lateMs = this.environment.clock.nowMs() - (firstMs ?? Infinity);
+    await this.projections.caughtUp();
+    const lateMs = this.environment.clock.nowMs() - this.projections.agenda.firstWakeAfter(-1);
     return lateMs > OVERDUE_AFTER_MS
       ? `The oldest wake-up is ${Math.round(lateMs / 1000)} seconds overdue.`
       : undefined;

@@ -1,28 +1,35 @@
-import type { InstanceState } from '../domain/instance/state';
 import type { ProjectionListener } from '../projections/projections';
-import type { Logger } from './logger';
+import type { LogFields, Logger } from './logger';
 
-/** Logs endings and halts as the log shows them, so that nothing is reported before it is durable. */
+/** Logs trouble and endings as the log shows them, so that nothing is reported before it is durable. */
 export function instanceLog(logger: Logger): ProjectionListener {
   return {
-    onFinished({ id, run }: InstanceState): void {
-      const fields = { instanceId: id, workflow: run?.opening.workflow, correlationId: run?.correlationId };
-      if (run?.outcome?.status === 'Failed')
-        logger.warn({ ...fields, error: run.outcome.error.message }, 'Instance failed');
-      else logger.debug({ ...fields, status: run?.outcome?.status }, 'Instance finished');
-    },
-    onHalted({ id, run }: InstanceState): void {
-      const { opening, correlationId, halt } = run ?? {};
-      logger.error(
-        {
-          instanceId: id,
-          workflow: opening?.workflow,
-          correlationId,
-          code: halt?.code,
-          error: halt?.message,
-        },
-        'Instance halted',
-      );
+    onEvent({ id, run }, { type, data }): void {
+      const about = (fields: LogFields): LogFields => ({
+        instanceId: id,
+        workflow: run?.opening.workflow,
+        ...fields,
+        correlationId: run?.correlationId,
+      });
+      switch (type) {
+        case 'StepAttemptFailed': {
+          const fields = {
+            step: data.name,
+            attempt: data.attempt,
+            error: data.error.message,
+            retryAt: data.resumeAt,
+          };
+          return logger.warn(about(fields), 'Step failed and will be tried again');
+        }
+        case 'InstanceHalted':
+          return logger.error(about({ code: data.code, error: data.message }), 'Instance halted');
+        case 'InstanceFailed':
+          return logger.warn(about({ error: data.error.message }), 'Instance failed');
+        case 'InstanceCompleted':
+        case 'InstanceTerminated':
+          return logger.debug(about({ status: run?.outcome?.status }), 'Instance finished');
+        default:
+      }
     },
   };
 }

@@ -4,12 +4,10 @@ import type { CancelTimer } from '../domain/clock';
 import { streamName } from '../domain/decider';
 import { toFailure } from '../domain/failure';
 import { instanceDecider } from '../domain/instance/decider';
-import { wakeAtMs } from '../domain/instance/outstanding-work';
-import type { InstanceTable } from '../projections/instance-table';
+import type { AgendaItem } from '../projections/agenda';
 import { Projections } from '../projections/projections';
 import { Environment } from './environment';
 import { ChangeInstanceCommand } from './instances/commands';
-import { AggregateRuntime } from './runtime/aggregate-runtime';
 import { Effects } from './runtime/effects';
 
 const WAKES_IN_FLIGHT_MAX = 128;
@@ -37,14 +35,13 @@ export class WakeUps {
   constructor(
     private readonly environment: Environment,
     private readonly projections: Projections,
-    private readonly runtime: AggregateRuntime,
     private readonly effects: Effects,
     private readonly commandBus: CommandBus,
   ) {}
 
   start(): void {
     this.isRunning = true;
-    this.projections.listen({ onChanged: (state) => this.lookAt(wakeAtMs(state) ?? Infinity) });
+    this.projections.listen({ onChanged: (_state, item) => this.lookAt(item.wakeAtMs ?? Infinity) });
     this.lookSoon();
   }
 
@@ -76,58 +73,63 @@ export class WakeUps {
     this.isLookQueued = false;
     if (!this.isRunning) return;
     try {
-      await this.projections.query((table) => this.wakeFrom(table, clock.nowMs()));
+      await this.projections.caughtUp();
+      if (this.isRunning) this.wakeDue(clock.nowMs());
+      // The second test catches a clock that was set back.
+      const untilSweepMs = this.sweepAtMs - clock.nowMs();
+      if (this.hasRoom() && (untilSweepMs <= 0 || untilSweepMs > SWEEP_INTERVAL_MS))
+        await this.projections.query(() => this.sweep());
     } catch (error) {
       if (this.isRunning) logger.error({ error: toFailure(error) }, 'Wake-ups could not be read');
     }
     this.lookAt(clock.nowMs() + LOOK_INTERVAL_MS);
   }
 
-  private wakeFrom(table: InstanceTable, nowMs: number): void {
+  private wakeDue(nowMs: number): void {
+    const { agenda } = this.projections;
     for (const [id, untilMs] of this.pausedUntilMs) if (untilMs <= nowMs) this.pausedUntilMs.delete(id);
-    for (const id of table.dueIds(nowMs, WAKES_IN_FLIGHT_MAX + this.pausedUntilMs.size)) this.wake(id);
-    // The second test catches a clock that was set back.
-    if (nowMs >= this.sweepAtMs || nowMs < this.sweepAtMs - SWEEP_INTERVAL_MS) this.sweep(table, nowMs);
-    this.lookAt(table.firstWakeAfter(nowMs) ?? Infinity);
+    for (const item of agenda.due(nowMs)) {
+      if (!this.hasRoom()) break;
+      this.wake(item);
+    }
+    this.lookAt(agenda.firstWakeAfter(nowMs));
   }
 
   /** Goes through the busy instances a page at a time, resuming where it ran out of room. */
-  private sweep(table: InstanceTable, nowMs: number): void {
-    const ids = table.busyIds(this.sweptThroughId, SWEEP_PAGE_ROWS);
-    for (const id of ids) {
+  private sweep(): void {
+    let rows = 0;
+    for (const item of this.projections.agenda.busy(this.sweptThroughId)) {
       if (!this.hasRoom()) return;
-      if (!this.effects.has(streamName(instanceDecider, id))) this.wake(id);
-      this.sweptThroughId = id;
+      if (++rows > SWEEP_PAGE_ROWS) return this.lookSoon();
+      if (!this.effects.has(streamName(instanceDecider, item.id))) this.wake(item);
+      this.sweptThroughId = item.id;
     }
-    if (ids.length === SWEEP_PAGE_ROWS) return this.lookSoon();
     this.sweptThroughId = '';
-    this.sweepAtMs = nowMs + SWEEP_INTERVAL_MS;
+    this.sweepAtMs = this.environment.clock.nowMs() + SWEEP_INTERVAL_MS;
   }
 
+  /** The backlog has no say here: steps that hang must not hold up other instances' timers. */
   private hasRoom(): boolean {
-    return (
-      this.isRunning &&
-      this.waking.size < WAKES_IN_FLIGHT_MAX &&
-      this.runtime.backlog < this.environment.limits.backlogMax
-    );
+    return this.isRunning && this.waking.size < WAKES_IN_FLIGHT_MAX;
   }
 
-  private wake(id: string): void {
-    if (!this.hasRoom() || this.waking.has(id) || this.pausedUntilMs.has(id)) return;
+  private wake({ id, correlationId }: AgendaItem): void {
+    if (this.waking.has(id) || this.pausedUntilMs.has(id)) return;
     const { clock, ids, logger } = this.environment;
-    const correlationId = this.projections.find(id)?.run?.correlationId ?? ids.uuid();
     this.waking.add(id);
-    this.commandBus.execute(new ChangeInstanceCommand(id, { type: 'wake' }, correlationId)).then(
-      () => {
-        this.waking.delete(id);
-        this.lookSoon();
-      },
-      (error: unknown) => {
-        this.waking.delete(id);
-        this.pausedUntilMs.set(id, clock.nowMs() + FAILED_WAKE_PAUSE_MS);
-        if (this.isRunning)
-          logger.error({ instanceId: id, error: toFailure(error) }, 'An instance could not be woken');
-      },
-    );
+    this.commandBus
+      .execute(new ChangeInstanceCommand(id, { type: 'wake' }, correlationId ?? ids.uuid()))
+      .then(
+        () => {
+          this.waking.delete(id);
+          this.lookSoon();
+        },
+        (error: unknown) => {
+          this.waking.delete(id);
+          this.pausedUntilMs.set(id, clock.nowMs() + FAILED_WAKE_PAUSE_MS);
+          if (this.isRunning)
+            logger.error({ instanceId: id, error: toFailure(error) }, 'An instance could not be woken');
+        },
+      );
   }
 }

@@ -43,10 +43,8 @@ export class ErrorFilter implements ExceptionFilter {
       error instanceof HttpException
         ? error.getStatus()
         : (Object(error) as { statusCode?: number }).statusCode;
-    if (status === 404) {
-      const message = `There is no route ${request.method} ${quote(request.url.split('?')[0] ?? '')}. The routes are listed at /docs.`;
-      return { status, type: 'ServiceContract', code: 'UNKNOWN_ROUTE', message };
-    }
+    if (status === 404)
+      return { status, type: 'ServiceContract', code: 'UNKNOWN_ROUTE', message: unknownRoute(request) };
     if (status !== undefined && status < 500)
       return { ...REFUSAL_PROBLEMS.INVALID_INPUT, code: 'INVALID_INPUT', message: messageOf(error) };
     this.environment.logger.error(
@@ -55,6 +53,15 @@ export class ErrorFilter implements ExceptionFilter {
     );
     return { status: 500, type: 'AssertionFailed', code: 'INTERNAL', message: messageOf(error) };
   }
+}
+
+function unknownRoute({ method, url, server }: Request): string {
+  const path = url.split('?')[0] ?? '';
+  const others = ['GET', 'POST', 'DELETE'].filter(
+    (other) => other !== method && server.findRoute({ method: other, url: path }),
+  );
+  const advice = others.length > 0 ? `Use ${others.join(' or ')}.` : 'The routes are listed at /docs.';
+  return `There is no route ${method} ${quote(path)}. ${advice}`;
 }
 
 /** The statuses of Durable Functions, which Crony shares. */

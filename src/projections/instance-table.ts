@@ -1,12 +1,11 @@
 import type { Message } from '../domain/instance/events';
-import { isBusy, wakeAtMs } from '../domain/instance/outstanding-work';
 import {
   statusOf,
   type InstanceState,
   type InstanceStatus,
   type PendingAction,
 } from '../domain/instance/state';
-import { LIMIT, type Database, type Statement } from '../store/sqlite/open-database';
+import type { Database, Statement } from '../store/sqlite/open-database';
 
 // A purged instance keeps a row, with no status, until its last message is delivered.
 export const INSTANCE_TABLES = `
@@ -16,15 +15,11 @@ export const INSTANCE_TABLES = `
     status TEXT,
     title TEXT,
     created_at_ms INTEGER,
-    wake_at_ms INTEGER,
-    is_busy INTEGER NOT NULL,
     state TEXT NOT NULL
   ) STRICT;
   CREATE INDEX instances_by_age ON instances (created_at_ms, id);
   CREATE INDEX instances_by_status ON instances (status, created_at_ms, id);
-  CREATE INDEX instances_by_workflow ON instances (workflow, created_at_ms, id);
-  CREATE INDEX wake_ups ON instances (wake_at_ms, id) WHERE wake_at_ms IS NOT NULL;
-  CREATE INDEX busy_instances ON instances (id) WHERE is_busy;`;
+  CREATE INDEX instances_by_workflow ON instances (workflow, created_at_ms, id);`;
 
 const PAGE_CHARACTERS_MAX = 16 * 1024 * 1024;
 const LAST_CODE_POINT = '\u{10FFFF}';
@@ -47,28 +42,16 @@ export interface InstancePage {
   readonly hasMore: boolean;
 }
 
-/** Each instance's folded state, with the columns that lists and wake-ups search by. */
+/** Each instance's folded state, with the columns that lists search by. */
 export class InstanceTable {
   private readonly upsert: Statement<unknown[]>;
   private readonly deleteOne: Statement<[string]>;
   private readonly selectOne: Statement<[string], { state: string }>;
-  private readonly selectDue: Statement<[number, number], { id: string }>;
-  private readonly selectNextWake: Statement<[number], { atMs: number | null }>;
-  private readonly selectBusy: Statement<[string, number], { id: string }>;
 
   constructor(private readonly database: Database) {
-    this.upsert = database.prepare('INSERT OR REPLACE INTO instances VALUES (?, ?, ?, ?, ?, ?, ?, ?)');
+    this.upsert = database.prepare('INSERT OR REPLACE INTO instances VALUES (?, ?, ?, ?, ?, ?)');
     this.deleteOne = database.prepare('DELETE FROM instances WHERE id = ?');
     this.selectOne = database.prepare('SELECT state FROM instances WHERE id = ?');
-    this.selectDue = database.prepare(
-      `SELECT id FROM instances WHERE wake_at_ms <= ? ORDER BY wake_at_ms ${LIMIT}`,
-    );
-    this.selectNextWake = database.prepare(
-      'SELECT min(wake_at_ms) AS atMs FROM instances WHERE wake_at_ms > ?',
-    );
-    this.selectBusy = database.prepare(
-      `SELECT id FROM instances WHERE is_busy AND id > ? ORDER BY id ${LIMIT}`,
-    );
   }
 
   save(state: InstanceState): void {
@@ -80,8 +63,6 @@ export class InstanceTable {
       run ? statusOf(run) : null,
       run?.opening.title?.toLowerCase() ?? null,
       run?.createdAtMs ?? null,
-      wakeAtMs(state) ?? null,
-      Number(isBusy(state)),
       JSON.stringify({ ...state, pending: [...state.pending], outbox: [...state.outbox] }),
     );
   }
@@ -107,18 +88,6 @@ export class InstanceTable {
       characters += state.length;
     }
     return { states, hasMore: false };
-  }
-
-  dueIds(nowMs: number, limit: number): string[] {
-    return this.selectDue.all(nowMs, limit).map(({ id }) => id);
-  }
-
-  firstWakeAfter(timeMs: number): number | undefined {
-    return this.selectNextWake.get(timeMs)?.atMs ?? undefined;
-  }
-
-  busyIds(afterId: string, limit: number): string[] {
-    return this.selectBusy.all(afterId, limit).map(({ id }) => id);
   }
 
   count(): number {

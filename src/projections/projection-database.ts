@@ -1,6 +1,7 @@
 import fs from 'node:fs';
 import type { Position } from '../store/event-store';
 import { openDatabase, sqliteCodeOf, type Database } from '../store/sqlite/open-database';
+import { AGENDA_TABLES } from './agenda';
 import { INSTANCE_TABLES } from './instance-table';
 
 /** Raise this whenever a table or the folded state changes shape: the file is then rebuilt from the log. */
@@ -23,7 +24,7 @@ export function createProjectionDatabase(file: string, storeId: string): Databas
   const database = configure(openDatabase(file));
   database.transaction(() => {
     database.exec(
-      `CREATE TABLE checkpoint (store_id TEXT NOT NULL, position TEXT) STRICT; ${INSTANCE_TABLES}`,
+      `CREATE TABLE checkpoint (store_id TEXT NOT NULL, position TEXT) STRICT; ${INSTANCE_TABLES} ${AGENDA_TABLES}`,
     );
     database.prepare('INSERT INTO checkpoint VALUES (?, NULL)').run(storeId);
     database.pragma(`user_version = ${LAYOUT_VERSION}`);

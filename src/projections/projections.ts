@@ -14,6 +14,7 @@ import {
 } from '../store/event-store';
 import { decodeEvent, readSpanClosedBy } from '../store/read-stream';
 import type { Database } from '../store/sqlite/open-database';
+import { Agenda, type AgendaItem } from './agenda';
 import { InstanceTable } from './instance-table';
 import {
   createProjectionDatabase,
@@ -38,10 +39,9 @@ export interface ProjectionOptions {
 /** The states passed here are live: read them at once, and never change them. */
 export interface ProjectionListener {
   /** Once for each instance that a batch of events changed. */
-  onChanged?(state: InstanceState): void;
-  /** At the very event, before the id can be reused. */
-  onFinished?(state: InstanceState): void;
-  onHalted?(state: InstanceState): void;
+  onChanged?(state: InstanceState, item: AgendaItem): void;
+  /** With the state just after the event, before a later one can reuse the id. */
+  onEvent?(state: InstanceState, event: InstanceEvent): void;
 }
 
 /**
@@ -49,6 +49,7 @@ export interface ProjectionListener {
  * transaction, so an instance that starts and ends between two saves costs one row write.
  */
 export class Projections {
+  readonly agenda: Agenda;
   private readonly table: InstanceTable;
   private readonly unsaved = new Map<string, InstanceState>();
   private readonly listeners: ProjectionListener[] = [];
@@ -62,6 +63,7 @@ export class Projections {
     private readonly options: ProjectionOptions,
   ) {
     this.table = new InstanceTable(database);
+    this.agenda = new Agenda(database);
   }
 
   /** Resolves once the read models have caught up from their checkpoint. */
@@ -88,7 +90,7 @@ export class Projections {
     this.listeners.push(listener);
   }
 
-  /** Await this before `find`, so that a caller reads its own writes. */
+  /** Await this before `find` or the agenda, so that a caller reads its own writes. */
   async caughtUp(): Promise<void> {
     try {
       await this.subscription?.caughtUp();
@@ -132,7 +134,10 @@ export class Projections {
     }
     this.unsavedPosition = events.at(-1)?.position;
     this.cancelFlush ??= this.options.clock.setTimer(FLUSH_DELAY_MS, () => this.flushOrReport());
-    for (const state of changed) for (const listener of this.listeners) listener.onChanged?.(state);
+    for (const state of changed) {
+      const item = this.agenda.note(state);
+      for (const listener of this.listeners) listener.onChanged?.(state, item);
+    }
   }
 
   private apply(id: string, stored: StoredEvent): InstanceState {
@@ -143,12 +148,10 @@ export class Projections {
     }
     // A subscription may repeat events.
     if (stored.revision <= state.revision) return state;
-    const wasFinished = state.run?.outcome !== undefined;
-    instanceDecider.evolve(state, decodeEvent<InstanceEvent>(stored));
+    const event = decodeEvent<InstanceEvent>(stored);
+    instanceDecider.evolve(state, event);
     this.unsavedCharacters += stored.data.length;
-    if (state.run?.outcome && !wasFinished)
-      for (const listener of this.listeners) listener.onFinished?.(state);
-    if (stored.type === 'InstanceHalted') for (const listener of this.listeners) listener.onHalted?.(state);
+    for (const listener of this.listeners) listener.onEvent?.(state, event);
     return state;
   }
 
@@ -159,9 +162,11 @@ export class Projections {
     if (position === undefined) return;
     this.database.transaction(() => {
       for (const state of this.unsaved.values()) this.table.save(state);
+      this.agenda.save();
       writeCheckpoint(this.database, position);
     })();
     this.unsaved.clear();
+    this.agenda.forgetSaved();
     this.unsavedPosition = undefined;
     this.unsavedCharacters = 0;
   }

@@ -5,11 +5,13 @@ import { quote } from '../domain/refusal';
 import { toMilliseconds, type Duration } from './duration';
 import { toRetrySchedule, type RetryPolicy, type RetrySchedule } from './retry-policy';
 
+type HeaderValue = string | readonly string[] | undefined;
+
 export interface HttpRequest {
   readonly url: string | URL;
   /** Default `GET`. */
   readonly method?: string;
-  readonly headers?: Readonly<Record<string, string | readonly string[] | undefined>>;
+  readonly headers?: Readonly<Record<string, HeaderValue>> | Iterable<readonly [string, HeaderValue]>;
   /** A string is sent as it is; anything else is sent as JSON. */
   readonly body?: unknown;
   /** Shown in the history and checked on replay. Default: the method and the path. */
@@ -81,10 +83,9 @@ const DEFAULT_RETRIED_STATUSES = [408, 429, 500, 502, 503, 504];
 const HTTP_TOKEN = /^[\w!#$%&'*+.^`|~-]+$/;
 
 export function toHttpWork(request: InternalHttpRequest, limits: PayloadLimits): HttpWork {
-  if (typeof request !== 'object') throw new TypeError('ctx.http takes an object, such as { url }.');
   const url = String(request.url);
   const method = (request.method ?? 'GET').toUpperCase();
-  const headers = Object.entries(request.headers ?? {}).flatMap(([name, value]) =>
+  const headers = entriesOf(request.headers ?? {}).flatMap(([name, value]) =>
     value === undefined ? [] : [[name, Array.isArray(value) ? value.map(String) : String(value)] as const],
   );
   const urlProblem = urlFault(url);
@@ -116,6 +117,11 @@ export function toHttpWork(request: InternalHttpRequest, limits: PayloadLimits):
     throwWhenExhausted: request.throwWhenExhausted ?? false,
     bodyBytesMax: request.bodyBytesMax ?? limits.payloadBytesMax,
   };
+}
+
+/** A `Headers` or a `Map` has no keys of its own, and would otherwise be sent as none. */
+function entriesOf(headers: NonNullable<HttpRequest['headers']>): (readonly [string, HeaderValue])[] {
+  return Symbol.iterator in headers ? [...headers] : Object.entries(headers);
 }
 
 export function urlFault(url: string): string | undefined {

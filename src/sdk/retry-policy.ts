@@ -19,7 +19,6 @@ export interface RetrySchedule {
 }
 
 export function toRetrySchedule(policy: RetryPolicy): RetrySchedule {
-  if (typeof policy !== 'object') throw new TypeError('retry must be an object, such as { attempts: 5 }.');
   const { attempts = 10, delay = 1000, backoff = 2, maxDelay } = policy;
   if (!(attempts >= 1)) throw new TypeError(`retry.attempts must be at least 1, not ${attempts}.`);
   if (!(backoff > 0)) throw new TypeError(`retry.backoff must be above 0, not ${backoff}.`);

@@ -248,7 +248,7 @@ describe('an error', () => {
       '{',
       404,
       'ServiceContract',
-      'no route PUT "/api/v1/instances/live".',
+      'no route PUT "/api/v1/instances/live". Use GET or DELETE.',
     ],
   ])('(%#) has the Nexus body, and stores nothing', async (method, path, body, status, type, cause) => {
     await node.start('echo', 'done');
@@ -343,4 +343,13 @@ it('describes every surface in OpenAPI, with every path parameter declared', asy
   ]);
   expect((await node.get('/docs')).text).toContain('swagger-ui-bundle.js');
   expect((await node.get('/docs/swagger-ui-bundle.js')).status).toBe(200);
+});
+
+it('warns of an unknown query parameter, but not of the code', async () => {
+  const warning = async (query) =>
+    (await node.get(`/api/v1/instances?${query}`)).headers['x-perdure-warning'];
+  expect([await warning('prefix=a'), await warning('code=a')]).toEqual([
+    expect.stringMatching(/"prefix".*"idPrefix"/),
+    undefined,
+  ]);
 });

@@ -91,8 +91,8 @@ it.each([
 
 it('refuses a second process on the store or the port, and the first goes on', async () => {
   const node = await new PerdureProcess().serve();
-  expect(await failureOf(['serve'], node.directory)).toMatch(
-    /events\.db is in use by another Perdure process/,
+  expect(await failureOf(['serve'], node.directory)).toContain(
+    `events.db is in use by another Perdure process (pid ${node.run.child.pid})`,
   );
   expect(await failureOf(['rebuild'], node.directory)).toMatch(/in use by another/);
   expect(await failureOf(['serve', '--port', new URL(node.url).port])).toMatch(/is in use.*--port/);

@@ -40,7 +40,7 @@ it.each([
   [
     'a retried step',
     'reports its earlier try',
-    [started, step, ['StepAttemptFailed', { sequence: 1, resumeAt: at(1) }]],
+    [started, step, ['StepAttemptFailed', { sequence: 1, resumeAt: at(1), error: {} }]],
     stepDone(),
     [],
   ],

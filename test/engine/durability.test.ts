@@ -1,12 +1,10 @@
 import { createHash, createHmac } from 'node:crypto';
 import Database from 'better-sqlite3';
 import { workflow } from 'perdure';
-import { Refusal } from '../../src/domain/refusal';
 import { instancePath } from '../support/api-client';
 import { eventually, gate } from '../support/eventually';
-import { startNode } from '../support/test-node';
+import { away, startNode } from '../support/test-node';
 
-const away = () => Promise.reject(new Refusal('UNAVAILABLE', 'The store is away.'));
 const health = async (node) => (await node.get('/api/v1/ServiceMetas/Health')).body;
 const rowsOf = (node, id) => node.store.read(`instance-${id}`, { direction: 'forward', limit: 10_000 });
 
@@ -209,4 +207,43 @@ it('keeps only a bounded number of waiting instances in memory', async () => {
   for (const id of 'cba') await node.raise(id, 'e');
   await eventually(() => calls.length === 4);
   expect(calls).toEqual([...'abca']);
+});
+
+it('does not let other instances evict one with a very long history', async () => {
+  const calls = [];
+  const body = async (ctx, steps) => {
+    calls.push(ctx.instanceId);
+    for (let i = 0; i < steps; i++) await ctx.step('s', () => 'x'.repeat(2e6));
+    for (;;) await ctx.waitForEvent('e');
+  };
+  const node = await startNode([workflow('w', body)]);
+  await node.start('w', 'large', 35);
+  await node.settle();
+  await node.start('w', 'small', 0);
+  for (const id of ['large', 'small', 'large']) await node.raise(id, 'e');
+  expect(calls).toEqual(['large', 'small']);
+});
+
+it('wakes sleepers even while hanging steps fill the backlog', async () => {
+  const hang = workflow('hang', (ctx) => ctx.step('s', () => gate().opened));
+  const node = await startNode([hang, workflow('nap', (ctx) => ctx.sleep('1s'))], {
+    limits: { backlogMax: 2 },
+  });
+  await node.start('nap', 'n');
+  for (const id of 'ab') await node.start('hang', id);
+  await node.pass(1000, { stepsMayRun: true });
+  expect((await node.show('n')).status).toBe('Completed');
+});
+
+it('lets a deadline that passed during an outage beat a later event', async () => {
+  const node = await startNode([
+    workflow('w', (ctx) => ctx.waitForEvent('ok', { timeout: '1h' }).catch(() => 'timed out')),
+  ]);
+  await node.start('w', 'a');
+  node.aroundAppend = away;
+  node.clock.jump(2 * 3_600_000);
+  await node.settle();
+  node.aroundAppend = undefined;
+  await node.raise('a', 'ok', 'late');
+  expect(await node.output('a')).toBe('timed out');
 });

@@ -1,12 +1,10 @@
 // Faults that other engines have shipped. Replay order has a property test of its own, under sdk/.
 import { workflow } from 'perdure';
-import { Refusal } from '../../src/domain/refusal';
 import { DURABLE } from '../support/api-client';
 import { eventually, gate } from '../support/eventually';
-import { startNode } from '../support/test-node';
+import { away, startNode } from '../support/test-node';
 import { policy, timerRig } from '../support/timers';
 
-const away = () => Promise.reject(new Refusal('UNAVAILABLE', 'The store is away.'));
 const range = (length) => Array.from({ length }, (_, index) => index);
 
 it.each([5000, 0])(

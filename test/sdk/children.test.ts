@@ -1,9 +1,8 @@
 import { workflow } from 'perdure';
 import { z } from 'zod';
-import { Refusal } from '../../src/domain/refusal';
 import { instancePath } from '../support/api-client';
 import { eventually } from '../support/eventually';
-import { startNode } from '../support/test-node';
+import { away, startNode } from '../support/test-node';
 
 const double = workflow({ name: 'double', input: z.number() }, (ctx, n) => ctx.step('double', () => n * 2));
 const waiter = workflow('waiter', (ctx) => ctx.waitForEvent('go'));
@@ -93,7 +92,7 @@ describe('messages', () => {
     node.aroundAppend = (append, _stream, events) => {
       if (!events.some((event) => event.type === type)) return append();
       refusals += 1;
-      return Promise.reject(new Refusal('UNAVAILABLE', 'The store is away.'));
+      return away();
     };
     return () => eventually(() => refusals > 0);
   }
@@ -111,6 +110,35 @@ describe('messages', () => {
     await node.settle();
     expect((await node.eventTypes('kid')).filter((type) => type === 'InstanceStarted')).toHaveLength(1);
     expect((await node.eventTypes('p')).filter((type) => type === 'ChildCompleted')).toHaveLength(1);
+  });
+
+  it('do not start a child again that has reported and been purged', async () => {
+    const node = await run(async (ctx) => ctx.child(double, await ctx.waitForEvent('go'), { id: 'kid' }));
+    node.aroundAppend = (append, stream, events) =>
+      stream === 'instance-p' && events.at(-1).type === 'MessageDelivered' ? away() : append();
+    await node.raise('p', 'go', 4);
+    await node.output('p');
+    node.aroundAppend = undefined;
+    await node.send('DELETE', instancePath('kid'));
+    await node.pass(10_000, { stepsMayRun: true });
+    expect((await node.show('kid')).Code).toBe('INSTANCE_NOT_FOUND');
+  });
+
+  it('do not each reload a parent that has already failed', async () => {
+    const node = await run((ctx) =>
+      Promise.all([
+        ...Array.from({ length: 30 }, (_, id) => ctx.child(waiter, null, { id: `k${id}` })),
+        ctx.child(thrower),
+      ]),
+    );
+    await node.settle();
+    const read = jest.spyOn(node.store, 'read');
+    for (let id = 0; id < 30; id++) await node.raise(`k${id}`, 'go');
+    await node.settle();
+    expect([
+      (await node.show('p')).status,
+      read.mock.calls.filter(([stream]) => stream === 'instance-p'),
+    ]).toEqual(['Failed', []]);
   });
 
   it.each([

@@ -177,3 +177,37 @@ it('halts a run at its event limit, refuses events for it, and goes on under a h
   await node.command('a', 'retry');
   expect(await node.output('a')).toBe('done');
 });
+
+it("catches a step that uses ctx while a parallel step's result is being delivered", async () => {
+  const late = (ctx, awaits) => async () => {
+    for (let i = 0; i < awaits; i++) await null;
+    return ctx.uuid();
+  };
+  const node = await startNode([
+    workflow('w', (ctx, awaits) => Promise.all([ctx.step('a', () => 1), ctx.step('b', late(ctx, awaits))])),
+  ]);
+  for (const awaits of [0, 5, 10, 20, 50, 200]) {
+    await node.start('w', `i${awaits}`, awaits);
+    expect([awaits, (await node.ended(`i${awaits}`)).status]).toEqual([awaits, 'Halted']);
+  }
+});
+
+it('runs a mended step afresh, though it had wrapped the error for using ctx', async () => {
+  const version = (work) =>
+    workflow('w', (ctx) => ctx.step('s', () => work(ctx).catch(() => Promise.reject(new Error('wrapped')))));
+  const node = await startNode([version(async (ctx) => ctx.setStatus('half'))]);
+  await node.start('w', 'a');
+  await node.settle();
+  await node.restart({ workflows: [version(async () => 'mended')] });
+  await node.command('a', 'retry');
+  expect(await node.output('a')).toBe('mended');
+});
+
+it('tells a caller that waits for a result of a halt, at once', async () => {
+  const node = await startNode([workflow('w', (ctx) => ctx.step('s', () => 1).then(() => gate().opened))]);
+  const { status, headers } = await node.post('/api/v1/workflows/w/instances?wait=60');
+  expect([status, headers['x-perdure-warning']]).toEqual([
+    202,
+    expect.stringMatching(/has halted.*not durable/),
+  ]);
+});

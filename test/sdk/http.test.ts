@@ -249,3 +249,13 @@ describe('following a redirect or a poll', () => {
     expect(calls[1].port).toBe(calls[0].port);
   });
 });
+
+it('takes its headers as a Headers object too', async () => {
+  const { url, calls } = await startReceiver();
+  const node = await startNode([
+    workflow('w', (ctx) => ctx.http({ url, headers: new Headers({ 'X-Team': 'billing' }) })),
+  ]);
+  await node.start('w', 'a');
+  await node.output('a');
+  expect(calls[0].headers['x-team']).toBe('billing');
+});

@@ -192,6 +192,9 @@ it.each([
   [(ctx) => ctx.step('s', () => 1, { retry: { attempts: 0 } }), /attempts must be at least 1/],
   [(ctx) => ctx.sleep('soon'), /must be milliseconds or text such as/],
   [(ctx) => ctx.sleep(new Date('nonsense')), /invalid Date/],
+  [(ctx) => ctx.sleep(+ctx.now() + 1000), /looks like a timestamp/],
+  [(ctx) => ctx.waitForEvent('e', '1s'), /must be an object with any of: timeout/],
+  [(ctx) => ctx.step('s', () => 1, { retry: 3 }), /retry must be an object/],
   [(ctx) => ctx.waitForEvent(''), /needs a name/],
   [(ctx) => ctx.child('w'), /takes a workflow/],
   [(ctx) => ctx.race([]), /at least one/],
@@ -203,6 +206,27 @@ it.each([
     status: 'Failed',
     error: { message: expect.stringMatching(message) },
   });
+});
+
+it('logs an unknown option once', async () => {
+  const node = await run((ctx) =>
+    Promise.all([1, 2].map(() => ctx.step('s', () => 1, { retry: { maxAttempts: 2 } }))),
+  );
+  await node.output('a');
+  expect(node.logs.filter(({ level }) => level === 'warn')).toMatchObject([
+    { warning: expect.stringMatching(/"maxAttempts".*attempts, delay/) },
+  ]);
+});
+
+it('shows and logs why a step is being retried', async () => {
+  const node = await run((ctx) =>
+    ctx.step('db', () => Promise.reject(new Error('wrong password')), { retry: {} }),
+  );
+  await node.settle();
+  expect((await node.show('a')).waitingFor).toEqual([
+    { kind: 'step', name: 'db', attempt: 2, until: '2027-01-04T00:00:01.000Z', lastError: 'wrong password' },
+  ]);
+  expect(node.logs).toMatchObject([{ level: 'warn', step: 'db', error: 'wrong password' }]);
 });
 
 describe('a duration', () => {

@@ -1,5 +1,6 @@
 import path from 'node:path';
 import { startServer } from '../../src/cli/server';
+import { Refusal } from '../../src/domain/refusal';
 import { AggregateRuntime } from '../../src/engine/runtime/aggregate-runtime';
 import { Effects } from '../../src/engine/runtime/effects';
 import { Projections } from '../../src/projections/projections';
@@ -85,10 +86,8 @@ export class TestNode extends ApiClient {
     const endMs = this.clock.nowMs() + durationMs;
     await this.settle(options);
     while (this.clock.nowMs() < endMs) {
-      const wakeMs = await this.provider(Projections).query((table) =>
-        table.firstWakeAfter(this.clock.nowMs()),
-      );
-      this.clock.jump(Math.min(wakeMs ?? endMs, endMs) - this.clock.nowMs());
+      const wakeMs = this.provider(Projections).agenda.firstWakeAfter(this.clock.nowMs());
+      this.clock.jump(Math.min(wakeMs, endMs) - this.clock.nowMs());
       await this.settle(options);
     }
   }
@@ -109,3 +108,6 @@ export class TestNode extends ApiClient {
 export function startNode(workflows = [], options = {}) {
   return new TestNode({ workflows, ...options }).boot();
 }
+
+/** What a store answers during an outage. */
+export const away = () => Promise.reject(new Refusal('UNAVAILABLE', 'The store is away.'));

@@ -192,3 +192,16 @@ it('reports an unknown field in a header and the log, and goes on', async () => 
   );
   expect(node.logs.find(({ level }) => level === 'warn').warnings).toHaveLength(3);
 });
+
+it.each([
+  [{ CRON: '0/2 * * * ?' }, 'Unix cron and begins with minutes'],
+  [{ CRON: '0 0 0 1 1 ? 2030', EndDate: '2028-01-01' }, 'before the first tick'],
+  [{ CRON: '@daily', StatusCodeReplyForCompletion: 2000 }, "is no reply's status"],
+  [{ CRON: '@daily', Body: 'x' }, 'of Url, HttpMethod, Content'],
+])('warns of the likely slip in %j', async (fields, warning) => {
+  const { send } = await timerRig();
+  expect(await send(fields)).toMatchObject({
+    status: 202,
+    headers: { 'x-perdure-warning': expect.stringContaining(warning) },
+  });
+});

@@ -58,7 +58,7 @@ it.each([
   const handle = await set(ticking);
   await node.pass(30 * SECOND);
   const { body } = await node.post(handle.restartPostUri + query);
-  expect(body.id === 't').toBe(query !== '');
+  expect([body.id === 't', (await node.show(body.id)).title]).toEqual([query !== '', 't']);
   await node.pass(100 * SECOND);
   expect(timesOf()).toEqual([10, 20, 30, 40, 50, 60]);
 });

@@ -59,6 +59,13 @@ describe('a retry timer', () => {
     expect((await status()).output).toMatchObject({ reason: 'EndDate', ticks: 2 });
   });
 
+  it('takes EndDate at the top too, and makes no tick that is due on the dot', async () => {
+    const { node, set, timesOf } = await timerRig();
+    await set({ TimerOptions: policy(10, 99), EndDate: '2027-01-04T00:00:20Z' });
+    await node.pass(100 * SECOND);
+    expect(timesOf()).toEqual([10]);
+  });
+
   it('drops a tick that was due before EndDate if the node was down until after it', async () => {
     const { node, set, timesOf } = await timerRig();
     await set({ TimerOptions: policy(10, 99, { EndDate: '2027-01-04T00:00:25Z' }) });

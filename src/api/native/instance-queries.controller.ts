@@ -43,9 +43,10 @@ export class InstanceQueriesController {
     query: ListQuery,
     replies: { 200: '`{items, cursor}`' },
   })
-  async list(@Req() request: Request): Promise<Page<InstanceView>> {
+  async list(@Req() request: Request, @Res({ passthrough: true }) reply: Reply): Promise<Page<InstanceView>> {
     const { status, workflow, idPrefix, title, from, to, limit, cursor } = this.reader.query(
       request,
+      reply,
       ListQuery,
     );
     const [createdFromMs, createdToMs] = [from, to].map((date) =>
@@ -71,7 +72,7 @@ export class InstanceQueriesController {
     replies: { 200: 'The output.', 202: ['Not finished yet.', Postponed], 204: 'Finished with no output.' },
   })
   result(@Param('id') id: string, @Req() request: Request, @Res() reply: Reply): Promise<void> {
-    return this.results.send(request, reply, id, this.reader.query(request, WaitQuery).wait);
+    return this.results.send(request, reply, id, this.reader.query(request, reply, WaitQuery).wait);
   }
 
   @Get(':id/history')
@@ -81,9 +82,13 @@ export class InstanceQueriesController {
     query: PageQuery,
     replies: { 200: '`{items, cursor}`' },
   })
-  async history(@Param('id') id: string, @Req() request: Request): Promise<Page<HistoryItem>> {
+  async history(
+    @Param('id') id: string,
+    @Req() request: Request,
+    @Res({ passthrough: true }) reply: Reply,
+  ): Promise<Page<HistoryItem>> {
     const { items, cursor } = await this.queryBus.execute(
-      new GetHistoryQuery(id, this.reader.query(request, PageQuery)),
+      new GetHistoryQuery(id, this.reader.query(request, reply, PageQuery)),
     );
     return { items: items.map(toHistoryItem), cursor };
   }

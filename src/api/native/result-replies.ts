@@ -1,12 +1,14 @@
 import { Injectable } from '@nestjs/common';
 import { QueryBus } from '@nestjs/cqrs';
 import { ApiProperty } from '@nestjs/swagger';
+import { maskText } from '../../domain/masking';
 import { SECOND_MS } from '../../domain/time';
 import type { InstanceIdentity } from '../../engine/instances/commands';
 import { GetInstanceQuery } from '../../engine/instances/queries';
 import { ProblemError } from '../../http/error-filter';
 import { sendEmpty, sendJson, type Reply, type Request } from '../../http/exchange';
 import { SignedUrls } from '../../http/signed-urls';
+import { addWarning } from '../../http/warnings';
 import { unsuccessfulOutcome } from '../unsuccessful-outcome';
 
 const WAIT_SECONDS_MAX = 60;
@@ -32,6 +34,8 @@ export class ResultReplies {
     const waitMs = Math.min(waitSeconds, WAIT_SECONDS_MAX) * SECOND_MS;
     const instance = await this.queryBus.execute(new GetInstanceQuery(id, waitMs));
     const { outcome } = instance;
+    if (instance.view.status === 'Halted')
+      addWarning(reply, `The instance has halted. ${maskText(instance.view.error?.message ?? '')}`);
     if (!outcome) return this.postpone(request, reply, instance);
     if (outcome.status === 'Completed') {
       return outcome.output === undefined ? sendEmpty(reply, 204) : sendJson(reply, 200, outcome.output);

@@ -4,7 +4,7 @@ import type { Control, InstanceCommand } from './commands';
 import { decideChild, decideMessageSettled, decideStep, decideWake } from './decide-outcomes';
 import { decideTurn, hasRoomFor } from './decide-turn';
 import type { InstanceEvent, StartRequest } from './events';
-import { carryOver, isChildOf, wasStartedBy } from './messages';
+import { carryOver, childRunId, isChildOf, messageId, wasStartedBy } from './messages';
 import { liveRun, statusOf, type InstanceState, type Run } from './state';
 
 export function decide(
@@ -22,7 +22,11 @@ export function decide(
           `Instance ${quote(state.id)} has reached ${context.runEventsMax} events in one run.`,
         );
       }
-      return [{ type: 'EventRaised', data: { name: command.name, payload: command.payload } }];
+      // A deadline that has passed comes first, however late its wake-up is.
+      return [
+        ...decideWake(state, context.nowMs),
+        { type: 'EventRaised', data: { name: command.name, payload: command.payload } },
+      ];
     case 'suspend':
     case 'resume':
     case 'retry':
@@ -41,7 +45,11 @@ export function decide(
     case 'recordStep':
       return decideStep(state, command.stepTry, command.outcome, context);
     case 'recordChild':
-      return decideChild(state, command.parent, command.outcome);
+      // The report proves the start, which must not be sent again once the child may have been purged.
+      return [
+        ...decideMessageSettled(state, messageId(command.parent, 'start')),
+        ...decideChild(state, command.parent, command.outcome),
+      ];
     case 'stopChild':
       if (!isChildOf(state.run, command.parent) || state.run?.outcome) return [];
       return [{ type: 'InstanceTerminated', data: { reason: 'It lost a race in its parent.' } }];
@@ -54,7 +62,8 @@ function decideStart(state: InstanceState, request: StartRequest, context: Decis
   const { run } = state;
   if (isRepeatedStart(state, request)) return [];
   if (run && !run.outcome) throw stillUnfinished(state.id, run, 'Terminate it first, or choose another id.');
-  const data = { runId: context.newId(), seed: context.newId(), ...request };
+  const runId = request.parent ? childRunId(request.parent) : context.newId();
+  const data = { runId, seed: context.newId(), ...request };
   return [{ type: 'InstanceStarted', data }, ...carryOver(state.outbox)];
 }
 

@@ -90,7 +90,10 @@ function evolveActions(state: InstanceState, run: Run, event: InstanceEvent): vo
       if (!isStep(step)) return;
       step.dueAtMs = event.type === 'StepResumed' ? undefined : Date.parse(event.data.resumeAt);
       if (event.type !== 'StepResumed') step.round += 1;
-      if (event.type === 'StepAttemptFailed') step.attempt += 1;
+      if (event.type === 'StepAttemptFailed') {
+        step.attempt += 1;
+        step.lastError = event.data.error.message;
+      }
       if (event.type === 'StepPostponed') step.pollUrl = event.data.pollUrl;
       return;
     }

@@ -1,5 +1,7 @@
+import { hash } from 'node:crypto';
 import type { Failure } from '../failure';
 import { quote } from '../refusal';
+import { timeOrderedUuid } from '../uuid';
 import type { InstanceEvent, InstanceEventData, Message, ParentLink } from './events';
 import type { InstanceState, Outcome, Run } from './state';
 
@@ -50,6 +52,12 @@ export function carryOver(outbox: InstanceState['outbox']): InstanceEvent[] {
   return Array.from(outbox.values(), (message) => ({ type: 'MessageCarriedOver', data: { message } }));
 }
 
-function messageId({ runId, sequence }: ParentLink, purpose: string): string {
+/** Derived, so that even a child that is started twice keeps its steps' idempotency keys. */
+export function childRunId({ runId, sequence }: ParentLink): string {
+  const parentTimeMs = parseInt(runId.replace('-', '').slice(0, 12), 16);
+  return timeOrderedUuid(parentTimeMs, hash('sha256', `${runId}:${sequence}`));
+}
+
+export function messageId({ runId, sequence }: ParentLink, purpose: string): string {
   return `${runId}:${sequence}:${purpose}`;
 }

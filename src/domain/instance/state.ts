@@ -24,6 +24,7 @@ export interface PendingStep {
   /** Set while the step rests between tries. */
   dueAtMs?: number;
   pollUrl?: string;
+  lastError?: string;
 }
 
 export type PendingAction =

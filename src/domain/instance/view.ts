@@ -18,6 +18,8 @@ export interface Wait {
   /** When a sleep ends, a wait times out, or a step is tried or polled again. */
   readonly until?: Instant;
   readonly attempt?: number;
+  /** Why the previous attempt failed. */
+  readonly lastError?: string;
   readonly instanceId?: string;
 }
 
@@ -67,7 +69,7 @@ function waitOf(action: PendingAction): Wait {
     kind: action.kind,
     ...(action.kind !== 'sleep' && { name: action.name }),
     ...(action.dueAtMs !== undefined && { until: toInstant(action.dueAtMs) }),
-    ...(isStep(action) && { attempt: action.attempt }),
+    ...(isStep(action) && { attempt: action.attempt, lastError: action.lastError }),
     ...(action.kind === 'child' && { instanceId: action.instanceId }),
   };
 }

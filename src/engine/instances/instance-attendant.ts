@@ -20,6 +20,8 @@ export interface AttendantServices {
   readonly commandBus: CommandBus;
 }
 
+const CHEAP_LOAD_EVENTS = 32;
+
 /** The code asked for these itself, so they give it nothing to answer. */
 const RECORDS_OF_A_TURN = new Set<string>([
   'StepScheduled',
@@ -30,6 +32,8 @@ const RECORDS_OF_A_TURN = new Set<string>([
   'ActionCanceled',
   'CustomStatusSet',
 ] satisfies Action['type'][]);
+
+const ENDINGS = new Set<string>(['InstanceCompleted', 'InstanceFailed', 'InstanceTerminated']);
 
 /** Joins one loaded instance to its code: feeds the executor, and names the work that the state calls for. */
 export class InstanceAttendant implements Attendant<InstanceState, InstanceCommand, InstanceEvent> {
@@ -45,7 +49,7 @@ export class InstanceAttendant implements Attendant<InstanceState, InstanceComma
   ) {}
 
   observe(event: Stamped<InstanceEvent>): void {
-    if (instanceDecider.opensGeneration(event.type)) {
+    if (instanceDecider.opensGeneration(event.type) || ENDINGS.has(event.type)) {
       this.executor = undefined;
       this.unseen = [];
     }
@@ -84,8 +88,9 @@ export class InstanceAttendant implements Attendant<InstanceState, InstanceComma
     }
   }
 
-  expectsMore({ run }: InstanceState): boolean {
-    return run !== undefined && !run.outcome;
+  expectsMore({ run, revision }: InstanceState): boolean {
+    // Children and callers may go on writing to a finished instance, and must not each pay for a long load.
+    return run !== undefined && (!run.outcome || revision - run.openedRevision > CHEAP_LOAD_EVENTS);
   }
 
   private async takeTurn(run: Run): Promise<Reaction<InstanceCommand>> {
@@ -111,6 +116,7 @@ export class InstanceAttendant implements Attendant<InstanceState, InstanceComma
       instanceId: this.id,
       opened: this.unseen[0] as RunOpened,
       limits: environment.limits,
+      warn: (warning) => registry.warnOnce(definition, warning, environment.logger),
       onStrayed: (halt) => {
         this.send(run, { type: 'halt', runId: run.opening.runId, halt }).catch(() => {
           environment.logger.error({ instanceId: this.id, ...halt }, 'A halt could not be recorded');
@@ -133,7 +139,8 @@ export class InstanceAttendant implements Attendant<InstanceState, InstanceComma
     step: PendingStep,
     control: EffectControl,
   ): Promise<void> {
-    const work = this.executor?.stepWork(sequence);
+    const { executor } = this;
+    const work = executor?.stepWork(sequence);
     if (!work) throw new Error(`The code has no open step at position ${sequence}.`);
     const { runId } = run.opening;
     const { round, attempt, pollUrl } = step;
@@ -145,7 +152,8 @@ export class InstanceAttendant implements Attendant<InstanceState, InstanceComma
       pollUrl,
     };
     const outcome = await this.services.steps.run(work, call, control);
-    if (!outcome) return;
+    // A step that misused ctx has halted the instance. With no failure recorded, the mended step runs afresh.
+    if (!outcome || (outcome.kind === 'failed' && executor?.hasFault)) return;
     await control.persist(() =>
       this.send(run, { type: 'recordStep', stepTry: { runId, sequence, round }, outcome }),
     );

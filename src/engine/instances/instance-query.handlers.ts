@@ -11,7 +11,7 @@ import {
   PAGE_ITEMS_MAX,
   type Page,
 } from './queries';
-import { ResultWaiters } from './result-waiters';
+import { hasStopped, ResultWaiters } from './result-waiters';
 
 @QueryHandler(GetInstanceQuery)
 export class GetInstanceHandler implements IQueryHandler<GetInstanceQuery> {
@@ -24,7 +24,7 @@ export class GetInstanceHandler implements IQueryHandler<GetInstanceQuery> {
     await this.projections.caughtUp();
     const state = this.projections.find(id);
     if (!state?.run) throw instanceNotFound(id);
-    if (state.run.outcome || waitMs <= 0) return snapshotOf(state, state.run);
+    if (hasStopped(state.run) || waitMs <= 0) return snapshotOf(state, state.run);
     return (await this.waiters.wait(id, waitMs)) ?? this.execute(new GetInstanceQuery(id));
   }
 }

@@ -32,7 +32,7 @@ export interface PageRequest {
   readonly cursor?: string;
 }
 
-/** With `waitMs`, answers as soon as the instance has finished, or else when the time is up. */
+/** With `waitMs`, answers as soon as the instance has finished or halted, or else when the time is up. */
 export class GetInstanceQuery extends Query<InstanceSnapshot> {
   constructor(
     readonly id: string,

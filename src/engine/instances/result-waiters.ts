@@ -1,9 +1,15 @@
 import { Injectable } from '@nestjs/common';
+import type { Run } from '../../domain/instance/state';
 import { Projections } from '../../projections/projections';
 import { Environment } from '../environment';
 import { snapshotOf, type InstanceSnapshot } from './queries';
 
-type Release = (finished?: InstanceSnapshot) => void;
+type Release = (stopped?: InstanceSnapshot) => void;
+
+/** A halt ends the wait too: no result is coming soon, and the caller should hear why. */
+export function hasStopped(run: Run | undefined): boolean {
+  return run?.outcome !== undefined || run?.halt !== undefined;
+}
 
 /** Callers that wait for an instance to finish. They are told by the log, not by whoever ran the instance. */
 @Injectable()
@@ -16,11 +22,11 @@ export class ResultWaiters {
     projections: Projections,
   ) {
     projections.listen({
-      onFinished: (state) => {
-        const waiters = this.byId.get(state.id);
+      onEvent: (state) => {
+        const waiters = hasStopped(state.run) ? this.byId.get(state.id) : undefined;
         if (!waiters || !state.run) return;
-        const finished = snapshotOf(state, state.run);
-        for (const release of waiters) release(finished);
+        const stopped = snapshotOf(state, state.run);
+        for (const release of waiters) release(stopped);
       },
     });
   }
@@ -30,11 +36,11 @@ export class ResultWaiters {
     if (this.isClosed) return Promise.resolve(undefined);
     return new Promise((resolve) => {
       const waiters = this.byId.get(id) ?? new Set();
-      const release: Release = (finished) => {
+      const release: Release = (stopped) => {
         cancelTimer();
         waiters.delete(release);
         if (waiters.size === 0) this.byId.delete(id);
-        resolve(finished);
+        resolve(stopped);
       };
       const cancelTimer = this.environment.clock.setTimer(waitMs, () => release());
       this.byId.set(id, waiters.add(release));

@@ -1,9 +1,13 @@
 import { quote, Refusal } from '../../domain/refusal';
 import { definitionOf, parseVersion, type WorkflowDefinition } from '../../sdk/workflow';
+import type { Logger } from '../logger';
+
+const WARNINGS_MAX = 1000;
 
 /** The workflows that this node serves, by name in any letter case and by major version. */
 export class WorkflowRegistry {
   private readonly byName = new Map<string, Map<number, WorkflowDefinition>>();
+  private readonly warnings = new Set<string>();
 
   constructor(workflows: readonly object[]) {
     for (const workflow of workflows) {
@@ -34,6 +38,14 @@ export class WorkflowRegistry {
     }
     const names = Array.from(this.byName.keys(), (key) => this.find(key)?.name).join(', ');
     return `The workflow ${quote(name)} is not registered; this node has ${names}. Export it from a --workflows module.`;
+  }
+
+  /** A slip in a workflow's code would otherwise be logged on every run and every replay. */
+  warnOnce({ name }: WorkflowDefinition, warning: string, logger: Logger): void {
+    const key = `${name} ${warning}`;
+    if (this.warnings.has(key) || this.warnings.size >= WARNINGS_MAX) return;
+    this.warnings.add(key);
+    logger.warn({ workflow: name, warning }, 'An option is ignored');
   }
 
   private add(definition: WorkflowDefinition): void {

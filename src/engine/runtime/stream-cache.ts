@@ -1,6 +1,7 @@
 import type { LoadedStream } from './loaded-stream';
 
 const IDLE_CHARACTERS_MAX = 64 * 1024 * 1024;
+const OUTSIZED_CHARACTERS = IDLE_CHARACTERS_MAX / 2;
 
 /**
  * Loaded streams between commands. Idle ones are bounded in count and size, least recently used first out.
@@ -10,20 +11,27 @@ export class StreamCache {
   private readonly working = new Map<string, LoadedStream>();
   private readonly idle = new Map<string, LoadedStream>();
   private idleCharacters = 0;
+  /** The last stream too large to share the budget. It would be evicted by any other, and reloaded for each command. */
+  private readonly outsized = new Map<string, LoadedStream>();
 
   constructor(private readonly idleCountMax: number) {}
 
   /** Removes the stream, so that a command that fails half way leaves nothing stale behind. */
   take(stream: string): LoadedStream | undefined {
-    const working = this.working.get(stream);
-    if (working) this.working.delete(stream);
-    return working ?? this.takeIdle(stream);
+    const held = this.working.get(stream) ?? this.outsized.get(stream);
+    if (!held) return this.takeIdle(stream);
+    this.working.delete(stream);
+    this.outsized.delete(stream);
+    return held;
   }
 
   put(stream: string, loaded: LoadedStream, isWorking: boolean): void {
     if (this.idleCountMax === 0) return;
     if (isWorking) return void this.working.set(stream, loaded);
-    // The newest always stays, however large: reloading it for each command would be quadratic.
+    if (loaded.characters > OUTSIZED_CHARACTERS) {
+      this.outsized.clear();
+      return void this.outsized.set(stream, loaded);
+    }
     if (this.isFull()) {
       for (const oldest of this.idle.keys()) {
         this.takeIdle(oldest);

@@ -14,14 +14,12 @@ export async function tryFunctionStep(
   work: FunctionWork,
   context: StepContext,
   { clock, limits }: Environment,
-): Promise<StepOutcome | undefined> {
+): Promise<StepOutcome> {
   let returned: unknown;
   try {
     returned = await work.run(context);
   } catch (error) {
-    const { name, retryable } = Object(error) as { name?: unknown; retryable?: unknown };
-    // The instance is halting over this. With no outcome recorded, the mended step runs afresh.
-    if (name === 'NotDurableError') return undefined;
+    const { retryable } = Object(error) as { retryable?: unknown };
     const retry =
       retryable === false ? undefined : (work.retry ?? (retryable === true ? DEFAULT_RETRY : undefined));
     return failed(toFailure(error), retry, context.attempt, clock.nowMs());

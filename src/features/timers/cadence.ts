@@ -25,19 +25,19 @@ export function cronCadence({ CRON, TimeZone, MaxNumberOfAttempts, EndDate }: Cr
   const matchAfter = (timeMs: number): number => nextOccurrence(schedule, TimeZone, timeMs) ?? Infinity;
   return {
     ticksMax: MaxNumberOfAttempts > 0 ? MaxNumberOfAttempts : Infinity,
-    endMs: EndDate ? Date.parse(EndDate) : Infinity,
+    endMs: toEndMs(EndDate),
     dueAfter: matchAfter,
     skipTo: (_missed, nowMs) => matchAfter(nowMs),
   };
 }
 
-export function retryCadence({ TimerOptions }: RetryTimer): Cadence {
+export function retryCadence({ TimerOptions, EndDate }: RetryTimer): Cadence {
   const schedule = toRetrySchedule(toRetryPolicy(TimerOptions));
   // A coefficient below 1 would otherwise shrink the interval towards a spin.
   const delayMs = (index: number): number => Math.max(Math.round(backoffDelayMs(schedule, index)), SECOND_MS);
   return {
     ticksMax: TimerOptions.MaxNumberOfAttempts,
-    endMs: TimerOptions.EndDate ? Date.parse(TimerOptions.EndDate) : Infinity,
+    endMs: Math.min(toEndMs(TimerOptions.EndDate), toEndMs(EndDate)),
     dueAfter: (fromMs, index) => fromMs + delayMs(index),
     skipTo: ({ dueMs, index }, nowMs) =>
       dueMs + (Math.floor((nowMs - dueMs) / delayMs(index)) + 1) * delayMs(index),
@@ -51,4 +51,8 @@ export function toRetryPolicy(policy: Policy): RetryPolicy {
     backoff: policy.BackoffCoefficient,
     maxDelay: policy.MaxRetryInterval * SECOND_MS,
   };
+}
+
+function toEndMs(endDate: string | undefined): number {
+  return endDate ? Date.parse(endDate) : Infinity;
 }

@@ -1,8 +1,8 @@
-import { Controller, Get, Req } from '@nestjs/common';
+import { Controller, Get, Req, Res } from '@nestjs/common';
 import { ApiTags } from '@nestjs/swagger';
 import { toInstant, type Instant } from '../../domain/time';
 import { Environment } from '../../engine/environment';
-import type { Request } from '../../http/exchange';
+import type { Reply, Request } from '../../http/exchange';
 import { Field } from '../../http/input/field';
 import { integer, text } from '../../http/input/field-kinds';
 import { dateFault, parseDateMs } from '../../http/input/parse-date';
@@ -44,8 +44,8 @@ export class CronController {
     query: CronQuery,
     replies: { 200: '`{next: [instants]}`' },
   })
-  preview(@Req() request: Request): { next: Instant[] } {
-    const { expression, timeZone, after, count } = this.reader.query(request, CronQuery);
+  preview(@Req() request: Request, @Res({ passthrough: true }) reply: Reply): { next: Instant[] } {
+    const { expression, timeZone, after, count } = this.reader.query(request, reply, CronQuery);
     const schedule = parseCron(expression);
     const next: Instant[] = [];
     let timeMs = after === undefined ? this.environment.clock.nowMs() : parseDateMs(after, timeZone);

@@ -6,6 +6,7 @@ import type { AddressGuard } from '../../engine/outbound/address-guard';
 import type { Shape } from '../../http/input/field';
 import { parseDateMs } from '../../http/input/parse-date';
 import { readFields, type Reading } from '../../http/input/read-fields';
+import { cronCadence, retryCadence } from './cadence';
 import { nextOccurrence, timeZoneFault } from './cron/next-occurrence';
 import { cronFault, parseCron } from './cron/parse-cron';
 import type { CronTimer, RetryTimer, Timer, Webhook } from './timer-definition';
@@ -49,7 +50,20 @@ export function readTimer<T extends Timer>(
     const endMs = parseDateMs(holder?.EndDate ?? '', value.TimeZone);
     if (holder && endMs !== undefined) holder.EndDate = toInstant(endMs);
   }
-  return { value, warnings };
+  return { value, warnings: [...warnings, ...likelySlips(value, circumstances?.nowMs)] };
+}
+
+/** What is valid, but hardly what was meant. */
+function* likelySlips(timer: AnyTimer, nowMs: number | undefined): Iterable<string> {
+  const { CRON, StatusCodeReplyForCompletion: status = 0 } = timer;
+  if (status > 0 && (status < 200 || status > 999))
+    yield `StatusCodeReplyForCompletion ${status} is no reply's status.`;
+  if (CRON?.includes('?') && CRON.split(/\s+/).length === 5)
+    yield 'CRON has five fields, so it is Unix cron and begins with minutes.';
+  if (nowMs === undefined) return;
+  const cadence = CRON ? cronCadence(timer as CronTimer) : retryCadence(timer as RetryTimer);
+  if (cadence.dueAfter(nowMs, 0) >= cadence.endMs)
+    yield 'EndDate comes before the first tick, so there will be none.';
 }
 
 function* retryFaults(timer: AnyTimer): Iterable<Fault> {

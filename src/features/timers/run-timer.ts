@@ -31,7 +31,8 @@ export async function runTimer(ctx: InternalContext, timer: Timer, cadence: Cade
   if (tick.dueMs === Infinity) return end('NoFurtherMatch', 0);
 
   await ctx.sleep(new Date(Math.min(tick.dueMs, cadence.endMs, LAST_INSTANT_MS)));
-  if (Math.max(tick.dueMs, nowMs()) > cadence.endMs) return end('EndDate', tick.index);
+  // Exclusive, or a tick due on the dot would depend on a millisecond of lateness.
+  if (Math.max(tick.dueMs, nowMs()) >= cadence.endMs) return end('EndDate', tick.index);
 
   const ticks = tick.index + 1;
   const followingMs = cadence.dueAfter(tick.dueMs, ticks);

@@ -32,7 +32,7 @@ export class Policy {
   BackoffCoefficient!: number;
 
   @Field(text, {
-    description: 'No tick starts after this time. It has effect only in TimerOptions.',
+    description: 'No tick starts at or after this time. It has effect only in TimerOptions.',
     fault: dateFault,
   })
   EndDate?: string;
@@ -78,6 +78,9 @@ export class Timer extends Webhook {
   @Field(integer, { description: 'A tick that ends with this status completes the timer. 0 or less: none.' })
   StatusCodeReplyForCompletion: number = 0;
 
+  @Field(text, { description: 'No tick starts at or after this time.', fault: dateFault })
+  EndDate?: string;
+
   @Field(Webhook, { description: 'Called once when the timer completes.' })
   CompletionWebhook?: Webhook;
 
@@ -109,9 +112,6 @@ export class CronTimer extends Timer {
 
   @Field(integer, { description: 'How many ticks. 0 or less: no limit.' })
   MaxNumberOfAttempts: number = 0;
-
-  @Field(text, { description: 'No tick starts after this time.', fault: dateFault })
-  EndDate?: string;
 }
 
 export class RetryTimer extends Timer {

@@ -24,7 +24,7 @@ function timerWorkflow<T extends Timer>(
       validate: (given) => ({ value: readTimer(shape, given as Json).value }),
     },
   };
-  return workflow({ name, input }, (ctx, timer) =>
+  return workflow({ name, input, title: (timer) => (timer as T).Name }, (ctx, timer) =>
     runTimer(ctx as InternalContext, timer as T, cadenceOf(timer as T)),
   );
 }

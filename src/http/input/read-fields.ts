@@ -1,8 +1,8 @@
 import { validateSync, type ValidationError } from 'class-validator';
-import { closest } from 'fastest-levenshtein';
+import { closest, distance } from 'fastest-levenshtein';
 import { isJsonObject, type Json } from '../../domain/json';
 import { invalidInput, quote, type Fault } from '../../domain/refusal';
-import { DOLLAR_STAND_IN, fieldsOf, type Shape } from './field';
+import { DOLLAR_STAND_IN, fieldsOf, type FieldsByLowerCaseName, type Shape } from './field';
 import { describeValue, type ReportFault } from './field-kinds';
 
 const LISTED_MAX = 100;
@@ -66,11 +66,7 @@ function readObject<T extends object>(
   for (const [givenName, value] of Object.entries(given)) {
     const field = fields.get(givenName.trim().toLowerCase());
     if (!field) {
-      if (report.warnings.length >= LISTED_MAX) continue;
-      const nearest = fields.get(closest(givenName.slice(0, 100).toLowerCase(), [...fields.keys()]))?.name;
-      report.warnings.push(
-        `The unknown field ${quote(join(path, givenName))} is ignored; the nearest known is "${nearest}".`,
-      );
+      if (report.warnings.length < LISTED_MAX) report.warnings.push(unknownField(path, givenName, fields));
       continue;
     }
     const { name, kind } = field;
@@ -87,6 +83,15 @@ function readObject<T extends object>(
     if (read !== undefined) Object.assign(target, { [name]: read });
   }
   return target;
+}
+
+function unknownField(path: string, givenName: string, fields: FieldsByLowerCaseName): string {
+  const given = givenName.slice(0, 100).toLowerCase();
+  const nearest = closest(given, [...fields.keys()]);
+  const ignored = `The unknown field ${quote(join(path, givenName))} is ignored; the nearest known is "${fields.get(nearest)?.name}"`;
+  // On its own, a nearest name that is nothing like it would only mislead.
+  if (distance(given, nearest) <= given.length / 3) return `${ignored}.`;
+  return `${ignored}, of ${Array.from(fields.values(), ({ name }) => name).join(', ')}.`;
 }
 
 function addValidationErrors(errors: readonly ValidationError[], parentPath: string, report: Report): void {

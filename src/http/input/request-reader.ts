@@ -3,12 +3,11 @@ import type { Json, JsonObject } from '../../domain/json';
 import { decodeText } from '../../engine/decode-text';
 import { Environment } from '../../engine/environment';
 import type { Reply, Request } from '../exchange';
-import { fieldsOf, type Shape } from './field';
+import { addWarning } from '../warnings';
+import type { Shape } from './field';
 import { parseDefinition, parsePayload } from './parse-json';
 import { readBytes } from './read-bytes';
 import { readFields, type Reading } from './read-fields';
-
-const WARNING_HEADER_CHARACTERS_MAX = 2000;
 
 /** The one place where what callers send becomes values. */
 @Injectable()
@@ -28,18 +27,17 @@ export class RequestReader {
       parseDefinition(await readText(request, limits.definitionBytesMax), limits.nestingLevelsMax),
     );
     if (warnings.length > 0) {
-      logger.warn({ warnings, correlationId: request.id }, 'Parts of a definition are ignored');
-      const printable = warnings.join(' ').replace(/[^\x20-\x7e]/g, '?');
-      void reply.header('X-Perdure-Warning', printable.slice(0, WARNING_HEADER_CHARACTERS_MAX));
+      logger.warn({ warnings, correlationId: request.id }, 'A definition was taken with warnings');
+      addWarning(reply, warnings.join(' '));
     }
     return value;
   }
 
-  /** Parameters that the shape does not name, such as `code`, are left alone. */
-  query<T extends object>(request: Request, shape: Shape<T>): T {
-    const fields = fieldsOf(shape.prototype as object);
-    const given = Object.fromEntries(Object.entries(request.query).filter(([name]) => fields.has(name)));
-    return readFields(shape, given as JsonObject, { subject: 'The query' }).value;
+  query<T extends object>(request: Request, reply: Reply, shape: Shape<T>): T {
+    const given = Object.fromEntries(Object.entries(request.query).filter(([name]) => name !== 'code'));
+    const { value, warnings } = readFields(shape, given as JsonObject, { subject: 'The query' });
+    if (warnings.length > 0) addWarning(reply, warnings.join(' '));
+    return value;
   }
 }
 

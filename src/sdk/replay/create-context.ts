@@ -11,6 +11,7 @@ import { timeOrderedUuid } from '../../domain/uuid';
 import type { InternalContext, StepOptions } from '../context';
 import { toMilliseconds, type Duration } from '../duration';
 import { toHttpWork, type InternalHttpRequest } from '../http';
+import { checkOptions } from '../options';
 import { toFunctionWork, type FunctionWork } from '../step-work';
 import { definitionOf } from '../workflow';
 import type { ActionLedger } from './action-ledger';
@@ -31,6 +32,7 @@ export interface ContextHost {
   readonly ledger: ActionLedger;
   readonly raisedEvents: RaisedEvents;
   readonly nowMs: number;
+  readonly warn: (warning: string) => void;
   /** Throws unless the code is running as part of a turn. */
   assertInTurn(call: string): void;
   setStatus(value: Json | undefined): void;
@@ -83,6 +85,8 @@ function step(
   options?: StepOptions,
 ): Promise<unknown> {
   const sequence = nextSequence(host, 'ctx.step');
+  checkOptions('ctx.step', options, host.warn);
+  checkOptions('ctx.step retry', options?.retry, host.warn);
   const work = toFunctionWork(name, run, options);
   assertName(name, 'ctx.step');
   return host.ledger.open({ type: 'StepScheduled', data: { sequence, name } }, work).task;
@@ -90,6 +94,8 @@ function step(
 
 function http(host: ContextHost, request: InternalHttpRequest): Promise<unknown> {
   const sequence = nextSequence(host, 'ctx.http');
+  checkOptions('ctx.http', request ?? null, host.warn);
+  checkOptions('ctx.http retry', request.retry, host.warn);
   const work = toHttpWork(request, host.limits);
   const name = work.name.slice(0, NAME_CHARACTERS_MAX);
   return host.ledger.open({ type: 'StepScheduled', data: { sequence, name, request: work.request } }, work)
@@ -105,10 +111,12 @@ function sleep(host: ContextHost, until: Duration | Date): Promise<unknown> {
 function waitForEvent(
   host: ContextHost,
   name: string,
-  { timeout }: { timeout?: Duration | Date } = {},
+  options?: { timeout?: Duration | Date },
 ): Promise<unknown> {
   const sequence = nextSequence(host, 'ctx.waitForEvent');
   assertName(name, 'ctx.waitForEvent');
+  checkOptions('ctx.waitForEvent', options, host.warn);
+  const timeout = options?.timeout;
   const timeoutAt = timeout === undefined ? undefined : instantOf(host, timeout, 'timeout');
   const wait = host.ledger.open({ type: 'EventAwaited', data: { sequence, name, timeoutAt } });
   host.raisedEvents.addWait(name, wait);
@@ -119,12 +127,14 @@ function child(
   host: ContextHost,
   workflow: unknown,
   given?: unknown,
-  { id }: { id?: string } = {},
+  options?: { id?: string },
 ): Promise<unknown> {
   const sequence = nextSequence(host, 'ctx.child');
   const definition = definitionOf(workflow);
   if (!definition) throw new TypeError('ctx.child takes a workflow, as returned by workflow().');
   const { name, version } = definition;
+  checkOptions('ctx.child', options, host.warn);
+  const id = options?.id;
   const idFault = id === undefined ? undefined : instanceIdFault(String(id), host.limits.idCharactersMax);
   if (idFault) throw new TypeError(`The id of child ${quote(name)} ${idFault}.`);
   const instanceId = String(id ?? `${host.opened.data.runId}:${sequence}`);
@@ -157,6 +167,11 @@ function assertName(name: unknown, call: string): void {
 }
 
 function instantOf(host: ContextHost, time: Duration | Date, subject: string): Instant {
+  if (typeof time === 'number' && time > 1e12 && time < 1e13) {
+    throw new TypeError(
+      `${subject} is ${time} ms, which looks like a timestamp. For a point in time, pass a Date.`,
+    );
+  }
   const isDate = typeof (time as Partial<Date> | undefined)?.getTime === 'function';
   const timeMs = isDate ? (time as Date).getTime() : host.nowMs + toMilliseconds(time as Duration, subject);
   if (Number.isNaN(timeMs)) throw new TypeError(`${subject} is an invalid Date.`);

@@ -19,7 +19,7 @@ export function stalled(): Halt {
 
 export function ranOutsideTurn(what: string): Halt {
   const message =
-    `${what} outside a turn: either the workflow had awaited outside I/O or a real timer, ` +
+    `${what} when the engine had not woken the code: either the workflow had awaited outside I/O or a real timer, ` +
     `or a step's function used ctx. ${RULE}`;
   return { code: 'NOT_DURABLE', message };
 }

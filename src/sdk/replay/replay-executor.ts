@@ -5,6 +5,7 @@ import { quote } from '../../domain/refusal';
 import type { StepWork } from '../step-work';
 import type { Mismatch } from './action-ledger';
 import { diverged, stalled } from './halts';
+import { microtasksSettled } from './microtasks';
 import { WorkflowFunction, type Delivery, type RunSetup } from './workflow-function';
 
 /** A long replay gives way to I/O this often. */
@@ -31,6 +32,8 @@ export class ReplayExecutor {
   /** After a halt the executor is spent: a retry needs a new one, fed the whole history. */
   async takeTurn(events: readonly Stamped<InstanceEvent>[]): Promise<Turn | { readonly halt: Halt }> {
     const { code } = this;
+    // Whatever is already under way, such as another step's function, must not be taken for part of the turn.
+    await microtasksSettled();
     for (const event of events) {
       // The turn before a halt left no mark, so what it was given counts as held until the retry.
       if (this.isDeliveryDue() && event.type !== 'InstanceHalted') await this.deliverHeld();
@@ -46,6 +49,10 @@ export class ReplayExecutor {
     if (this.isDeliveryDue()) await this.deliverHeld();
     if (!code.finish && !code.ledger.isAnyAwaited()) code.fault ??= stalled();
     return code.fault ? { halt: code.fault } : code.takeTurn();
+  }
+
+  get hasFault(): boolean {
+    return this.code.fault !== undefined;
   }
 
   stepWork(sequence: number): StepWork | undefined {

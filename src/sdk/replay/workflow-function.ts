@@ -34,6 +34,7 @@ export interface RunSetup {
   readonly instanceId: string;
   readonly opened: RunOpened;
   readonly limits: Limits;
+  readonly warn: (warning: string) => void;
   /** Told, at most once, when the code stirs between turns. */
   onStrayed(halt: Halt): void;
 }
@@ -45,6 +46,7 @@ export class WorkflowFunction implements ContextHost {
   readonly instanceId: string;
   readonly opened: RunOpened;
   readonly limits: Limits;
+  readonly warn: RunSetup['warn'];
   readonly ledger = new ActionLedger();
   readonly raisedEvents = new RaisedEvents(this.ledger);
   nowMs = 0;
@@ -57,7 +59,7 @@ export class WorkflowFunction implements ContextHost {
   private recordedStatus: Json | undefined;
 
   constructor(private readonly setup: RunSetup) {
-    ({ instanceId: this.instanceId, opened: this.opened, limits: this.limits } = setup);
+    ({ instanceId: this.instanceId, opened: this.opened, limits: this.limits, warn: this.warn } = setup);
     if (this.opened.type === 'InstanceContinuedAsNew')
       this.status = this.recordedStatus = this.opened.data.customStatus;
   }

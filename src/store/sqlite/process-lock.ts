@@ -1,3 +1,4 @@
+import fs from 'node:fs';
 import { openDatabase, sqliteCodeOf } from './open-database';
 
 export interface ProcessLock {
@@ -17,10 +18,23 @@ export function acquireProcessLock(storeFile: string): ProcessLock {
     lock.close();
     if (!sqliteCodeOf(error).startsWith('SQLITE_BUSY')) throw error;
     throw new Error(
-      `The store ${storeFile} is in use by another Perdure process. ` +
+      `The store ${storeFile} is in use by another Perdure process${holderOf(storeFile)}. ` +
         'A SQLite store serves one process: stop the other, or give this one its own --store.',
       { cause: error },
     );
   }
-  return { release: () => void lock.close() };
+  fs.writeFileSync(`${storeFile}.pid`, String(process.pid));
+  return {
+    release(): void {
+      if (lock.open) fs.rmSync(`${storeFile}.pid`, { force: true });
+      lock.close();
+    },
+  };
+}
+
+/** Only for the message: the lock decides. */
+function holderOf(storeFile: string): string {
+  return fs.existsSync(`${storeFile}.pid`)
+    ? ` (pid ${parseInt(fs.readFileSync(`${storeFile}.pid`, 'utf8'), 10)})`
+    : '';
 }

@@ -31,6 +31,8 @@ function parseFields(expression: string): CronFieldCollection {
   try {
     return CronExpressionParser.parse(expression).fields;
   } catch (error) {
+    if (/explicit day of month/.test(messageOf(error)))
+      throw new CronSyntaxError('that month has no such day');
     throw new CronSyntaxError(`as five-field Unix cron, it fails with "${messageOf(error)}"`);
   }
 }

@@ -1,0 +1,35 @@
+import { quote } from '../domain/refusal';
+
+const RETRY = ['attempts', 'delay', 'backoff', 'maxDelay'];
+const INTERNAL = ['retryPolls', 'throwWhenExhausted', 'bodyBytesMax'];
+
+const KNOWN_OPTIONS = {
+  'ctx.step': ['retry', 'timeout'],
+  'ctx.step retry': RETRY,
+  'ctx.http': ['url', 'method', 'headers', 'body', 'name', 'timeout', 'retry', 'poll', 'throwOnError'],
+  'ctx.http retry': [...RETRY, 'statuses'],
+  'ctx.waitForEvent': ['timeout'],
+  'ctx.child': ['id'],
+};
+
+/**
+ * Workflow modules are not type-checked when they are served. An unknown option is reported and not refused,
+ * since a throw would fail the instance for good.
+ */
+export function checkOptions(
+  call: keyof typeof KNOWN_OPTIONS,
+  options: unknown,
+  warn: (warning: string) => void,
+): void {
+  if (options === undefined) return;
+  const known = KNOWN_OPTIONS[call];
+  if (typeof options !== 'object' || options === null || options instanceof Date) {
+    throw new TypeError(`The options of ${call} must be an object with any of: ${known.join(', ')}.`);
+  }
+  for (const name of Object.keys(options)) {
+    if (known.includes(name) || INTERNAL.includes(name)) continue;
+    warn(
+      `The option ${quote(name)} of ${call} is not known, and is ignored. Known are: ${known.join(', ')}.`,
+    );
+  }
+}
