@@ -1,8 +1,35 @@
-module.exports = {
+const common = {
   testEnvironment: 'node',
   roots: ['<rootDir>/test'],
   transform: { '\\.ts$': ['ts-jest', { tsconfig: '<rootDir>/test/tsconfig.json' }] },
-  moduleNameMapper: { '^perdure$': '<rootDir>/src/index.ts' },
+  moduleNameMapper: { '^perdure$': '<rootDir>/src/index.ts', '^(\\..*-store)\\.js$': '$1' },
   setupFilesAfterEnv: ['<rootDir>/test/support/cleanup.ts'],
-  testTimeout: 120_000,
+};
+
+/** These run unchanged on every store. */
+const ON_EVERY_STORE = [
+  'store/conformance',
+  'sdk/waiting',
+  'timers/management',
+  'timers/scheduling',
+  'api/durable',
+  'engine/retention',
+].map((name) => `<rootDir>/test/${name}.test.ts`);
+
+/** These need a store that nodes can share. */
+const ON_SHARED_STORES = ['<rootDir>/test/cluster/nodes.test.ts'];
+
+module.exports = {
+  globalSetup: '<rootDir>/test/support/global-setup.js',
+  globalTeardown: '<rootDir>/test/support/global-teardown.js',
+  testTimeout: 180_000,
+  projects: [
+    { ...common, displayName: 'main', testPathIgnorePatterns: ON_SHARED_STORES },
+    ...['postgres', 'esdb'].map((kind) => ({
+      ...common,
+      displayName: kind,
+      globals: { STORE_KIND: kind },
+      testMatch: [...ON_EVERY_STORE, ...ON_SHARED_STORES],
+    })),
+  ],
 };

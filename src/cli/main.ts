@@ -1,6 +1,8 @@
 #!/usr/bin/env node
 import { Command } from 'commander';
 import { messageOf } from '../domain/failure';
+import { backupCommand } from './backup-command';
+import { copyStoreCommand } from './copy-store-command';
 import { packageVersion } from './package-version';
 import { rebuildCommand } from './rebuild-command';
 import { serveCommand } from './serve-command';
@@ -10,6 +12,8 @@ new Command('perdure')
   .version(packageVersion())
   .addCommand(serveCommand())
   .addCommand(rebuildCommand())
+  .addCommand(backupCommand())
+  .addCommand(copyStoreCommand())
   .parseAsync()
   // Explicit, since workflow modules may hold sockets and timers of their own.
   .then(

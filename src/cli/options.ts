@@ -1,4 +1,5 @@
 import { InvalidArgumentError, Option } from 'commander';
+import { toMilliseconds } from '../sdk/duration';
 import { SERVER_DEFAULTS } from './defaults';
 
 /** Every flag has an environment twin: `--api-key` is `PERDURE_API_KEY`. */
@@ -42,6 +43,16 @@ export function secretFlag(flags: string, description: string): Option {
   });
 }
 
+export function durationFlag(flags: string, description: string): Option {
+  return flag(flags, description).argParser((text) => {
+    try {
+      return toMilliseconds(text, 'It');
+    } catch {
+      throw new InvalidArgumentError('It must be a duration with a unit, such as 12h or 30d.');
+    }
+  });
+}
+
 export function baseUrlFlag(flags: string, description: string): Option {
   return flag(flags, description).argParser((text) => {
     if (!/^https?:\/\/[^?#@]+$/i.test(text) || !URL.canParse(text)) {
@@ -52,5 +63,7 @@ export function baseUrlFlag(flags: string, description: string): Option {
 }
 
 export function storeFlag(): Option {
-  return flag('--store <url>', 'where events are kept, as sqlite:PATH').default(SERVER_DEFAULTS.store);
+  return flag('--store <url>', 'where events are kept, as sqlite:PATH, postgres://… or esdb://…').default(
+    SERVER_DEFAULTS.store,
+  );
 }

@@ -1,7 +1,9 @@
 import { Command } from 'commander';
 import { systemClock } from '../engine/system-clock';
+import { discardProjectionDatabase } from '../projections/projection-database';
 import { Projections } from '../projections/projections';
-import { openStore } from '../store/open-store';
+import { otherProjectionFiles } from '../store/node-files';
+import { openStore, withNodeFiles } from '../store/open-store';
 import { storeFlag } from './options';
 
 export function rebuildCommand(): Command {
@@ -12,8 +14,11 @@ export function rebuildCommand(): Command {
 }
 
 async function rebuild(storeUrl: string): Promise<void> {
-  const { store, projectionsFile } = await openStore(storeUrl, { mustExist: true });
+  const nodeStore = await withNodeFiles(await openStore(storeUrl, { mustExist: true }));
+  const { store, projectionsFile } = nodeStore;
   try {
+    // The directory's other nodes fold theirs again as they start.
+    for (const file of otherProjectionFiles(projectionsFile, store.id)) discardProjectionDatabase(file);
     // A failure also rejects `open` or `query`, and is reported from there.
     const onError = (): void => undefined;
     const projections = await Projections.open({
@@ -27,6 +32,6 @@ async function rebuild(storeUrl: string): Promise<void> {
     await projections.close();
     process.stderr.write(`Rebuilt the read models of ${count} ${count === 1 ? 'instance' : 'instances'}.\n`);
   } finally {
-    await store.close();
+    await nodeStore.close();
   }
 }

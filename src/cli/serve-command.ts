@@ -2,7 +2,7 @@ import { Command, type Option } from 'commander';
 import { DEFAULT_LIMITS, type Limits } from '../domain/limits';
 import type { LogOptions } from './create-logger';
 import { SERVER_DEFAULTS } from './defaults';
-import { baseUrlFlag, flag, listFlag, secretFlag, storeFlag, wholeNumberFlag } from './options';
+import { baseUrlFlag, durationFlag, flag, listFlag, secretFlag, storeFlag, wholeNumberFlag } from './options';
 
 export interface ServeFlags extends Limits {
   readonly port: number;
@@ -16,12 +16,17 @@ export interface ServeFlags extends Limits {
   readonly outboundDeny?: string[];
   readonly logLevel: string;
   readonly logFormat: LogOptions['format'];
+  /** In milliseconds. */
+  readonly retention?: number;
   readonly drainSeconds: number;
   readonly cachedInstancesMax: number;
 }
 
 /** JSON is copied and masked by recursion, which must not run out of stack. */
 const NESTING_LEVELS_CEILING = 1000;
+
+/** A stream's name must fit an index entry in PostgreSQL. */
+const ID_CHARACTERS_CEILING = 800;
 
 const defaults = { ...SERVER_DEFAULTS, ...DEFAULT_LIMITS };
 
@@ -39,6 +44,10 @@ function nodeFlags(): Option[] {
       defaults.host,
     ),
     storeFlag(),
+    durationFlag(
+      '--retention <duration>',
+      'purge finished instances and past runs after this long, such as 30d; never by default',
+    ),
     listFlag(
       '--workflows <file>',
       'a .ts, .js, .mjs or .cjs module whose exported workflows are served; repeatable',
@@ -98,7 +107,7 @@ function limitFlags(): Option[] {
       'the longest instance id',
       defaults.idCharactersMax,
       1,
-      1000,
+      ID_CHARACTERS_CEILING,
     ),
     wholeNumberFlag('--run-events-max <number>', 'the most events in one run', defaults.runEventsMax, 10),
     wholeNumberFlag(

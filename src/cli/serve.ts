@@ -2,7 +2,7 @@ import { toFailure } from '../domain/failure';
 import { DEFAULT_LIMITS, type Limits } from '../domain/limits';
 import { SECOND_MS } from '../domain/time';
 import type { Logger } from '../engine/logger';
-import { openStore } from '../store/open-store';
+import { describeStore, openStore, withNodeFiles } from '../store/open-store';
 import { createLogger } from './create-logger';
 import { loadWorkflows } from './load-workflows';
 import type { ServeFlags } from './serve-command';
@@ -21,7 +21,8 @@ export async function serve(flags: ServeFlags): Promise<void> {
   const workflows = await loadWorkflows(flags.workflows ?? []);
   const server = await startServer({
     ...flags,
-    openStore: () => openStore(flags.store),
+    openStore: async () => withNodeFiles(await openStore(flags.store)),
+    retentionMs: flags.retention,
     workflows,
     logger,
     limits: Object.fromEntries(limitNames.map((name) => [name, flags[name]])),
@@ -36,7 +37,7 @@ export async function serve(flags: ServeFlags): Promise<void> {
     {
       url: server.url,
       docs: `${server.url}/docs`,
-      store: flags.store,
+      store: describeStore(flags.store),
       workflows: workflows.length,
       pid: process.pid,
     },

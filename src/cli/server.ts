@@ -1,7 +1,7 @@
 import type { AddressInfo } from 'node:net';
 import type { NestFastifyApplication } from '@nestjs/platform-fastify';
 import type { Clock } from '../domain/clock';
-import { toFailure } from '../domain/failure';
+import { messageOf } from '../domain/failure';
 import { DEFAULT_LIMITS, type Limits } from '../domain/limits';
 import { Engine } from '../engine/engine';
 import type { Environment } from '../engine/environment';
@@ -15,19 +15,18 @@ import { TIMER_WORKFLOWS } from '../features/timers/timers.module';
 import type { HttpSettings } from '../http/http-settings';
 import { isLoopback } from '../http/loopback';
 import { Projections } from '../projections/projections';
-import type { OpenedStore } from '../store/open-store';
+import { assertNoUnfinishedCopy } from '../store/copy-store';
+import type { NodeStore } from '../store/open-store';
 import { createApp } from './create-app';
 import { SERVER_DEFAULTS } from './defaults';
 
-/** What an event holds besides its payload: names, ids, an error, a reply's headers. */
-const EVENT_OVERHEAD_BYTES = 128 * 1024;
 /** For replies still on their way once the engine has stopped. */
 const CONNECTION_GRACE_MS = 1000;
 
 export interface ServerOptions extends HttpSettings {
   readonly host: string;
   readonly port: number;
-  readonly openStore: () => Promise<OpenedStore>;
+  readonly openStore: () => Promise<NodeStore>;
   readonly workflows: readonly object[];
   readonly logger: Logger;
   readonly limits?: Partial<Limits>;
@@ -36,6 +35,7 @@ export interface ServerOptions extends HttpSettings {
   readonly outboundDeny?: readonly string[];
   readonly cachedInstancesMax?: number;
   readonly drainMs?: number;
+  readonly retentionMs?: number;
   readonly clock?: Clock;
   readonly randomHex?: RandomHex;
   readonly network?: Network;
@@ -63,22 +63,25 @@ export async function startServer(options: ServerOptions): Promise<Server> {
     for (const close of closers.splice(0).reverse()) await close();
   };
   try {
-    const { store, projectionsFile } = await options.openStore();
-    closers.push(() => store.close());
+    const nodeStore = await options.openStore();
+    const { store, projectionsFile } = nodeStore;
+    closers.push(() => nodeStore.close());
+    await assertNoUnfinishedCopy(store);
     const onError = (error: unknown): void =>
-      logger.error({ error: toFailure(error) }, 'The read models fell behind');
+      logger.error({ error: messageOf(error) }, 'The read models fell behind');
     const projections = await Projections.open({ file: projectionsFile, store, clock, onError });
     closers.push(() => projections.close());
     const outbound = new OutboundHttp(guard, options.network);
     closers.push(() => outbound.close());
 
-    const environment = environmentOf(options, store, clock);
+    const environment = environmentOf(options, nodeStore, clock);
     const app = await createApp({ environment, projections, registry, outbound }, { apiKey, publicUrl });
     closers.push(() => closeApp(app));
-    await app.listen(port, host);
     const engine = app.get(Engine);
-    engine.start();
+    // The port comes first: a node that cannot have it must not take work.
+    await app.listen(port, host);
     closers.push(() => engine.stop());
+    await engine.start();
 
     const bound = app.getHttpServer().address() as AddressInfo;
     return { url: `http://${host.includes(':') ? `[${host}]` : host}:${bound.port}`, app, stop };
@@ -88,18 +91,15 @@ export async function startServer(options: ServerOptions): Promise<Server> {
   }
 }
 
-function environmentOf(options: ServerOptions, store: OpenedStore['store'], clock: Clock): Environment {
-  const limits = { ...DEFAULT_LIMITS, ...options.limits };
-  // A continue-as-new event holds up to three payloads: the input, the custom status and a memo.
-  const storableBytes = Math.floor(
-    Math.max(store.appendBytesMax - EVENT_OVERHEAD_BYTES, store.appendBytesMax / 2) / 3,
-  );
+function environmentOf(options: ServerOptions, { store, seat }: NodeStore, clock: Clock): Environment {
   return {
     store,
+    seat,
     clock,
     ids: new Ids(clock, options.randomHex ?? secureRandomHex),
     logger: options.logger,
-    limits: { ...limits, payloadBytesMax: Math.min(limits.payloadBytesMax, storableBytes) },
+    limits: { ...DEFAULT_LIMITS, ...options.limits },
+    retentionMs: options.retentionMs,
     auditKey: options.auditKey,
     cachedInstancesMax: options.cachedInstancesMax ?? SERVER_DEFAULTS.cachedInstancesMax,
     drainMs: options.drainMs ?? SERVER_DEFAULTS.drainSeconds * 1000,

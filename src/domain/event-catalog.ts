@@ -1,8 +1,12 @@
+import type { RosterEventData } from './cluster/roster';
 import type { InstanceEventData } from './instance/events';
 import type { SigningSecretEventData } from './signing-secret';
 
 /** The data of every event type, at its current version. `event-schemas/` is generated from this. */
-export interface EventData extends InstanceEventData, SigningSecretEventData {}
+export interface EventData extends InstanceEventData, RosterEventData, SigningSecretEventData {
+  /** Marks the target of `perdure copy-store`, until the copy is whole. */
+  CopyStarted: { sourceId: string };
+}
 
 type Upcaster = (data: object) => object;
 
@@ -40,6 +44,16 @@ const UPCASTERS = {
   ActionCanceled: [],
   MessageCarriedOver: [],
   MessageDelivered: [],
+  InputChecked: [],
+  TurnDeferred: [],
+  InstanceClaimed: [],
+  HistoryTrimmed: [],
+  NodeJoined: [],
+  NodeHeartbeat: [],
+  NodeDraining: [],
+  NodeLeft: [],
+  RosterRestated: [],
+  CopyStarted: [],
   SigningSecretCreated: [],
 } satisfies Record<keyof EventData, readonly Upcaster[]>;
 

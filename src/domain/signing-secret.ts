@@ -15,6 +15,9 @@ export interface ProposeSigningSecret {
   readonly secret: string;
 }
 
+export const SIGNING_ID = 'signing';
+export const SIGNING_STREAM = `system-${SIGNING_ID}`;
+
 /** The first proposal wins. */
 export const signingSecretDecider: Decider<SigningSecretState, ProposeSigningSecret, SigningSecretEvent> = {
   category: 'system',

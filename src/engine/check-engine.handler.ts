@@ -1,7 +1,10 @@
 import { Query, QueryHandler, type IQueryHandler } from '@nestjs/cqrs';
+import { workflowKey } from '../domain/cluster/assignment';
 import { messageOf } from '../domain/failure';
+import { SIGNING_STREAM } from '../domain/signing-secret';
 import { Projections } from '../projections/projections';
 import { readLast } from '../store/read-stream';
+import { Cluster } from './cluster/cluster';
 import { Environment } from './environment';
 import { AggregateRuntime } from './runtime/aggregate-runtime';
 
@@ -21,6 +24,7 @@ export class CheckEngineHandler implements IQueryHandler<CheckEngineQuery> {
     private readonly environment: Environment,
     private readonly projections: Projections,
     private readonly runtime: AggregateRuntime,
+    private readonly cluster: Cluster,
   ) {}
 
   execute(): Promise<Finding[]> {
@@ -28,14 +32,28 @@ export class CheckEngineHandler implements IQueryHandler<CheckEngineQuery> {
       probe('store', () => this.checkStore()),
       probe('projections', () => this.projections.query(() => undefined)),
       probe('wake-ups', () => this.checkWakeUps()),
+      ...(this.environment.store.isShared ? [probe('cluster', () => this.checkCluster())] : []),
     ]);
   }
 
   private async checkStore(): Promise<undefined> {
     // A full disk can still be read.
     if (this.runtime.storeFailure) throw this.runtime.storeFailure;
-    await readLast(this.environment.store, 'system-signing');
+    await readLast(this.environment.store, SIGNING_STREAM);
     return undefined;
+  }
+
+  private async checkCluster(): Promise<string | undefined> {
+    if (!this.cluster.hasLease)
+      throw new Error('This node could not renew its lease, and starts no work until it has.');
+    const served = new Set(this.cluster.members.flatMap(({ workflows }) => workflows.map(workflowKey)));
+    const demand = await this.projections.query(() => this.projections.agenda.demand());
+    const unserved = demand
+      .filter(({ workflow }) => !served.has(workflow))
+      .map(({ workflow, count }) => `${workflow} (${count})`);
+    return unserved.length > 0
+      ? `Instances wait for workflows that no node serves: ${unserved.join(', ')}.`
+      : undefined;
   }
 
   private async checkWakeUps(): Promise<string | undefined> {

@@ -1,6 +1,9 @@
 import { Module, type DynamicModule } from '@nestjs/common';
 import { CqrsModule } from '@nestjs/cqrs';
 import { Projections } from '../projections/projections';
+import { CheckEngineHandler } from './check-engine.handler';
+import { ChangeRosterHandler } from './cluster/change-roster.handler';
+import { Cluster } from './cluster/cluster';
 import { Engine } from './engine';
 import { Environment } from './environment';
 import { ChangeInstanceHandler } from './instances/change-instance.handler';
@@ -15,13 +18,14 @@ import {
   RestartInstanceHandler,
   StartInstanceHandler,
 } from './instances/start-instance.handler';
+import { StartRequests } from './instances/start-requests';
 import { WorkflowRegistry } from './instances/workflow-registry';
 import { OutboundHttp } from './outbound/outbound-http';
+import { Retention } from './retention';
 import { AggregateRuntime } from './runtime/aggregate-runtime';
 import { Effects } from './runtime/effects';
 import { EnsureSigningSecretHandler } from './signing-secret.handler';
 import { StepRunner } from './steps/step-runner';
-import { CheckEngineHandler } from './check-engine.handler';
 import { WakeUps } from './wake-ups';
 
 /** What the engine is built from. Whoever opens these closes them, after `Engine.stop`. */
@@ -48,6 +52,10 @@ export class EngineModule {
         AggregateRuntime,
         Effects,
         WakeUps,
+        Cluster,
+        Retention,
+        StartRequests,
+        ChangeRosterHandler,
         Instances,
         InstanceStarter,
         ResultWaiters,

@@ -1,8 +1,10 @@
 import { Injectable } from '@nestjs/common';
 import { Projections } from '../projections/projections';
+import { Cluster } from './cluster/cluster';
 import { Environment } from './environment';
 import { instanceLog } from './instance-log';
 import { ResultWaiters } from './instances/result-waiters';
+import { Retention } from './retention';
 import { AggregateRuntime } from './runtime/aggregate-runtime';
 import { Effects } from './runtime/effects';
 import { WakeUps } from './wake-ups';
@@ -10,7 +12,7 @@ import { WakeUps } from './wake-ups';
 /** Starts and stops the engine's own activity. */
 @Injectable()
 export class Engine {
-  isStopping = false;
+  phase: 'starting' | 'ready' | 'stopping' = 'starting';
 
   constructor(
     private readonly environment: Environment,
@@ -18,25 +20,29 @@ export class Engine {
     private readonly runtime: AggregateRuntime,
     private readonly effects: Effects,
     private readonly wakeUps: WakeUps,
+    private readonly cluster: Cluster,
+    private readonly retention: Retention,
     private readonly waiters: ResultWaiters,
   ) {}
 
   /** Call it once the command handlers are registered. */
-  start(): void {
+  async start(): Promise<void> {
     this.projections.listen(instanceLog(this.environment.logger));
+    await this.cluster.join();
     this.wakeUps.start();
+    this.retention.start();
+    this.phase = 'ready';
   }
 
-  /** Lets running steps finish and records their results, but starts no more. The next start takes up the rest. */
+  /** Lets running steps finish and records their results, but starts no more. Another node, or the next start, takes up the rest. */
   async stop(): Promise<void> {
-    this.isStopping = true;
+    this.phase = 'stopping';
     this.wakeUps.stop();
-    const abortedCount = await this.effects.drain();
+    this.retention.stop();
+    const [abortedCount] = await Promise.all([this.effects.drain(), this.cluster.drain()]);
     if (abortedCount > 0)
-      this.environment.logger.warn(
-        { count: abortedCount },
-        'Unfinished steps will run again at the next start',
-      );
+      this.environment.logger.warn({ count: abortedCount }, 'Unfinished steps will be run again');
+    await this.cluster.leave();
     await this.runtime.close();
     this.waiters.close();
   }

@@ -7,6 +7,8 @@ import type { Logger } from './logger';
 /** All that the engine takes from outside. A class, so that it can be injected by its type. */
 export abstract class Environment {
   abstract readonly store: EventStore;
+  /** Names this node's local files, on a shared store. */
+  abstract readonly seat: string;
   abstract readonly clock: Clock;
   abstract readonly ids: Ids;
   abstract readonly logger: Logger;
@@ -15,6 +17,8 @@ export abstract class Environment {
   abstract readonly auditKey?: string;
   /** How many idle instances stay loaded. At 0, every command replays its instance. */
   abstract readonly cachedInstancesMax: number;
+  /** How long finished instances and past runs are kept. For ever if absent. */
+  abstract readonly retentionMs?: number;
   /** How long a shutdown waits for running steps. */
   abstract readonly drainMs: number;
 }

@@ -1,5 +1,5 @@
 import { Command, CommandHandler, type ICommandHandler } from '@nestjs/cqrs';
-import { signingSecretDecider } from '../domain/signing-secret';
+import { SIGNING_ID, signingSecretDecider } from '../domain/signing-secret';
 import { Environment } from './environment';
 import { AggregateRuntime } from './runtime/aggregate-runtime';
 
@@ -16,7 +16,7 @@ export class EnsureSigningSecretHandler implements ICommandHandler<EnsureSigning
   execute(): Promise<string> {
     const { ids } = this.environment;
     const proposal = { secret: ids.secret() };
-    return this.runtime.execute({ decider: signingSecretDecider }, 'signing', proposal, {
+    return this.runtime.execute({ decider: signingSecretDecider }, SIGNING_ID, proposal, {
       correlationId: ids.uuid(),
       reply: ({ secret }) => secret ?? proposal.secret,
     });

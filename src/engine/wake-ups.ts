@@ -1,31 +1,42 @@
 import { Injectable } from '@nestjs/common';
 import { CommandBus } from '@nestjs/cqrs';
 import type { CancelTimer } from '../domain/clock';
+import { workflowKey } from '../domain/cluster/assignment';
 import { streamName } from '../domain/decider';
 import { toFailure } from '../domain/failure';
 import { instanceDecider } from '../domain/instance/decider';
+import { Refusal } from '../domain/refusal';
 import type { AgendaItem } from '../projections/agenda';
 import { Projections } from '../projections/projections';
+import { Cluster } from './cluster/cluster';
 import { Environment } from './environment';
 import { ChangeInstanceCommand } from './instances/commands';
+import { WorkflowRegistry } from './instances/workflow-registry';
+import { AggregateRuntime } from './runtime/aggregate-runtime';
 import { Effects } from './runtime/effects';
 
 const WAKES_IN_FLIGHT_MAX = 128;
 /** Also bounds how long a jump of the system clock goes unnoticed. */
 const LOOK_INTERVAL_MS = 1000;
 const SWEEP_INTERVAL_MS = 5000;
+const CHANGED_MAX = 50_000;
 const SWEEP_PAGE_ROWS = 1000;
 const FAILED_WAKE_PAUSE_MS = 2000;
 
 /**
- * Wakes the instances that need attention: those whose time has come, and those that have work to do while
- * nothing runs for them, as after a crash or a failed append. Both are rows in the read model until then.
+ * Wakes this node's instances that need attention: those whose time has come, those that someone else has written
+ * to, and those that have work to do while nothing runs for them, as after a crash.
  */
 @Injectable()
 export class WakeUps {
   private readonly waking = new Set<string>();
   /** Instances whose wake failed, and when to try again, so that a broken one neither spins nor blocks others. */
   private readonly pausedUntilMs = new Map<string, number>();
+  /** Written to by others, and not yet woken. */
+  private readonly changed = new Map<string, AgendaItem>();
+  private readonly servedWorkflows: ReadonlySet<string | null>;
+  /** Set when work has been shared out anew: then even an instance with steps running may have more to start. */
+  private sweepsAll = false;
   private sweepAtMs = 0;
   private sweptThroughId = '';
   private nextLook?: { readonly atMs: number; readonly cancel: CancelTimer };
@@ -36,18 +47,47 @@ export class WakeUps {
     private readonly environment: Environment,
     private readonly projections: Projections,
     private readonly effects: Effects,
+    private readonly runtime: AggregateRuntime,
+    private readonly cluster: Cluster,
     private readonly commandBus: CommandBus,
-  ) {}
+    registry: WorkflowRegistry,
+  ) {
+    this.servedWorkflows = new Set(registry.served().map(workflowKey));
+  }
 
   start(): void {
     this.isRunning = true;
-    this.projections.listen({ onChanged: (_state, item) => this.lookAt(item.wakeAtMs ?? Infinity) });
+    this.projections.listen({ onChanged: ({ revision }, item) => this.hearOf(item, revision) });
+    this.cluster.onReassigned = (): void => this.sweepAll();
     this.lookSoon();
   }
 
   stop(): void {
     this.isRunning = false;
     this.nextLook?.cancel();
+  }
+
+  private hearOf(item: AgendaItem, revision: number): void {
+    const stream = streamName(instanceDecider, item.id);
+    if (item.wakeAtMs !== null && this.cluster.isMine(item)) this.lookAt(item.wakeAtMs);
+    if (!this.runtime.hearOf(stream, revision) || !(this.effects.has(stream) || this.hasWorkHere(item)))
+      return;
+    if (this.changed.size < CHANGED_MAX) this.changed.set(item.id, item);
+    else if (!this.sweepsAll) this.sweepAll();
+    this.lookSoon();
+  }
+
+  private hasWorkHere(item: AgendaItem): boolean {
+    // A lone node wakes what it has no code for, so that it halts.
+    const hasCode = !this.environment.store.isShared || this.servedWorkflows.has(item.workflow);
+    return (item.hasMessages === 1 || (item.needsCode === 1 && hasCode)) && this.cluster.isMine(item);
+  }
+
+  private sweepAll(): void {
+    this.sweepsAll = true;
+    this.sweepAtMs = 0;
+    this.sweptThroughId = '';
+    this.lookSoon();
   }
 
   private lookAt(atMs: number): void {
@@ -72,6 +112,7 @@ export class WakeUps {
     const { clock, logger } = this.environment;
     this.isLookQueued = false;
     if (!this.isRunning) return;
+    this.wakeChanged();
     try {
       await this.projections.caughtUp();
       if (this.isRunning) this.wakeDue(clock.nowMs());
@@ -80,17 +121,28 @@ export class WakeUps {
       if (this.hasRoom() && (untilSweepMs <= 0 || untilSweepMs > SWEEP_INTERVAL_MS))
         await this.projections.query(() => this.sweep());
     } catch (error) {
-      if (this.isRunning) logger.error({ error: toFailure(error) }, 'Wake-ups could not be read');
+      // An outage is reported by the heartbeat and by Health, and need not be repeated every second.
+      if (this.isRunning && !(error instanceof Refusal))
+        logger.error({ error: toFailure(error) }, 'Wake-ups could not be read');
     }
     this.lookAt(clock.nowMs() + LOOK_INTERVAL_MS);
   }
 
+  private wakeChanged(): void {
+    const nowMs = this.environment.clock.nowMs();
+    for (const [id, untilMs] of this.pausedUntilMs) if (untilMs <= nowMs) this.pausedUntilMs.delete(id);
+    for (const item of this.changed.values()) {
+      // Half the room, so that a flood of these leaves some for timers.
+      if (this.waking.size >= WAKES_IN_FLIGHT_MAX / 2) break;
+      this.wake(item);
+    }
+  }
+
   private wakeDue(nowMs: number): void {
     const { agenda } = this.projections;
-    for (const [id, untilMs] of this.pausedUntilMs) if (untilMs <= nowMs) this.pausedUntilMs.delete(id);
     for (const item of agenda.due(nowMs)) {
       if (!this.hasRoom()) break;
-      this.wake(item);
+      if (this.cluster.isMine(item)) this.wake(item);
     }
     this.lookAt(agenda.firstWakeAfter(nowMs));
   }
@@ -101,10 +153,12 @@ export class WakeUps {
     for (const item of this.projections.agenda.busy(this.sweptThroughId)) {
       if (!this.hasRoom()) return;
       if (++rows > SWEEP_PAGE_ROWS) return this.lookSoon();
-      if (!this.effects.has(streamName(instanceDecider, item.id))) this.wake(item);
+      const isIdle = this.sweepsAll || !this.effects.has(streamName(instanceDecider, item.id));
+      if (isIdle && this.hasWorkHere(item)) this.wake(item);
       this.sweptThroughId = item.id;
     }
     this.sweptThroughId = '';
+    this.sweepsAll = false;
     this.sweepAtMs = this.environment.clock.nowMs() + SWEEP_INTERVAL_MS;
   }
 
@@ -113,10 +167,12 @@ export class WakeUps {
     return this.isRunning && this.waking.size < WAKES_IN_FLIGHT_MAX;
   }
 
-  private wake({ id, correlationId }: AgendaItem): void {
+  private wake(item: AgendaItem): void {
+    const { id, correlationId } = item;
     if (this.waking.has(id) || this.pausedUntilMs.has(id)) return;
     const { clock, ids, logger } = this.environment;
     this.waking.add(id);
+    this.changed.delete(id);
     this.commandBus
       .execute(new ChangeInstanceCommand(id, { type: 'wake' }, correlationId ?? ids.uuid()))
       .then(
@@ -126,6 +182,7 @@ export class WakeUps {
         },
         (error: unknown) => {
           this.waking.delete(id);
+          if (this.effects.has(streamName(instanceDecider, id))) this.changed.set(id, item);
           this.pausedUntilMs.set(id, clock.nowMs() + FAILED_WAKE_PAUSE_MS);
           if (this.isRunning)
             logger.error({ instanceId: id, error: toFailure(error) }, 'An instance could not be woken');

@@ -2,9 +2,9 @@
 import type { IncomingMessage } from 'node:http';
 import type { Socket } from 'node:net';
 import { FastifyAdapter, type NestFastifyApplication } from '@nestjs/platform-fastify';
+import { Refusal } from '../domain/refusal';
 import { Engine } from '../engine/engine';
 import type { Environment } from '../engine/environment';
-import { shuttingDown } from '../engine/runtime/aggregate-runtime';
 import { AccessControl } from './access';
 import { shieldPath, unshieldParameters } from './dotted-capital-i';
 import { REFUSAL_PROBLEMS, toErrorBody } from './error-body';
@@ -55,7 +55,13 @@ export function installEdge(app: NestFastifyApplication, environment: Environmen
       const request = untyped as Request;
       unshieldParameters(request);
       void reply.header(CORRELATION_HEADER, request.id).header('X-Content-Type-Options', 'nosniff');
-      if (engine.isStopping) return errors.send(shuttingDown(), request, reply.header('Connection', 'close'));
+      if (engine.phase !== 'ready') {
+        return errors.send(
+          new Refusal('UNAVAILABLE', `The node is ${engine.phase}.`),
+          request,
+          reply.header('Connection', 'close'),
+        );
+      }
       const checking = access.check(request);
       if (!checking) return proceed();
       checking.then(

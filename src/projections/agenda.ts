@@ -1,4 +1,5 @@
-import { isBusy, wakeAtMs } from '../domain/instance/outstanding-work';
+import type { Job } from '../domain/cluster/assignment';
+import { jobOf, needsCode, wakeAtMs } from '../domain/instance/outstanding-work';
 import type { InstanceState } from '../domain/instance/state';
 import type { Database, Statement } from '../store/sqlite/open-database';
 
@@ -7,17 +8,20 @@ export const AGENDA_TABLES = `
     id TEXT PRIMARY KEY,
     correlationId TEXT,
     wakeAtMs INTEGER,
-    isBusy INTEGER NOT NULL
+    needsCode INTEGER NOT NULL,
+    hasMessages INTEGER NOT NULL,
+    workflow TEXT,
+    owner INTEGER
   ) STRICT, WITHOUT ROWID;
   CREATE INDEX agenda_by_time ON agenda (wakeAtMs) WHERE wakeAtMs IS NOT NULL;
-  CREATE INDEX agenda_of_busy ON agenda (id) WHERE isBusy;`;
+  CREATE INDEX agenda_of_busy ON agenda (id) WHERE needsCode OR hasMessages;`;
 
 /** All that a wake-up needs to know of an instance, so that it never parses a state. */
-export interface AgendaItem {
-  readonly id: string;
+export interface AgendaItem extends Job {
   readonly correlationId: string | null;
   readonly wakeAtMs: number | null;
-  readonly isBusy: 0 | 1;
+  readonly needsCode: 0 | 1;
+  readonly hasMessages: 0 | 1;
 }
 
 /**
@@ -31,23 +35,30 @@ export class Agenda {
   private readonly selectDue: Statement<[number], AgendaItem>;
   private readonly selectLater: Statement<[number], AgendaItem>;
   private readonly selectBusy: Statement<[string], AgendaItem>;
+  private readonly selectDemand: Statement<[], { workflow: string; count: number }>;
 
   constructor(database: Database) {
     this.upsert = database.prepare(
-      'INSERT OR REPLACE INTO agenda VALUES (@id, @correlationId, @wakeAtMs, @isBusy)',
+      'INSERT OR REPLACE INTO agenda VALUES (@id, @correlationId, @wakeAtMs, @needsCode, @hasMessages, @workflow, @owner)',
     );
     this.deleteOne = database.prepare('DELETE FROM agenda WHERE id = ?');
+    this.selectDemand = database.prepare(
+      'SELECT workflow, count(*) AS count FROM agenda WHERE (needsCode OR hasMessages) AND needsCode GROUP BY workflow',
+    );
     this.selectDue = database.prepare('SELECT * FROM agenda WHERE wakeAtMs <= ? ORDER BY wakeAtMs');
     this.selectLater = database.prepare('SELECT * FROM agenda WHERE wakeAtMs > ? ORDER BY wakeAtMs');
-    this.selectBusy = database.prepare('SELECT * FROM agenda WHERE isBusy AND id > ? ORDER BY id');
+    this.selectBusy = database.prepare(
+      'SELECT * FROM agenda WHERE (needsCode OR hasMessages) AND id > ? ORDER BY id',
+    );
   }
 
   note(state: InstanceState): AgendaItem {
     const item: AgendaItem = {
-      id: state.id,
+      ...jobOf(state),
       correlationId: state.run?.correlationId ?? null,
       wakeAtMs: wakeAtMs(state) ?? null,
-      isBusy: isBusy(state) ? 1 : 0,
+      needsCode: needsCode(state) ? 1 : 0,
+      hasMessages: state.outbox.size > 0 ? 1 : 0,
     };
     this.unsaved.set(state.id, item);
     return item;
@@ -56,7 +67,7 @@ export class Agenda {
   /** Call it in a transaction, and `forgetSaved` once that has committed. */
   save(): void {
     for (const item of this.unsaved.values()) {
-      if (item.isBusy || item.wakeAtMs !== null) this.upsert.run(item);
+      if (item.needsCode || item.hasMessages || item.wakeAtMs !== null) this.upsert.run(item);
       else this.deleteOne.run(item.id);
     }
   }
@@ -74,6 +85,11 @@ export class Agenda {
   /** In order of id, among the saved items. */
   busy(afterId: string): Iterable<AgendaItem> {
     return this.selectBusy.iterate(afterId);
+  }
+
+  /** How many saved instances need each workflow's code now. */
+  demand(): { workflow: string; count: number }[] {
+    return this.selectDemand.all();
   }
 
   /** Infinity if there is none. */

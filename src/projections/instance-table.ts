@@ -15,11 +15,15 @@ export const INSTANCE_TABLES = `
     status TEXT,
     title TEXT,
     created_at_ms INTEGER,
+    finished_at_ms INTEGER,
+    superseded_at_ms INTEGER,
     state TEXT NOT NULL
   ) STRICT;
   CREATE INDEX instances_by_age ON instances (created_at_ms, id);
   CREATE INDEX instances_by_status ON instances (status, created_at_ms, id);
-  CREATE INDEX instances_by_workflow ON instances (workflow, created_at_ms, id);`;
+  CREATE INDEX instances_by_workflow ON instances (workflow, created_at_ms, id);
+  CREATE INDEX finished_instances ON instances (finished_at_ms) WHERE finished_at_ms IS NOT NULL;
+  CREATE INDEX superseded_instances ON instances (superseded_at_ms) WHERE superseded_at_ms IS NOT NULL;`;
 
 const PAGE_CHARACTERS_MAX = 16 * 1024 * 1024;
 const LAST_CODE_POINT = '\u{10FFFF}';
@@ -37,6 +41,8 @@ export interface InstanceFilter {
 /** The last item of a page, which lists run newest first from. */
 export type ListKey = readonly [createdAtMs: number, id: string];
 
+export type AgedKind = 'finished' | 'superseded';
+
 export interface InstancePage {
   readonly states: InstanceState[];
   readonly hasMore: boolean;
@@ -49,7 +55,7 @@ export class InstanceTable {
   private readonly selectOne: Statement<[string], { state: string }>;
 
   constructor(private readonly database: Database) {
-    this.upsert = database.prepare('INSERT OR REPLACE INTO instances VALUES (?, ?, ?, ?, ?, ?)');
+    this.upsert = database.prepare('INSERT OR REPLACE INTO instances VALUES (?, ?, ?, ?, ?, ?, ?, ?)');
     this.deleteOne = database.prepare('DELETE FROM instances WHERE id = ?');
     this.selectOne = database.prepare('SELECT state FROM instances WHERE id = ?');
   }
@@ -63,6 +69,8 @@ export class InstanceTable {
       run ? statusOf(run) : null,
       run?.opening.title?.toLowerCase() ?? null,
       run?.createdAtMs ?? null,
+      run?.outcome ? state.updatedAtMs : null,
+      state.supersededAtMs ?? null,
       JSON.stringify({ ...state, pending: [...state.pending], outbox: [...state.outbox] }),
     );
   }
@@ -88,6 +96,12 @@ export class InstanceTable {
       characters += state.length;
     }
     return { states, hasMore: false };
+  }
+
+  /** Those that finished, or whose oldest kept run ended, by this time. Oldest first. */
+  aged(kind: AgedKind, untilMs: number): Iterable<{ id: string }> {
+    const sql = `SELECT id FROM instances WHERE ${kind}_at_ms <= ? ORDER BY ${kind}_at_ms`;
+    return this.database.prepare<[number], { id: string }>(sql).iterate(untilMs);
   }
 
   count(): number {

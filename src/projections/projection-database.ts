@@ -5,7 +5,7 @@ import { AGENDA_TABLES } from './agenda';
 import { INSTANCE_TABLES } from './instance-table';
 
 /** Raise this whenever a table or the folded state changes shape: the file is then rebuilt from the log. */
-const LAYOUT_VERSION = 1;
+const LAYOUT_VERSION = 2;
 
 /** Opens the read models of a store. A file that is stale, foreign or unreadable is replaced by an empty one. */
 export function openProjectionDatabase(file: string, storeId: string): Database {
@@ -19,8 +19,12 @@ export function openProjectionDatabase(file: string, storeId: string): Database 
   return createProjectionDatabase(file, storeId);
 }
 
-export function createProjectionDatabase(file: string, storeId: string): Database {
+export function discardProjectionDatabase(file: string): void {
   for (const suffix of ['-wal', '-shm', '']) fs.rmSync(file + suffix, { force: true });
+}
+
+export function createProjectionDatabase(file: string, storeId: string): Database {
+  discardProjectionDatabase(file);
   const database = configure(openDatabase(file));
   database.transaction(() => {
     database.exec(

@@ -42,6 +42,8 @@ export interface ProjectionListener {
   onChanged?(state: InstanceState, item: AgendaItem): void;
   /** With the state just after the event, before a later one can reuse the id. */
   onEvent?(state: InstanceState, event: InstanceEvent): void;
+  /** An event of a stream that is no instance's. */
+  onSystemEvent?(event: StoredEvent): unknown;
 }
 
 /**
@@ -126,8 +128,8 @@ export class Projections {
     const changed = new Set<InstanceState>();
     for (const event of events) {
       const id = idOfStream(instanceDecider, event.stream);
-      if (id === undefined) continue;
-      if (!event.span) changed.add(this.apply(id, event));
+      if (id === undefined) for (const listener of this.listeners) listener.onSystemEvent?.(event);
+      else if (!event.span) changed.add(this.apply(id, event));
       else
         for (const part of await readSpanClosedBy(this.options.store, event))
           changed.add(this.apply(id, part));
@@ -146,8 +148,8 @@ export class Projections {
       state = (stored.revision > 1 ? this.table.find(id) : undefined) ?? instanceDecider.initial(id);
       this.unsaved.set(id, state);
     }
-    // A subscription may repeat events.
-    if (stored.revision <= state.revision) return state;
+    // A subscription may repeat events. An opening always counts, since a deleted stream starts again from 1.
+    if (stored.revision <= state.revision && !instanceDecider.opensGeneration(stored.type)) return state;
     const event = decodeEvent<InstanceEvent>(stored);
     instanceDecider.evolve(state, event);
     this.unsavedCharacters += stored.data.length;
@@ -181,5 +183,6 @@ export class Projections {
 }
 
 function unavailable(error: unknown): Refusal {
+  if (error instanceof Refusal) return error;
   return new Refusal('UNAVAILABLE', `The read models cannot follow the log: ${messageOf(error)}`);
 }

@@ -1,6 +1,15 @@
 // The store port. It promises no more than EventStoreDB can keep: no transaction spans two streams.
+import { messageOf } from '../domain/failure';
+import { Refusal } from '../domain/refusal';
 
-/** An event as it is written. The store keeps every field as given, `data` byte for byte. */
+/** Of what any store holds. A store of a newer format is refused. */
+export const FORMAT_VERSION = 1;
+
+/** A read or a subscription hands over about this much at a time. */
+export const PAGE_EVENTS_MAX = 2000;
+export const PAGE_BYTES_MAX = 8 * 1024 * 1024;
+
+/** An event as it is written. The store keeps every field as given. */
 export interface EventRecord {
   /** A fresh UUID for each decision, by which a store can tell a resend from a rival. */
   readonly id: string;
@@ -11,7 +20,7 @@ export interface EventRecord {
   readonly correlationId: string;
   /** The first and last revision of a turn too large for one append. It counts only once the last is stored. */
   readonly span?: readonly [number, number];
-  /** JSON text. */
+  /** JSON text as `JSON.stringify` writes it, which a store may therefore parse and write again. */
   readonly data: string;
   readonly hash: string;
 }
@@ -39,6 +48,20 @@ export interface ReadOptions {
   readonly limit: number;
 }
 
+export interface OpenOptions {
+  /** Refuse to create the store. */
+  readonly mustExist?: boolean;
+  readonly appendBytesMax?: number;
+}
+
+export interface QueuedAppend {
+  readonly stream: string;
+  readonly expectedVersion: number;
+  readonly events: readonly EventRecord[];
+  resolve(version: number): void;
+  reject(error: Error): void;
+}
+
 export interface Subscriber {
   /** Called for one batch at a time, in order. If it fails, the batch is offered again later. */
   onEvents(events: readonly StoredEvent[]): void | Promise<void>;
@@ -54,7 +77,9 @@ export interface Subscription {
 export interface EventStore {
   /** Made when the store was created. It ties positions and projections to this store. */
   readonly id: string;
-  /** The most that one append may weigh, by `recordBytes`. */
+  /** Whether other nodes may write to it too. */
+  readonly isShared: boolean;
+  /** The most that one append may weigh, by `recordBytes`. It drops if a server turns out to allow less. */
   readonly appendBytesMax: number;
 
   /**
@@ -69,7 +94,8 @@ export interface EventStore {
   read(stream: string, options: ReadOptions): Promise<StoredEvent[]>;
 
   /**
-   * Delivers every event after `after`, in commit order and at least once, until it is closed.
+   * Delivers every event after `after`, in commit order and at least once, until it is closed. Events that have
+   * been removed may still come, or some of them.
    * @throws UnknownPositionError if this store never issued `after`.
    */
   subscribe(after: Position | undefined, subscriber: Subscriber): Promise<Subscription>;
@@ -108,4 +134,48 @@ const ENVELOPE_BYTES = 1024;
 
 export function recordBytes(record: EventRecord): number {
   return Buffer.byteLength(record.data) + ENVELOPE_BYTES;
+}
+
+export function assertAppendable(events: readonly EventRecord[], bytesMax: number): void {
+  if (events.length === 0) throw new RangeError('An append needs at least one event.');
+  const bytes = events.reduce((sum, event) => sum + recordBytes(event), 0);
+  if (bytes > bytesMax)
+    throw new Refusal('TOO_LARGE', `An append of ${bytes} bytes is beyond the store's cap of ${bytesMax}.`);
+}
+
+/** Cuts events into appends that each fit the cap, if the events themselves do. */
+export function splitByWeight<Event extends EventRecord>(
+  events: readonly Event[],
+  bytesMax: number,
+): Event[][] {
+  const appends: Event[][] = [];
+  let bytesLeft = 0;
+  for (const event of events) {
+    const bytes = recordBytes(event);
+    if (bytes > bytesLeft) {
+      appends.push([]);
+      bytesLeft = bytesMax;
+    }
+    appends.at(-1)?.push(event);
+    bytesLeft -= bytes;
+  }
+  return appends;
+}
+
+export function assertReadableFormat(subject: string, formatVersion: number): void {
+  if (formatVersion <= FORMAT_VERSION) return;
+  throw new Error(
+    `${subject} has store format ${formatVersion}, and this release reads up to ${FORMAT_VERSION}. Upgrade Perdure.`,
+  );
+}
+
+export function noStoreAt(place: string): Error {
+  return new Error(`There is no store at ${place}.`);
+}
+
+export function unavailable(error: unknown): Refusal {
+  if (error instanceof Refusal) return error;
+  // A failure to connect to several addresses has a code, but no message.
+  const cause = messageOf(error) || String((Object(error) as { code?: string }).code);
+  return new Refusal('UNAVAILABLE', `The store is not available: ${cause.replace(/\.$/, '')}.`);
 }

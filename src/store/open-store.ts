@@ -1,24 +1,68 @@
 import path from 'node:path';
-import type { EventStore } from './event-store';
+import { messageOf } from '../domain/failure';
+import type { EventStore, OpenOptions } from './event-store';
+import { takeNodeFiles } from './node-files';
 import { SqliteStore } from './sqlite/sqlite-store';
 
-export interface OpenedStore {
+const NODE_DIRECTORY = '.perdure';
+
+/** A store, with the files that a node on it keeps for itself. */
+export interface NodeStore {
   readonly store: EventStore;
-  /** Where this node keeps its read models. */
   readonly projectionsFile: string;
+  readonly seat: string;
+  close(): Promise<void>;
 }
 
-export function openStore(url: string, options: { readonly mustExist?: boolean } = {}): Promise<OpenedStore> {
-  const file = /^sqlite:(?:\/\/)?(.+)$/i.exec(url)?.[1];
-  if (file === undefined) {
-    // The rest of the URL may hold a password.
-    const given = /^[a-z][a-z\d+]+:/i.exec(url)?.[0] ?? url;
-    return Promise.reject(
-      new Error(`The store must be given as sqlite:PATH, not as ${JSON.stringify(given)}.`),
-    );
+/** Only the driver that the URL needs is loaded. */
+export async function openStore(url: string, options: OpenOptions = {}): Promise<EventStore> {
+  const file = sqliteFileOf(url);
+  if (file !== undefined) return SqliteStore.open(file, options);
+  try {
+    if (/^postgres(ql)?:\/\//.test(url))
+      return await (await import('./postgres/postgres-store.js')).PostgresStore.open(url, options);
+    if (/^esdb(\+discover)?:\/\//.test(url)) {
+      return await (
+        await import('./eventstoredb/eventstoredb-store.js')
+      ).EventStoreDbStore.open(url, options);
+    }
+  } catch (error) {
+    throw new Error(`The store ${describeStore(url)} cannot be opened: ${messageOf(error)}`, {
+      cause: error,
+    });
   }
-  return Promise.resolve().then(() => {
-    const store = SqliteStore.open(path.resolve(file), options);
-    return { store, projectionsFile: `${store.file}.projections` };
-  });
+  // The rest of the URL may hold a password.
+  const given = /^[a-z][a-z\d+]+:/i.exec(url)?.[0] ?? (url.includes('=') ? '…' : url);
+  throw new Error(`A store is sqlite:PATH, postgres://… or esdb://…, not ${JSON.stringify(given)}.`);
+}
+
+export async function withNodeFiles(
+  store: EventStore,
+  directory: string = NODE_DIRECTORY,
+): Promise<NodeStore> {
+  if (store instanceof SqliteStore) {
+    return {
+      store,
+      projectionsFile: `${store.file}.projections`,
+      seat: store.file,
+      close: () => store.close(),
+    };
+  }
+  try {
+    const { projectionsFile, seat, release } = takeNodeFiles(directory, store.id);
+    return { store, projectionsFile, seat, close: () => store.close().finally(release) };
+  } catch (error) {
+    await store.close();
+    throw error;
+  }
+}
+
+export function sqliteFileOf(url: string): string | undefined {
+  const file = /^sqlite:(?:\/\/)?(.+)$/i.exec(url)?.[1];
+  return file && path.resolve(file);
+}
+
+/** With no login or parameters, however they were escaped. */
+export function describeStore(url: string): string {
+  return sqliteFileOf(url) === undefined ? url.replace(/\/\/.*@/s, '//').replace(/\?.*/s, '') : url;
 }

@@ -2,9 +2,7 @@
 // stream for good, and every reader must pass over it.
 import type { Fact, Stamped } from '../domain/decider';
 import { upcast } from '../domain/event-catalog';
-import type { EventStore, StoredEvent } from './event-store';
-
-const PAGE_EVENTS = 2000;
+import { NO_STREAM, PAGE_EVENTS_MAX, type EventStore, type StoredEvent } from './event-store';
 
 export function decodeEvent<Event extends Fact>(stored: StoredEvent): Stamped<Event> {
   const { type, revision, timeMs, correlationId } = stored;
@@ -16,7 +14,16 @@ export async function readLast(store: EventStore, stream: string): Promise<Store
   return (await store.read(stream, { direction: 'backward', limit: 1 }))[0];
 }
 
-export function versionAtRevision(known: StoredEvent, revision: number): number {
+export async function truncateBeforeRevision(
+  store: EventStore,
+  stream: string,
+  revision: number,
+): Promise<void> {
+  const last = await readLast(store, stream);
+  if (last) await store.truncate(stream, versionAtRevision(last, revision));
+}
+
+function versionAtRevision(known: StoredEvent, revision: number): number {
   return known.streamVersion - known.revision + revision;
 }
 
@@ -26,21 +33,26 @@ export interface Generation {
   readonly events: StoredEvent[];
 }
 
-/** The events since the last one that opened a generation, that one included. */
+/** The events since the last one that opened a generation, that one included, or else those new since `knownVersion`. */
 export async function readGeneration(
   store: EventStore,
   stream: string,
   opensGeneration: (type: string) => boolean,
+  knownVersion: number = NO_STREAM,
 ): Promise<Generation> {
   const newestFirst: StoredEvent[] = [];
   let last: StoredEvent | undefined;
   let closedSpanFirst: number | undefined;
   let fromVersion: number | undefined;
   // Pages start small: an endless timer has a long stream, and only its last few events matter.
-  for (let limit = 4; fromVersion !== 0; limit = Math.min(limit * 8, PAGE_EVENTS)) {
+  for (let limit = 4; fromVersion !== 0; limit = Math.min(limit * 8, PAGE_EVENTS_MAX)) {
     const page = await store.read(stream, { direction: 'backward', fromVersion, limit });
     last ??= page[0];
     for (const event of page) {
+      // The first part of a split turn may be known, but did not count until now.
+      if (event.streamVersion <= knownVersion && (!event.span || event.span[0] !== closedSpanFirst)) {
+        return { last, events: newestFirst.reverse() };
+      }
       if (closesSpan(event)) closedSpanFirst = event.span?.[0];
       if (event.span && event.span[0] !== closedSpanFirst) continue;
       newestFirst.push(event);
@@ -48,7 +60,11 @@ export async function readGeneration(
     }
     fromVersion = (page.at(-1)?.streamVersion ?? 1) - 1;
   }
-  return { last, events: newestFirst.reverse() };
+  // The opening was not found. Another node may have begun a newer generation, and erased this one under us.
+  const hasMoved = last !== undefined && (await readLast(store, stream))?.id !== last.id;
+  return hasMoved
+    ? readGeneration(store, stream, opensGeneration, knownVersion)
+    : { last, events: newestFirst.reverse() };
 }
 
 export interface HistoryPage {
@@ -88,7 +104,11 @@ export async function readSpanClosedBy(store: EventStore, event: StoredEvent): P
   if (!event.span || !closesSpan(event)) return events;
   let fromVersion = versionAtRevision(event, event.span[0]);
   while (fromVersion <= event.streamVersion) {
-    const page = await store.read(event.stream, { direction: 'forward', fromVersion, limit: PAGE_EVENTS });
+    const page = await store.read(event.stream, {
+      direction: 'forward',
+      fromVersion,
+      limit: PAGE_EVENTS_MAX,
+    });
     events.push(...page.filter(({ streamVersion }) => streamVersion <= event.streamVersion));
     fromVersion = (page.at(-1)?.streamVersion ?? event.streamVersion) + 1;
   }

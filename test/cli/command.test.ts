@@ -75,8 +75,9 @@ it.each([
   [['serve', '--api-key', ''], /must not be empty/],
   [['serve', '--port', 'many'], /whole number from 0 to 65535/],
   [['serve', '--public-url', 'public.test'], /http or https URL/],
-  [['serve', '--store', 'mysql://me:hush@db.test'], /as sqlite:PATH, not as "mysql:"\.\n$/],
+  [['serve', '--store', 'mysql://me:hush@db.test'], /sqlite:PATH, postgres.*, not "mysql:"\.\n$/],
   [['rebuild'], /There is no store at/],
+  [['serve', '--retention', '30'], /duration with a unit/],
   [['sevre'], /Did you mean serve/],
 ])('explains %j', async (args, message) => {
   const files = {

@@ -1,5 +1,5 @@
 import { instanceDecider } from '../../src/domain/instance/decider';
-import { deliverableMessages, isBusy, wakeAtMs } from '../../src/domain/instance/outstanding-work';
+import { deliverableMessages, needsCode, wakeAtMs } from '../../src/domain/instance/outstanding-work';
 import { statusOf } from '../../src/domain/instance/state';
 
 const at = (ms) => new Date(ms).toISOString();
@@ -91,7 +91,11 @@ it.each([
   ['Completed', true, undefined, [['InstanceStarted', { ...opening, parent }], ['InstanceCompleted']]],
 ])('derives %s, busy: %s, waking at %s', (status, busy, wakeMs, events) => {
   const state = given(...events);
-  expect([statusOf(state.run), isBusy(state), wakeAtMs(state)]).toEqual([status, busy, wakeMs]);
+  expect([statusOf(state.run), needsCode(state) || state.outbox.size > 0, wakeAtMs(state)]).toEqual([
+    status,
+    busy,
+    wakeMs,
+  ]);
 });
 
 it("holds a child's stop back until its start is delivered", () => {

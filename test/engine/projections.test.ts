@@ -1,6 +1,6 @@
 import fs from 'node:fs';
 import { workflow } from 'perdure';
-import { SqliteSubscription } from '../../src/store/sqlite/sqlite-subscription';
+import { PullSubscription } from '../../src/store/pull-subscription';
 import { instancePath } from '../support/api-client';
 import { startNode } from '../support/test-node';
 
@@ -68,8 +68,8 @@ it('starts from its checkpoint, reading only what came after', async () => {
   fs.writeFileSync(`${node.file}.projections`, checkpointed);
 
   const delivered = [];
-  const nudge = SqliteSubscription.prototype.nudge;
-  jest.spyOn(SqliteSubscription.prototype, 'nudge').mockImplementationOnce(function () {
+  const nudge = PullSubscription.prototype.nudge;
+  jest.spyOn(PullSubscription.prototype, 'nudge').mockImplementationOnce(function () {
     const { onEvents } = this.subscriber;
     this.subscriber.onEvents = (events) => (
       delivered.push(...events.map(({ stream }) => stream)),

@@ -4,7 +4,7 @@ import Database from 'better-sqlite3';
 import { NO_STREAM } from '../../src/store/event-store';
 import { SqliteStore } from '../../src/store/sqlite/sqlite-store';
 import { afterTest, temporaryDirectory } from '../support/cleanup';
-import { describeStoreConformance, record, records } from './conformance';
+import { record, records } from '../support/stores';
 
 function open(file, options?) {
   const store = SqliteStore.open(file, options);
@@ -13,13 +13,6 @@ function open(file, options?) {
 }
 
 const newFile = (name = 'events.db') => path.join(temporaryDirectory(), name);
-
-describe('conformance', () => {
-  describeStoreConformance(() => {
-    const file = newFile();
-    return () => open(file, { appendBytesMax: 1024 * 1024 });
-  });
-});
 
 it('uses WAL, syncs every commit, and is readable by its owner alone', () => {
   const store = open(newFile());

@@ -1,22 +1,22 @@
-import path from 'node:path';
 import { startServer } from '../../src/cli/server';
 import { Refusal } from '../../src/domain/refusal';
 import { AggregateRuntime } from '../../src/engine/runtime/aggregate-runtime';
 import { Effects } from '../../src/engine/runtime/effects';
 import { Projections } from '../../src/projections/projections';
-import { SqliteStore } from '../../src/store/sqlite/sqlite-store';
+import { openStore, withNodeFiles } from '../../src/store/open-store';
 import { ApiClient } from './api-client';
 import { afterTest, temporaryDirectory } from './cleanup';
 import { schemaFaults } from './event-schemas';
 import { eventually } from './eventually';
 import { ManualClock } from './manual-clock';
+import { newStoreUrl } from './stores';
 
 const QUIET_TURNS = 8;
 
 /** A whole node in this process, on a real store and a real port, with a clock that the test moves. */
 export class TestNode extends ApiClient {
-  readonly file = path.join(temporaryDirectory(), 'events.db');
-  readonly clock = new ManualClock();
+  readonly directory = temporaryDirectory();
+  readonly clock;
   readonly logs = [];
   /** Stands around each append, to inject faults: `(append, stream, events) => …`. */
   aroundAppend?;
@@ -26,10 +26,16 @@ export class TestNode extends ApiClient {
 
   constructor(private options) {
     super();
+    this.clock = options.clock ?? new ManualClock();
     afterTest(async () => {
       await this.stop();
       expect(this.schemaFaults).toEqual([]);
     });
+  }
+
+  /** Of a SQLite store. */
+  get file() {
+    return this.store.file;
   }
 
   async boot(changes = {}) {
@@ -41,7 +47,7 @@ export class TestNode extends ApiClient {
       workflows: [],
       clock: this.clock,
       logger: { debug: log('debug'), info: log('info'), warn: log('warn'), error: log('error') },
-      openStore: async () => ({ store: this.openStore(), projectionsFile: `${this.file}.projections` }),
+      openStore: async () => withNodeFiles(await this.openStore(), this.directory),
       drainMs: 0,
       ...this.options,
     });
@@ -75,6 +81,7 @@ export class TestNode extends ApiClient {
     await eventually(async () => {
       for (let turn = 0; turn < QUIET_TURNS; turn++) {
         await new Promise(setImmediate);
+        if (this.store.isShared) await this.provider(Projections).caughtUp();
         if (backlog() > 0) return false;
       }
       return true;
@@ -92,8 +99,8 @@ export class TestNode extends ApiClient {
     }
   }
 
-  private openStore() {
-    const store = SqliteStore.open(this.file, { appendBytesMax: this.options.appendBytesMax });
+  private async openStore() {
+    const store = await openStore(this.options.storeUrl, { appendBytesMax: this.options.appendBytesMax });
     const append = store.append.bind(store);
     // Checked on the way in, since a purge would remove them before the file is checked.
     store.append = (stream, version, events) => {
@@ -105,8 +112,8 @@ export class TestNode extends ApiClient {
   }
 }
 
-export function startNode(workflows = [], options = {}) {
-  return new TestNode({ workflows, ...options }).boot();
+export async function startNode(workflows = [], options = {}) {
+  return new TestNode({ workflows, ...options, storeUrl: options.storeUrl ?? (await newStoreUrl()) }).boot();
 }
 
 /** What a store answers during an outage. */

@@ -132,7 +132,7 @@ describe('a CRON timer', () => {
       await node.pass(60 * SECOND);
       const pages = await Promise.all(read.mock.results.map(({ value }) => value));
       read.mockRestore();
-      return pages.flat().length;
+      return pages.flat().filter(({ stream }) => stream === 'instance-t').length;
     };
     await node.pass(10 * 60 * SECOND);
     const early = await eventsReadInOneTick();

@@ -23,6 +23,8 @@ export interface StepTry {
   readonly runId: string;
   readonly sequence: number;
   readonly round: number;
+  /** The node that made the try, on a shared store. */
+  readonly node?: number;
 }
 
 export interface Continuation {
@@ -48,9 +50,13 @@ export type InstanceCommand =
   | { type: 'start'; request: StartRequest }
   | { type: 'raise'; name: string; payload?: Json }
   | { type: Control; reason?: string }
-  | { type: 'purge' }
+  | { type: 'purge'; ifFinishedByMs?: number }
+  | ({ type: 'trim' } & InstanceEventData['HistoryTrimmed'])
+  | { type: 'defer' }
+  | { type: 'claim'; node: number }
+  | { type: 'recordInput'; checked: InstanceEventData['InputChecked'] }
   | { type: 'wake' }
-  | { type: 'recordTurn'; turn: Turn }
+  | { type: 'recordTurn'; turn: Turn; node?: number }
   | { type: 'halt'; runId: string; halt: Halt }
   | { type: 'recordStep'; stepTry: StepTry; outcome: StepOutcome }
   | { type: 'recordChild'; parent: ParentLink; outcome: ChildOutcome }

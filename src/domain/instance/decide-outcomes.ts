@@ -9,13 +9,15 @@ import { isStep, liveRun, type InstanceState, type PendingAction } from './state
 
 export function decideStep(
   state: InstanceState,
-  { runId, sequence, round }: StepTry,
+  { runId, sequence, round, node }: StepTry,
   outcome: StepOutcome,
   context: DecisionContext,
 ): InstanceEvent[] {
   const run = liveRun(state, runId);
   const step = state.pending.get(sequence);
   if (!run || !isStep(step) || step.round !== round) return [];
+  // A node that was taken for dead must not speak for its successor.
+  if (node !== undefined && node !== run.owner) return [];
 
   const { name, attempt } = step;
   if (outcome.kind === 'completed')

@@ -9,14 +9,17 @@ import type { InstanceState, Run } from './state';
 export function decideTurn(
   state: InstanceState,
   run: Run,
-  turn: Turn,
+  { turn, node }: { turn: Turn; node?: number },
   context: DecisionContext,
 ): InstanceEvent[] {
   const events = withoutStaleClosings(state, turn.actions);
   const { ending } = turn;
   switch (ending?.kind) {
     case undefined:
-      return hasRoomFor(state, run, events.length, context) ? events : [runTooLong(context)];
+      if (!hasRoomFor(state, run, events.length, context)) return [runTooLong(context)];
+      if (node === undefined || node === run.owner || !events.some(({ type }) => type === 'StepScheduled'))
+        return events;
+      return [{ type: 'InstanceClaimed', data: { node } }, ...events];
     case 'completed':
       return [...events, { type: 'InstanceCompleted', data: { output: ending.output } }];
     case 'failed':

@@ -3,7 +3,7 @@ import { quote, Refusal } from '../refusal';
 import type { Control, InstanceCommand } from './commands';
 import { decideChild, decideMessageSettled, decideStep, decideWake } from './decide-outcomes';
 import { decideTurn, hasRoomFor } from './decide-turn';
-import type { InstanceEvent, StartRequest } from './events';
+import type { InstanceEvent, InstanceEventData, StartRequest } from './events';
 import { carryOver, childRunId, isChildOf, messageId, wasStartedBy } from './messages';
 import { liveRun, statusOf, type InstanceState, type Run } from './state';
 
@@ -16,28 +16,30 @@ export function decide(
     case 'start':
       return decideStart(state, command.request, context);
     case 'raise':
-      if (!hasRoomFor(state, unfinishedRun(state), 1, context)) {
-        throw new Refusal(
-          'TOO_LARGE',
-          `Instance ${quote(state.id)} has reached ${context.runEventsMax} events in one run.`,
-        );
-      }
-      // A deadline that has passed comes first, however late its wake-up is.
-      return [
-        ...decideWake(state, context.nowMs),
-        { type: 'EventRaised', data: { name: command.name, payload: command.payload } },
-      ];
+      return decideRaise(state, { name: command.name, payload: command.payload }, context);
     case 'suspend':
     case 'resume':
     case 'retry':
     case 'terminate':
       return decideControl(unfinishedRun(state), command.type, command.reason);
     case 'purge':
-      return decidePurge(state);
+      return decidePurge(state, command.ifFinishedByMs);
+    case 'trim': {
+      const { beforeRevision, nextRunAt } = command;
+      return beforeRevision <= (state.run?.openedRevision ?? 0)
+        ? [{ type: 'HistoryTrimmed', data: { beforeRevision, nextRunAt } }]
+        : [];
+    }
+    case 'defer':
+      return [{ type: 'TurnDeferred', data: {} }];
+    case 'claim':
+      return [{ type: 'InstanceClaimed', data: { node: command.node } }];
+    case 'recordInput':
+      return [{ type: 'InputChecked', data: command.checked }];
     case 'wake':
       return decideWake(state, context.nowMs);
     case 'recordTurn':
-      return decideTurn(state, unfinishedRun(state), command.turn, context);
+      return decideTurn(state, unfinishedRun(state), command, context);
     case 'halt': {
       const run = liveRun(state, command.runId);
       return run && !run.halt ? [{ type: 'InstanceHalted', data: command.halt }] : [];
@@ -75,6 +77,21 @@ function isRepeatedStart(state: InstanceState, { parent, idempotencyKey, workflo
   );
 }
 
+function decideRaise(
+  state: InstanceState,
+  data: InstanceEventData['EventRaised'],
+  context: DecisionContext,
+): InstanceEvent[] {
+  if (!hasRoomFor(state, unfinishedRun(state), 1, context)) {
+    throw new Refusal(
+      'TOO_LARGE',
+      `Instance ${quote(state.id)} has reached ${context.runEventsMax} events in one run.`,
+    );
+  }
+  // A deadline that has passed comes first, however late its wake-up is.
+  return [...decideWake(state, context.nowMs), { type: 'EventRaised', data }];
+}
+
 function decideControl(run: Run, control: Control, reason: string | undefined): InstanceEvent[] {
   switch (control) {
     case 'suspend':
@@ -88,7 +105,9 @@ function decideControl(run: Run, control: Control, reason: string | undefined): 
   }
 }
 
-function decidePurge(state: InstanceState): InstanceEvent[] {
+function decidePurge(state: InstanceState, ifFinishedByMs: number | undefined): InstanceEvent[] {
+  // The id may have been used again since retention chose it.
+  if (ifFinishedByMs !== undefined && !(state.run?.outcome && state.updatedAtMs <= ifFinishedByMs)) return [];
   if (!state.run) throw instanceNotFound(state.id);
   if (!state.run.outcome) throw stillUnfinished(state.id, state.run, 'Terminate it before deleting it.');
   return [{ type: 'InstancePurged', data: {} }, ...carryOver(state.outbox)];

@@ -18,6 +18,8 @@ export interface StartRequest {
   input?: Json;
   parent?: ParentLink;
   idempotencyKey?: string;
+  /** Set by a node that lacks the workflow's code, and so its schema and title. */
+  isUnchecked?: true;
 }
 
 export interface RunOpening extends StartRequest {
@@ -44,7 +46,7 @@ export type Message = { id: string; to: string } & (
 );
 
 export interface Halt {
-  code: 'REPLAY_DIVERGED' | 'WORKFLOW_NOT_REGISTERED' | 'NOT_DURABLE' | 'RUN_TOO_LONG';
+  code: 'REPLAY_DIVERGED' | 'WORKFLOW_NOT_REGISTERED' | 'NOT_DURABLE' | 'RUN_TOO_LONG' | 'EVENT_TOO_LARGE';
   message: string;
   /** For a divergence: the event that the code disagreed with, what it holds, and what the code asked for. */
   revision?: number;
@@ -78,6 +80,14 @@ export interface InstanceEventData {
   InstanceTerminated: { reason?: string };
   /** A finished instance is deleted. This marker carries the hash chain; all before it is erased. */
   InstancePurged: Record<string, never>;
+  /** Retention erases the runs before a revision. `nextRunAt` is when the oldest run that is kept ended. */
+  HistoryTrimmed: { beforeRevision: number; nextRunAt?: Instant };
+  /** The first node that has the code has checked an input that the starting node could not. */
+  InputChecked: { input?: Json; title?: string };
+  /** A node recorded something for the code, but the instance is another's. The code waits until that one claims it. */
+  TurnDeferred: Record<string, never>;
+  /** From here on this node runs the steps, and an outcome from any other is dropped. */
+  InstanceClaimed: { node: number };
   /** The code changed its custom status. */
   CustomStatusSet: { value?: Json };
 
@@ -137,3 +147,36 @@ export type ActionOpened = EventOfType<'StepScheduled' | 'TimerCreated' | 'Event
 
 /** The events by which the code itself closes an action. */
 export type ActionClosed = EventOfType<'EventReceived' | 'ActionCanceled'>;
+
+const DELIVERIES = [
+  'InstanceStarted',
+  'InstanceContinuedAsNew',
+  'StepCompleted',
+  'StepFailed',
+  'TimerFired',
+  'EventRaised',
+  'EventCarriedOver',
+  'EventWaitTimedOut',
+  'ChildCompleted',
+  'ChildFailed',
+] as const;
+
+/** The events that move the code on. */
+export type Delivery = EventOfType<(typeof DELIVERIES)[number]>;
+
+const DELIVERY_TYPES = new Set<string>(DELIVERIES);
+const RELEASE_TYPES = new Set<string>([
+  'InstanceResumed',
+  'InstanceRetried',
+  'InstanceClaimed',
+  'InputChecked',
+]);
+
+export function isDelivery<Event extends InstanceEvent>(event: Event): event is Event & Delivery {
+  return DELIVERY_TYPES.has(event.type);
+}
+
+/** Whether the code has something to answer after this: it moves the code on, or ends what held it. */
+export function callsForTurn(type: InstanceEvent['type']): boolean {
+  return DELIVERY_TYPES.has(type) || RELEASE_TYPES.has(type);
+}

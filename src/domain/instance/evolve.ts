@@ -1,6 +1,7 @@
 import type { Stamped } from '../decider';
-import type { ActionOpened, InstanceEvent, Message, RunOpened } from './events';
+import type { ActionOpened, EventOfType, InstanceEvent, Message, RunOpened } from './events';
 import { eraseHistory, reportToParent, startChild, stopChild } from './messages';
+import { hasActiveSteps } from './outstanding-work';
 import { isStep, type InstanceState, type Outcome, type PendingAction, type Run } from './state';
 
 export function evolve(state: InstanceState, event: Stamped<InstanceEvent>): void {
@@ -11,11 +12,16 @@ export function evolve(state: InstanceState, event: Stamped<InstanceEvent>): voi
     case 'MessageDelivered':
       state.outbox.delete(event.data.messageId);
       return;
+    case 'HistoryTrimmed':
+      return trim(state, event);
     case 'InstanceStarted':
     case 'InstanceContinuedAsNew':
+      if (state.run) state.supersededAtMs ??= event.timeMs;
+      else state.firstKeptRevision = event.revision;
       openGeneration(state, runOpenedBy(event));
       break;
     case 'InstancePurged':
+      state.supersededAtMs = undefined;
       openGeneration(state, undefined);
       send(state, eraseHistory(state.id, event.revision));
       break;
@@ -32,11 +38,19 @@ function openGeneration(state: InstanceState, run: Run | undefined): void {
   state.outbox.clear();
 }
 
+function trim(state: InstanceState, { data, timeMs }: Stamped<EventOfType<'HistoryTrimmed'>>): void {
+  // A run may have ended between the planning of the trim and this event.
+  const hasEarlierRun = (state.run?.openedRevision ?? 0) > data.beforeRevision;
+  state.supersededAtMs = data.nextRunAt ? Date.parse(data.nextRunAt) : hasEarlierRun ? timeMs : undefined;
+  state.firstKeptRevision = data.beforeRevision;
+  send(state, eraseHistory(state.id, data.beforeRevision));
+}
+
 function runOpenedBy(event: Stamped<RunOpened>): Run {
-  const { runId, seed, workflow, version, title, input, parent, idempotencyKey } = event.data;
+  const { runId, seed, workflow, version, title, input, parent, idempotencyKey, isUnchecked } = event.data;
   const continued = event.type === 'InstanceContinuedAsNew' ? event.data : undefined;
   return {
-    opening: { runId, seed, workflow, version, title, input, parent, idempotencyKey },
+    opening: { runId, seed, workflow, version, title, input, parent, idempotencyKey, isUnchecked },
     openedRevision: event.revision,
     startRevision: continued?.startRevision ?? event.revision,
     createdAtMs: continued ? Date.parse(continued.createdAt) : event.timeMs,
@@ -65,6 +79,21 @@ function evolveRun(state: InstanceState, run: Run, event: InstanceEvent): void {
       return finish(state, run, { status: 'Failed', error: event.data.error });
     case 'InstanceTerminated':
       return finish(state, run, { status: 'Terminated', reason: event.data.reason });
+    case 'InputChecked':
+      run.opening = {
+        ...run.opening,
+        input: event.data.input,
+        title: event.data.title,
+        isUnchecked: undefined,
+      };
+      return;
+    case 'TurnDeferred':
+      run.isDeferred = true;
+      return;
+    case 'InstanceClaimed':
+      run.isDeferred = false;
+      run.owner = event.data.node;
+      return;
     case 'CustomStatusSet':
       run.customStatus = event.data.value;
       return;
@@ -88,6 +117,9 @@ function evolveActions(state: InstanceState, run: Run, event: InstanceEvent): vo
     case 'StepResumed': {
       const step = state.pending.get(event.data.sequence);
       if (!isStep(step)) return;
+      // While every step rested, the claim lapsed. It must not come back to life.
+      if (event.type === 'StepResumed' && run.owner !== undefined && !hasActiveSteps(state))
+        run.owner = undefined;
       step.dueAtMs = event.type === 'StepResumed' ? undefined : Date.parse(event.data.resumeAt);
       if (event.type !== 'StepResumed') step.round += 1;
       if (event.type === 'StepAttemptFailed') {

@@ -1,4 +1,5 @@
 // What an instance still needs done. It follows from the state alone, so recovery needs no path of its own.
+import { workflowKey, type Job } from '../cluster/assignment';
 import type { Message } from './events';
 import { canRunCode, isStep, type InstanceState, type PendingStep } from './state';
 
@@ -7,6 +8,16 @@ export function* activeSteps(state: InstanceState): Generator<[number, PendingSt
   for (const [sequence, action] of state.pending) {
     if (isStep(action) && action.dueAtMs === undefined) yield [sequence, action];
   }
+}
+
+export function hasActiveSteps(state: InstanceState): boolean {
+  return !activeSteps(state).next().done;
+}
+
+export function jobOf(state: InstanceState): Job {
+  const { id, run } = state;
+  const workflow = run ? workflowKey({ name: run.opening.workflow, version: run.opening.version }) : null;
+  return { id, workflow, owner: run?.owner !== undefined && hasActiveSteps(state) ? run.owner : null };
 }
 
 /** Only the oldest message for each receiver, so that a stop cannot overtake its start. */
@@ -22,12 +33,10 @@ export function needsFirstTurn({ run }: InstanceState): boolean {
   return canRunCode(run) && !run.hasTakenTurn;
 }
 
-/** Whether there is work that waits for neither a time nor a caller. */
-export function isBusy(state: InstanceState): boolean {
+/** Whether the code has work that waits for neither a time nor a caller. */
+export function needsCode(state: InstanceState): boolean {
   return (
-    state.outbox.size > 0 ||
-    needsFirstTurn(state) ||
-    (canRunCode(state.run) && !activeSteps(state).next().done)
+    canRunCode(state.run) && (state.run.isDeferred === true || needsFirstTurn(state) || hasActiveSteps(state))
   );
 }
 

@@ -45,7 +45,7 @@ export type Outcome =
 
 /** One execution of a workflow function, from a start or a continue-as-new. */
 export interface Run {
-  readonly opening: RunOpening;
+  opening: RunOpening;
   readonly openedRevision: number;
   /** These three describe the instance, and outlast continue-as-new. */
   readonly startRevision: number;
@@ -53,6 +53,10 @@ export interface Run {
   readonly correlationId: string;
   hasTakenTurn: boolean;
   isSuspended: boolean;
+  /** The code has events to answer, and waits for a node to claim it. */
+  isDeferred?: boolean;
+  /** The node with the last claim. It counts only while steps are under way. */
+  owner?: number;
   halt?: Halt;
   outcome?: Outcome;
   customStatus?: Json;
@@ -64,6 +68,9 @@ export interface InstanceState {
   updatedAtMs: number;
   /** Absent before the start and after a purge. */
   run?: Run;
+  /** For retention, and known only to a fold of the whole stream: what is kept, and when its oldest run ended. */
+  firstKeptRevision?: number;
+  supersededAtMs?: number;
   /** By sequence. */
   readonly pending: Map<number, PendingAction>;
   /** By message id, oldest first. */

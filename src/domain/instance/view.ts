@@ -13,7 +13,8 @@ import {
 } from './state';
 
 export interface Wait {
-  readonly kind: PendingAction['kind'];
+  /** `node` is a wait for a node that has the workflow's code to take the instance up. */
+  readonly kind: PendingAction['kind'] | 'node';
   readonly name?: string;
   /** When a sleep ends, a wait times out, or a step is tried or polled again. */
   readonly until?: Instant;
@@ -52,7 +53,10 @@ export function viewOf(state: InstanceState, run: Run): InstanceView {
     output: run.outcome?.status === 'Completed' ? (run.outcome.output ?? null) : null,
     error: errorOf(state.id, run),
     customStatus: run.customStatus ?? null,
-    waitingFor: Array.from(state.pending.values(), waitOf),
+    waitingFor: [
+      ...Array.from(state.pending.values(), waitOf),
+      ...(run.isDeferred && !run.outcome ? [{ kind: 'node' } as const] : []),
+    ],
     revision: state.revision,
     createdAt: toInstant(run.createdAtMs),
     updatedAt: toInstant(state.updatedAtMs),

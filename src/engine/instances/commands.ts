@@ -53,7 +53,10 @@ export class RaiseEventCommand extends Command<void> {
 export class ChangeInstanceCommand extends Command<void> {
   constructor(
     readonly instanceId: string,
-    readonly change: Exclude<InstanceCommand, { type: 'start' | 'raise' | 'recordTurn' }>,
+    readonly change: Exclude<
+      InstanceCommand,
+      { type: 'start' | 'raise' | 'recordTurn' | 'recordInput' | 'defer' | 'claim' }
+    >,
     readonly correlationId: string,
   ) {
     super();

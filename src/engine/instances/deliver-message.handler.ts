@@ -2,22 +2,22 @@ import { CommandHandler, type ICommandHandler } from '@nestjs/cqrs';
 import { streamName } from '../../domain/decider';
 import type { Failure } from '../../domain/failure';
 import { instanceDecider } from '../../domain/instance/decider';
-import type { Message } from '../../domain/instance/events';
+import type { ChildOutcome, Message } from '../../domain/instance/events';
 import { copyJson } from '../../domain/json';
 import { Refusal } from '../../domain/refusal';
-import { readLast, versionAtRevision } from '../../store/read-stream';
+import { truncateBeforeRevision } from '../../store/read-stream';
 import { Environment } from '../environment';
 import { DeliverMessageCommand } from './commands';
 import { Instances } from './instances';
-import { toStartRequest } from './start-request';
-import { WorkflowRegistry } from './workflow-registry';
+import { StartRequests } from './start-requests';
+import { orIfTooLarge } from './too-large';
 
 /** Two appends with no transaction over them: a crash in between repeats the delivery, which the receiver ignores. */
 @CommandHandler(DeliverMessageCommand)
 export class DeliverMessageHandler implements ICommandHandler<DeliverMessageCommand> {
   constructor(
     private readonly environment: Environment,
-    private readonly registry: WorkflowRegistry,
+    private readonly requests: StartRequests,
     private readonly instances: Instances,
   ) {}
 
@@ -37,15 +37,11 @@ export class DeliverMessageHandler implements ICommandHandler<DeliverMessageComm
   }
 
   private async deliver(message: Message, correlationId: string): Promise<void> {
-    const { limits, store } = this.environment;
     switch (message.kind) {
       case 'startChild': {
         const { workflow, version, input, parent } = message;
-        const definition = this.registry.find(workflow, version);
-        // A child whose code is missing starts all the same, and halts until the code is there.
-        const request = definition
-          ? await toStartRequest(definition, copyJson(input), limits)
-          : { workflow, version, input };
+        // A child whose code is missing starts all the same, and waits until the code is there.
+        const request = await this.requests.create({ name: workflow, version }, copyJson(input));
         await this.instances.start(message.to, { ...request, parent }, correlationId);
         return;
       }
@@ -56,14 +52,20 @@ export class DeliverMessageHandler implements ICommandHandler<DeliverMessageComm
           correlationId,
         );
       case 'reportToParent': {
-        const { parent, outcome } = message;
-        return this.instances.execute(message.to, { type: 'recordChild', parent, outcome }, correlationId);
+        const report = (outcome: ChildOutcome): Promise<void> =>
+          this.instances.execute(
+            message.to,
+            { type: 'recordChild', parent: message.parent, outcome },
+            correlationId,
+          );
+        return report(message.outcome).catch(orIfTooLarge((error) => report({ error })));
       }
-      case 'eraseHistory': {
-        const stream = streamName(instanceDecider, message.to);
-        const last = await readLast(store, stream);
-        if (last) await store.truncate(stream, versionAtRevision(last, message.beforeRevision));
-      }
+      case 'eraseHistory':
+        return truncateBeforeRevision(
+          this.environment.store,
+          streamName(instanceDecider, message.to),
+          message.beforeRevision,
+        );
     }
   }
 }

@@ -40,7 +40,7 @@ export class GetHistoryHandler implements IQueryHandler<GetHistoryQuery> {
   }
 }
 
-/** What a purge has yet to erase is already gone for callers. */
+/** What a purge or a trim has yet to erase is already gone for callers. */
 function firstUnpurgedRevision({ outbox }: InstanceState): number {
   return [...outbox.values()].findLast((message) => message.kind === 'eraseHistory')?.beforeRevision ?? 1;
 }

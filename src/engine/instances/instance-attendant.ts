@@ -1,89 +1,129 @@
 import type { CommandBus } from '@nestjs/cqrs';
 import type { Stamped } from '../../domain/decider';
-import type { Action, InstanceCommand } from '../../domain/instance/commands';
-import { instanceDecider } from '../../domain/instance/decider';
-import type { Halt, InstanceEvent, RunOpened } from '../../domain/instance/events';
-import { activeSteps, deliverableMessages, needsFirstTurn } from '../../domain/instance/outstanding-work';
+import type { InstanceCommand, StepOutcome } from '../../domain/instance/commands';
+import { callsForTurn, type InstanceEvent } from '../../domain/instance/events';
+import {
+  activeSteps,
+  deliverableMessages,
+  hasActiveSteps,
+  jobOf,
+  needsFirstTurn,
+} from '../../domain/instance/outstanding-work';
 import { canRunCode, type InstanceState, type PendingStep, type Run } from '../../domain/instance/state';
-import { ReplayExecutor } from '../../sdk/replay/replay-executor';
+import type { Refusal } from '../../domain/refusal';
+import type { StepWork } from '../../sdk/step-work';
+import type { Cluster } from '../cluster/cluster';
 import type { Environment } from '../environment';
 import type { Attendant, Reaction } from '../runtime/aggregate';
 import type { Effect, EffectControl } from '../runtime/effects';
 import type { StepRunner } from '../steps/step-runner';
 import { ChangeInstanceCommand, DeliverMessageCommand } from './commands';
+import { InstanceCode } from './instance-code';
+import { orIfTooLarge } from './too-large';
 import type { WorkflowRegistry } from './workflow-registry';
 
 export interface AttendantServices {
   readonly environment: Environment;
   readonly registry: WorkflowRegistry;
+  readonly cluster: Cluster;
   readonly steps: StepRunner;
   readonly commandBus: CommandBus;
 }
 
+interface DueStep {
+  readonly sequence: number;
+  readonly step: PendingStep;
+  readonly work: StepWork;
+}
+
 const CHEAP_LOAD_EVENTS = 32;
+/** The claim of a node that is alone on its store. No member of a cluster has this number. */
+const LONE_NODE = 0;
 
-/** The code asked for these itself, so they give it nothing to answer. */
-const RECORDS_OF_A_TURN = new Set<string>([
-  'StepScheduled',
-  'TimerCreated',
-  'EventAwaited',
-  'ChildScheduled',
-  'EventReceived',
-  'ActionCanceled',
-  'CustomStatusSet',
-] satisfies Action['type'][]);
-
-const ENDINGS = new Set<string>(['InstanceCompleted', 'InstanceFailed', 'InstanceTerminated']);
-
-/** Joins one loaded instance to its code: feeds the executor, and names the work that the state calls for. */
+/** Acts for one loaded instance: takes its turns if it is this node's, and names the work that its state calls for. */
 export class InstanceAttendant implements Attendant<InstanceState, InstanceCommand, InstanceEvent> {
-  isSpent = false;
-  private executor?: ReplayExecutor;
-  /** Not yet given to the executor. Until there is one, this is the run's whole history. */
-  private unseen: Stamped<InstanceEvent>[] = [];
-  private needsTurn = true;
+  private readonly code: InstanceCode;
+  /** The executor is behind the log. */
+  private needsTurn = false;
+  /** This node has just decided something that the code must answer. */
+  private owesTurn = false;
 
   constructor(
     private readonly id: string,
     private readonly services: AttendantServices,
-  ) {}
-
-  observe(event: Stamped<InstanceEvent>): void {
-    if (instanceDecider.opensGeneration(event.type) || ENDINGS.has(event.type)) {
-      this.executor = undefined;
-      this.unseen = [];
-    }
-    if (event.type === 'InstanceHalted' && this.executor) this.isSpent = true;
-    this.unseen.push(event);
-    this.needsTurn ||= !RECORDS_OF_A_TURN.has(event.type);
+  ) {
+    const { environment, registry } = services;
+    this.code = new InstanceCode(id, environment, registry, (run, halt) => {
+      this.send(run, { type: 'halt', runId: run.opening.runId, halt }).catch(() => {
+        environment.logger.error({ instanceId: id, ...halt }, 'A halt could not be recorded');
+      });
+    });
   }
 
-  react({ run }: InstanceState): Promise<Reaction<InstanceCommand>> | undefined {
-    return this.needsTurn && canRunCode(run) ? this.takeTurn(run) : undefined;
+  get isSpent(): boolean {
+    return this.code.isSpent;
+  }
+
+  observe(event: Stamped<InstanceEvent>, isNew: boolean): void {
+    this.code.observe(event);
+    if (!callsForTurn(event.type)) return;
+    this.needsTurn = true;
+    this.owesTurn ||= isNew;
+  }
+
+  async prepare(state: InstanceState): Promise<void> {
+    if (canRunCode(state.run) && this.mayRunCode(state, state.run)) await this.code.replay(state.run);
+  }
+
+  react(state: InstanceState): Promise<Reaction<InstanceCommand>> | undefined {
+    const { run } = state;
+    const { owesTurn } = this;
+    this.owesTurn = false;
+    if (!canRunCode(run)) return undefined;
+    const { correlationId } = run;
+    if (!this.mayRunCode(state, run)) {
+      return owesTurn && !run.isDeferred
+        ? Promise.resolve({ command: { type: 'defer' }, correlationId })
+        : undefined;
+    }
+    if (run.isDeferred || (!this.holdsClaim(run) && hasActiveSteps(state))) {
+      return Promise.resolve({
+        command: { type: 'claim', node: this.services.cluster.node ?? LONE_NODE },
+        correlationId,
+      });
+    }
+    return this.needsTurn ? this.takeTurn(run) : undefined;
   }
 
   *effects(state: InstanceState): Iterable<Effect> {
-    const { commandBus, environment } = this.services;
+    const { cluster, commandBus, environment } = this.services;
     const { run } = state;
+    const deliversMessages = state.outbox.size > 0 && cluster.isMine(jobOf(state));
     for (const message of deliverableMessages(state)) {
       const command = new DeliverMessageCommand(
         this.id,
         message,
         run?.correlationId ?? environment.ids.uuid(),
       );
-      yield { key: message.id, start: (control) => control.persist(() => commandBus.execute(command)) };
+      yield {
+        key: message.id,
+        start: deliversMessages ? (control) => control.persist(() => commandBus.execute(command)) : undefined,
+      };
     }
     if (!run) return;
-    if (needsFirstTurn(state)) {
+    const mayStart = canRunCode(run) && this.mayRunCode(state, run);
+    if (mayStart && needsFirstTurn(state)) {
       yield {
         key: run.opening.runId,
         start: (control) => control.persist(() => this.send(run, { type: 'wake' })),
       };
     }
+    if (!this.holdsClaim(run)) return;
     for (const [sequence, step] of activeSteps(state)) {
+      const work = mayStart ? this.code.executor?.stepWork(sequence) : undefined;
       yield {
         key: `${run.opening.runId}:${sequence}#${step.round}`,
-        start: canRunCode(run) ? (control) => this.runStep(run, sequence, step, control) : undefined,
+        start: work && ((control) => this.runStep(run, { sequence, step, work }, control)),
       };
     }
   }
@@ -93,57 +133,39 @@ export class InstanceAttendant implements Attendant<InstanceState, InstanceComma
     return run !== undefined && (!run.outcome || revision - run.openedRevision > CHEAP_LOAD_EVENTS);
   }
 
-  private async takeTurn(run: Run): Promise<Reaction<InstanceCommand>> {
-    const { correlationId, opening } = run;
-    const executor = (this.executor ??= this.createExecutor(run));
-    const result = executor
-      ? await executor.takeTurn(this.unseen.splice(0))
-      : { halt: this.notRegistered(run) };
-    this.needsTurn = false;
-    const command: InstanceCommand =
-      'halt' in result
-        ? { type: 'halt', runId: opening.runId, halt: result.halt }
-        : { type: 'recordTurn', turn: result };
-    return { command, correlationId };
+  /** A lone node that lacks the code takes the turn all the same, and halts. In a cluster, another may have it. */
+  private mayRunCode(state: InstanceState, run: Run): boolean {
+    const { cluster, environment } = this.services;
+    return (
+      !environment.store.isShared ||
+      (cluster.isMine(jobOf(state)) && this.code.definitionOf(run) !== undefined)
+    );
   }
 
-  private createExecutor(run: Run): ReplayExecutor | undefined {
-    const { environment, registry } = this.services;
-    const definition = registry.find(run.opening.workflow, run.opening.version);
-    if (!definition) return undefined;
-    return new ReplayExecutor({
-      definition,
-      instanceId: this.id,
-      opened: this.unseen[0] as RunOpened,
-      limits: environment.limits,
-      warn: (warning) => registry.warnOnce(definition, warning, environment.logger),
-      onStrayed: (halt) => {
-        this.send(run, { type: 'halt', runId: run.opening.runId, halt }).catch(() => {
-          environment.logger.error({ instanceId: this.id, ...halt }, 'A halt could not be recorded');
-        });
+  private holdsClaim(run: Run): boolean {
+    const { cluster, environment } = this.services;
+    return !environment.store.isShared || (run.owner !== undefined && run.owner === cluster.node);
+  }
+
+  private async takeTurn(run: Run): Promise<Reaction<InstanceCommand>> {
+    this.needsTurn = false;
+    const command = await this.code.takeTurn(run, this.services.cluster.node);
+    const ifRefused = ({ message }: Refusal): InstanceCommand => ({
+      type: 'halt',
+      runId: run.opening.runId,
+      halt: {
+        code: 'EVENT_TOO_LARGE',
+        message: `${message} Raise that cap or mend the code, restart Perdure and retry the instance.`,
       },
     });
+    return { command, correlationId: run.correlationId, ifRefused };
   }
 
-  private notRegistered({ opening }: Run): Halt {
-    const missing = this.services.registry.describeMissing(opening.workflow, opening.version);
-    return {
-      code: 'WORKFLOW_NOT_REGISTERED',
-      message: `${missing} Restart Perdure with it, and retry the instance.`,
-    };
-  }
-
-  private async runStep(
-    run: Run,
-    sequence: number,
-    step: PendingStep,
-    control: EffectControl,
-  ): Promise<void> {
-    const { executor } = this;
-    const work = executor?.stepWork(sequence);
-    if (!work) throw new Error(`The code has no open step at position ${sequence}.`);
+  private async runStep(run: Run, { sequence, step, work }: DueStep, control: EffectControl): Promise<void> {
+    const { executor } = this.code;
     const { runId } = run.opening;
     const { round, attempt, pollUrl } = step;
+    const stepTry = { runId, sequence, round, node: this.services.cluster.node };
     const call = {
       instanceId: this.id,
       idempotencyKey: `${runId}:${sequence}`,
@@ -154,8 +176,10 @@ export class InstanceAttendant implements Attendant<InstanceState, InstanceComma
     const outcome = await this.services.steps.run(work, call, control);
     // A step that misused ctx has halted the instance. With no failure recorded, the mended step runs afresh.
     if (!outcome || (outcome.kind === 'failed' && executor?.hasFault)) return;
+    const record = (outcome: StepOutcome): Promise<void> =>
+      this.send(run, { type: 'recordStep', stepTry, outcome });
     await control.persist(() =>
-      this.send(run, { type: 'recordStep', stepTry: { runId, sequence, round }, outcome }),
+      record(outcome).catch(orIfTooLarge((error) => record({ kind: 'failed', error }))),
     );
   }
 

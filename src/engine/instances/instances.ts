@@ -4,6 +4,7 @@ import type { InstanceCommand } from '../../domain/instance/commands';
 import { instanceDecider } from '../../domain/instance/decider';
 import type { InstanceEvent, StartRequest } from '../../domain/instance/events';
 import type { InstanceState } from '../../domain/instance/state';
+import { Cluster } from '../cluster/cluster';
 import { Environment } from '../environment';
 import type { Aggregate } from '../runtime/aggregate';
 import { AggregateRuntime } from '../runtime/aggregate-runtime';
@@ -21,10 +22,11 @@ export class Instances {
     private readonly runtime: AggregateRuntime,
     environment: Environment,
     registry: WorkflowRegistry,
+    cluster: Cluster,
     steps: StepRunner,
     commandBus: CommandBus,
   ) {
-    const services = { environment, registry, steps, commandBus };
+    const services = { environment, registry, cluster, steps, commandBus };
     this.aggregate = { decider: instanceDecider, attend: (id) => new InstanceAttendant(id, services) };
   }
 

@@ -14,8 +14,7 @@ import {
 } from './commands';
 import { Instances } from './instances';
 import { GetInstanceQuery } from './queries';
-import { toStartRequest } from './start-request';
-import { WorkflowRegistry } from './workflow-registry';
+import { StartRequests } from './start-requests';
 
 /** What a start and a restart share: the overload check, and choosing the id. */
 @Injectable()
@@ -47,14 +46,15 @@ export class InstanceStarter {
 @CommandHandler(StartInstanceCommand)
 export class StartInstanceHandler implements ICommandHandler<StartInstanceCommand> {
   constructor(
-    private readonly environment: Environment,
-    private readonly registry: WorkflowRegistry,
+    private readonly requests: StartRequests,
     private readonly starter: InstanceStarter,
   ) {}
 
   async execute({ workflow, input, options }: StartInstanceCommand): Promise<InstanceIdentity> {
-    const definition = this.registry.get(workflow, options.version);
-    return this.starter.start(await toStartRequest(definition, input, this.environment.limits), options);
+    return this.starter.start(
+      await this.requests.create(this.requests.resolve(workflow, options.version), input),
+      options,
+    );
   }
 }
 
@@ -62,16 +62,22 @@ export class StartInstanceHandler implements ICommandHandler<StartInstanceComman
 export class RestartInstanceHandler implements ICommandHandler<RestartInstanceCommand> {
   constructor(
     private readonly queryBus: QueryBus,
-    private readonly registry: WorkflowRegistry,
+    private readonly requests: StartRequests,
     private readonly starter: InstanceStarter,
   ) {}
 
   async execute({ sourceId, options }: RestartInstanceCommand): Promise<InstanceIdentity> {
     const { opening } = await this.queryBus.execute(new GetInstanceQuery(sourceId));
-    const { name, version } = this.registry.get(opening.workflow, options.version ?? opening.version);
+    const { name, version } = this.requests.resolve(opening.workflow, options.version ?? opening.version);
     // The stored input is already the schema's output, which the schema need not accept a second time.
     return this.starter.start(
-      { workflow: name, version, title: opening.title, input: opening.input },
+      {
+        workflow: name,
+        version,
+        title: opening.title,
+        input: opening.input,
+        isUnchecked: opening.isUnchecked,
+      },
       options,
     );
   }

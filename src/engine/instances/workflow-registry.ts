@@ -1,4 +1,5 @@
-import { quote, Refusal } from '../../domain/refusal';
+import type { ServedWorkflow } from '../../domain/cluster/roster';
+import { quote } from '../../domain/refusal';
 import { definitionOf, parseVersion, type WorkflowDefinition } from '../../sdk/workflow';
 import type { Logger } from '../logger';
 
@@ -23,11 +24,10 @@ export class WorkflowRegistry {
     return majors?.get(version === undefined ? Math.max(...majors.keys()) : majorOf(version));
   }
 
-  /** @throws Refusal that lists what is registered instead. */
-  get(name: string, version?: string): WorkflowDefinition {
-    const definition = this.find(name, version);
-    if (definition) return definition;
-    throw new Refusal('UNKNOWN_WORKFLOW', this.describeMissing(name, version));
+  served(): ServedWorkflow[] {
+    return [...this.byName.values()].flatMap((majors) =>
+      Array.from(majors.values(), ({ name, version }) => ({ name, version })),
+    );
   }
 
   describeMissing(name: string, version?: string): string {

@@ -9,7 +9,8 @@ import { LoadedStream } from './loaded-stream';
 import { StreamCache } from './stream-cache';
 
 const BATCH_COMMANDS_MAX = 1000;
-const CONFLICTS_MAX = 10;
+/** Each conflict means that another node got its work done, so there is no need to back off. */
+const CONFLICTS_MAX = 50;
 
 export interface CommandOptions<State, Reply> {
   readonly correlationId: string;
@@ -28,6 +29,8 @@ interface Mailbox {
   readonly id: string;
   readonly stream: string;
   readonly letters: Letter[];
+  /** While a batch is being handled. */
+  loaded?: LoadedStream;
 }
 
 /**
@@ -71,7 +74,7 @@ export class AggregateRuntime {
     command: Command,
     { correlationId, reply }: CommandOptions<State, Reply>,
   ): Promise<Reply> {
-    if (this.isClosed) return Promise.reject(shuttingDown());
+    if (this.isClosed) return Promise.reject(new Refusal('UNAVAILABLE', 'The node is stopping.'));
     return new Promise((resolve, reject) => {
       const stream = streamName(aggregate.decider, id);
       const letter = { command, correlationId, reply, resolve, reject } as Letter;
@@ -85,6 +88,13 @@ export class AggregateRuntime {
     });
   }
 
+  /** Tells of a revision that the log has reached. Returns whether that is news: another's append, or one that seemed to fail. */
+  hearOf(stream: string, revision: number): boolean {
+    const loaded = this.mailboxes.get(stream)?.loaded ?? this.cache.peek(stream);
+    if (loaded) loaded.heardOfRevision = revision;
+    return revision > (loaded?.revision ?? 0);
+  }
+
   /** Takes no more commands, and answers those it has. */
   async close(): Promise<void> {
     this.isClosed = true;
@@ -95,17 +105,23 @@ export class AggregateRuntime {
     let conflicts = 0;
     while (mailbox.letters.length > 0) {
       const batch = mailbox.letters.slice(0, BATCH_COMMANDS_MAX);
+      const { store } = this.environment;
+      const capBytes = store.appendBytesMax;
       let answers: (() => void)[];
       try {
-        answers = await this.handle(mailbox, batch);
+        answers = await this.handle(mailbox, batch, conflicts > 0);
       } catch (error) {
         if (error instanceof Refusal && error.isTemporary) this.storeFailure = error;
         const isConflict = error instanceof VersionConflictError;
-        if (isConflict && ++conflicts < CONFLICTS_MAX) continue;
+        const hasCapDropped =
+          error instanceof Refusal && error.code === 'TOO_LARGE' && store.appendBytesMax < capBytes;
+        if (hasCapDropped || (isConflict && ++conflicts < CONFLICTS_MAX)) continue;
         const reason = isConflict
           ? new Refusal('UNAVAILABLE', `Another writer keeps changing the stream. ${error.message}`)
           : error;
         answers = batch.map((letter) => () => letter.reject(reason));
+      } finally {
+        mailbox.loaded = undefined;
       }
       conflicts = 0;
       mailbox.letters.splice(0, answers.length);
@@ -118,10 +134,14 @@ export class AggregateRuntime {
 
   /** Answers the first letters of the batch, usually all. Refusals wait for the commit too: they may rest on it. */
   private async handle(
-    { aggregate, id, stream }: Mailbox,
+    mailbox: Mailbox,
     batch: readonly Letter[],
+    isContended: boolean,
   ): Promise<(() => void)[]> {
-    const loaded = this.cache.take(stream) ?? (await LoadedStream.load(aggregate, id, this.environment));
+    const { stream } = mailbox;
+    const cached = this.cache.take(stream);
+    const isTrusted = cached !== undefined && cached.heardOfRevision <= cached.revision;
+    const loaded = (mailbox.loaded = isTrusted ? cached : await this.refresh(mailbox, cached, isContended));
     const answers: (() => void)[] = [];
     for (const letter of batch) {
       answers.push(decide(loaded, letter));
@@ -129,9 +149,25 @@ export class AggregateRuntime {
       if (loaded.isSpent) break;
     }
     if (await loaded.commit()) this.storeFailure = undefined;
+    else if (isTrusted && this.environment.store.isShared) await loaded.assertCurrent();
     this.effects.reconcile(stream, loaded.effects());
     if (loaded.isWorthKeeping) this.cache.put(stream, loaded, this.effects.has(stream));
     return answers;
+  }
+
+  private async refresh(
+    { aggregate, id }: Mailbox,
+    stale: LoadedStream | undefined,
+    isContended: boolean,
+  ): Promise<LoadedStream> {
+    await stale?.catchUp();
+    if (stale && !stale.isSpent) return stale;
+    const loaded = await LoadedStream.load(aggregate, id, this.environment);
+    if (!isContended) return loaded;
+    // A long replay between reading and writing would lose to a steady stream of others' appends every time.
+    await loaded.prepare();
+    await loaded.catchUp();
+    return loaded.isSpent ? LoadedStream.load(aggregate, id, this.environment) : loaded;
   }
 }
 
@@ -144,8 +180,4 @@ function decide(loaded: LoadedStream, letter: Letter): () => void {
   }
   const reply = letter.reply?.(loaded.state);
   return () => letter.resolve(reply);
-}
-
-export function shuttingDown(): Refusal {
-  return new Refusal('UNAVAILABLE', 'The node is shutting down.');
 }

@@ -1,4 +1,5 @@
 import type { Decider, Fact, Stamped } from '../../domain/decider';
+import type { Refusal } from '../../domain/refusal';
 import type { Effect } from './effects';
 
 /** A kind of stream: its rules and, optionally, who acts on its behalf while it is loaded. */
@@ -10,12 +11,17 @@ export interface Aggregate<State, Command, Event extends Fact> {
 export interface Reaction<Command> {
   readonly command: Command;
   readonly correlationId: string;
+  /** What to do instead, if the command's events cannot be stored. */
+  readonly ifRefused?: (refusal: Refusal) => Command;
 }
 
 /** Lives as long as one stream stays loaded. */
 export interface Attendant<State, Command, Event extends Fact> {
-  /** Sees every event of the generation once: those loaded, then those decided. */
-  observe(event: Stamped<Event>): void;
+  /** Sees every event of the generation once. `isNew` tells those decided here from those read. */
+  observe(event: Stamped<Event>, isNew: boolean): void;
+
+  /** Does ahead of time whatever is slow about the first reaction after a load. */
+  prepare(state: State): Promise<void>;
 
   /** A further command, whose events share an append with those that prompted it. */
   react(state: State): Promise<Reaction<Command>> | undefined;

@@ -100,9 +100,15 @@ export class Effects {
         };
       });
     }
+    return this.abortAll();
+  }
+
+  /** Returns how many were running. */
+  abortAll(): number {
     const left = [...this.byStream.values()].flatMap((effects) => [...effects.values()]);
     this.byStream.clear();
     for (const running of left) running.abort();
+    this.onIdle?.();
     return left.length;
   }
 

@@ -1,17 +1,21 @@
 import { streamName, type Decider, type Fact, type Stamped } from '../../domain/decider';
-import { decodeEvent, readGeneration } from '../../store/read-stream';
+import { Refusal } from '../../domain/refusal';
+import { NO_STREAM, VersionConflictError } from '../../store/event-store';
+import { decodeEvent, readGeneration, readLast } from '../../store/read-stream';
 import type { Environment } from '../environment';
 import type { Aggregate, Attendant } from './aggregate';
 import type { Effect } from './effects';
 import { StreamWriter } from './stream-writer';
 
-/** Enough for a continue-as-new and the next run's first turn. Code that only ever continues goes on as an effect. */
-const REACTIONS_PER_COMMAND = 2;
+/** Enough for a claim, an input check, a continue-as-new and the next turn. Code that only ever continues goes on as an effect. */
+const REACTIONS_PER_COMMAND = 4;
 
 /** One stream in memory. Between `decide` and `commit` its state is ahead of the store, so nobody else may see it. */
 export class LoadedStream<State = unknown, Command = unknown, Event extends Fact = Fact> {
   /** Of the events that it has folded: a stand-in for the memory that it holds. */
   characters = 0;
+  /** The highest revision that the log is known to have. */
+  heardOfRevision = 0;
 
   private constructor(
     readonly state: State,
@@ -27,9 +31,7 @@ export class LoadedStream<State = unknown, Command = unknown, Event extends Fact
     environment: Environment,
   ): Promise<LoadedStream<State, Command, Event>> {
     const { decider } = aggregate;
-    const stream = streamName(decider, id);
-    const { last, events } = await readGeneration(environment.store, stream, decider.opensGeneration);
-    const writer = new StreamWriter(stream, last, environment);
+    const writer = new StreamWriter(streamName(decider, id), environment);
     const loaded = new LoadedStream(
       decider.initial(id),
       decider,
@@ -37,11 +39,39 @@ export class LoadedStream<State = unknown, Command = unknown, Event extends Fact
       writer,
       environment,
     );
-    for (const stored of events) {
-      loaded.apply(decodeEvent<Event>(stored));
-      loaded.characters += stored.data.length;
-    }
+    await loaded.catchUp();
     return loaded;
+  }
+
+  get revision(): number {
+    return this.writer.revision;
+  }
+
+  /** Folds what others have appended. Nothing may be staged. */
+  async catchUp(): Promise<void> {
+    const { writer, decider } = this;
+    const { last, events } = await readGeneration(
+      this.environment.store,
+      writer.stream,
+      decider.opensGeneration,
+      writer.version,
+    );
+    if (last) writer.follow(last);
+    for (const stored of events) {
+      this.apply(decodeEvent<Event>(stored), false);
+      this.characters += stored.data.length;
+    }
+  }
+
+  async prepare(): Promise<void> {
+    await this.attendant?.prepare(this.state);
+  }
+
+  /** An append checks this by itself. A decision to write nothing may rest on a stale state just as well. */
+  async assertCurrent(): Promise<void> {
+    const { stream, version } = this.writer;
+    const actualVersion = (await readLast(this.environment.store, stream))?.streamVersion ?? NO_STREAM;
+    if (actualVersion !== version) throw new VersionConflictError(stream, version, actualVersion);
   }
 
   get isSpent(): boolean {
@@ -58,15 +88,20 @@ export class LoadedStream<State = unknown, Command = unknown, Event extends Fact
     const nowMs = clock.nowMs();
     const context = { nowMs, runEventsMax: limits.runEventsMax, newId: (): string => ids.uuid() };
     const events = this.decider.decide(this.state, command, context);
-    for (const event of this.writer.stage(events, nowMs, correlationId)) this.apply(event);
+    for (const event of this.writer.stage(events, nowMs, correlationId)) this.apply(event, true);
   }
 
   async react(): Promise<void> {
     for (let count = 0; count < REACTIONS_PER_COMMAND; count++) {
       const reacting = this.attendant?.react(this.state);
       if (!reacting) return;
-      const { command, correlationId } = await reacting;
-      this.decide(command, correlationId);
+      const { command, correlationId, ifRefused } = await reacting;
+      try {
+        this.decide(command, correlationId);
+      } catch (error) {
+        if (!(error instanceof Refusal && ifRefused)) throw error;
+        this.decide(ifRefused(error), correlationId);
+      }
     }
   }
 
@@ -81,9 +116,9 @@ export class LoadedStream<State = unknown, Command = unknown, Event extends Fact
     return this.attendant?.effects(this.state) ?? [];
   }
 
-  private apply(event: Stamped<Event>): void {
+  private apply(event: Stamped<Event>, isNew: boolean): void {
     if (this.decider.opensGeneration(event.type)) this.characters = 0;
     this.decider.evolve(this.state, event);
-    this.attendant?.observe(event);
+    this.attendant?.observe(event, isNew);
   }
 }

@@ -16,6 +16,10 @@ export class StreamCache {
 
   constructor(private readonly idleCountMax: number) {}
 
+  peek(stream: string): LoadedStream | undefined {
+    return this.working.get(stream) ?? this.idle.get(stream) ?? this.outsized.get(stream);
+  }
+
   /** Removes the stream, so that a command that fails half way leaves nothing stale behind. */
   take(stream: string): LoadedStream | undefined {
     const held = this.working.get(stream) ?? this.outsized.get(stream);

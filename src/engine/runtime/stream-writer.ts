@@ -2,26 +2,33 @@ import type { Fact, Stamped } from '../../domain/decider';
 import { currentSchemaVersion } from '../../domain/event-catalog';
 import { chainHash, NO_HASH } from '../../domain/hash-chain';
 import { Refusal } from '../../domain/refusal';
-import { NO_STREAM, recordBytes, type EventRecord, type StoredEvent } from '../../store/event-store';
+import {
+  NO_STREAM,
+  recordBytes,
+  splitByWeight,
+  type EventRecord,
+  type StoredEvent,
+} from '../../store/event-store';
 import type { Environment } from '../environment';
 
 type Draft = { -readonly [Field in keyof EventRecord]: EventRecord[Field] };
 
 /** Gives decided events their revisions and hashes, and appends them after the stream's last event. */
 export class StreamWriter {
-  private version: number;
-  private revision: number;
-  private hash: string;
+  /** Of the last stored event. */
+  version = NO_STREAM;
+  /** Of the last event, staged ones included. */
+  revision = 0;
+  private hash = NO_HASH;
   private staged: Draft[] = [];
 
   constructor(
-    private readonly stream: string,
-    last: StoredEvent | undefined,
+    readonly stream: string,
     private readonly environment: Environment,
-  ) {
-    this.version = last?.streamVersion ?? NO_STREAM;
-    this.revision = last?.revision ?? 0;
-    this.hash = last?.hash ?? NO_HASH;
+  ) {}
+
+  follow(last: StoredEvent): void {
+    ({ streamVersion: this.version, revision: this.revision, hash: this.hash } = last);
   }
 
   /** Stages all the events, or none if one is beyond the store's cap. */
@@ -77,19 +84,4 @@ export class StreamWriter {
       `The event ${type} is beyond the store's cap of ${store.appendBytesMax} bytes.`,
     );
   }
-}
-
-function splitByWeight(drafts: readonly Draft[], bytesMax: number): Draft[][] {
-  const appends: Draft[][] = [];
-  let bytesLeft = 0;
-  for (const draft of drafts) {
-    const bytes = recordBytes(draft);
-    if (bytes > bytesLeft) {
-      appends.push([]);
-      bytesLeft = bytesMax;
-    }
-    appends.at(-1)?.push(draft);
-    bytesLeft -= bytes;
-  }
-  return appends;
 }

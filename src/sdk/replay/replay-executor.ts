@@ -1,12 +1,12 @@
 import type { Stamped } from '../../domain/decider';
 import type { Turn } from '../../domain/instance/commands';
-import type { Halt, InstanceEvent } from '../../domain/instance/events';
+import { isDelivery, type Delivery, type Halt, type InstanceEvent } from '../../domain/instance/events';
 import { quote } from '../../domain/refusal';
 import type { StepWork } from '../step-work';
 import type { Mismatch } from './action-ledger';
 import { diverged, stalled } from './halts';
 import { microtasksSettled } from './microtasks';
-import { WorkflowFunction, type Delivery, type RunSetup } from './workflow-function';
+import { WorkflowFunction, type RunSetup } from './workflow-function';
 
 /** A long replay gives way to I/O this often. */
 const DELIVERIES_PER_SLICE = 1000;
@@ -21,6 +21,7 @@ export class ReplayExecutor {
   private held: Stamped<Delivery>[] = [];
   private isSuspended = false;
   private isHalted = false;
+  private isDeferred = false;
   /** What was held through a pause reaches the code at the time the pause ended. */
   private pauseEndedAtMs = 0;
   private deliveries = 0;
@@ -32,23 +33,29 @@ export class ReplayExecutor {
   /** After a halt the executor is spent: a retry needs a new one, fed the whole history. */
   async takeTurn(events: readonly Stamped<InstanceEvent>[]): Promise<Turn | { readonly halt: Halt }> {
     const { code } = this;
+    await this.feed(events);
+    if (!code.finish && !code.ledger.isAnyAwaited()) code.fault ??= stalled();
+    return code.fault ? { halt: code.fault } : code.takeTurn();
+  }
+
+  async feed(events: readonly Stamped<InstanceEvent>[]): Promise<void> {
+    const { code } = this;
     // Whatever is already under way, such as another step's function, must not be taken for part of the turn.
     await microtasksSettled();
     for (const event of events) {
-      // The turn before a halt left no mark, so what it was given counts as held until the retry.
-      if (this.isDeliveryDue() && event.type !== 'InstanceHalted') await this.deliverHeld();
-      const mismatch = code.fault ? undefined : this.read(event);
+      // No turn left a mark before these two, so what came just before them counts as held.
+      if (this.isDeliveryDue() && event.type !== 'InstanceHalted' && event.type !== 'TurnDeferred')
+        await this.deliverHeld();
+      if (code.fault) return;
+      const mismatch = this.read(event);
       if (mismatch)
         code.fault = diverged(
           event.revision,
           mismatch.recorded,
           mismatch.requested ?? this.describeIdleCode(),
         );
-      if (code.fault) return { halt: code.fault };
     }
     if (this.isDeliveryDue()) await this.deliverHeld();
-    if (!code.finish && !code.ledger.isAnyAwaited()) code.fault ??= stalled();
-    return code.fault ? { halt: code.fault } : code.takeTurn();
   }
 
   get hasFault(): boolean {
@@ -60,7 +67,9 @@ export class ReplayExecutor {
   }
 
   private isDeliveryDue(): boolean {
-    return this.held.length > 0 && !this.isSuspended && !this.isHalted;
+    return (
+      this.held.length > 0 && !this.isSuspended && !this.isHalted && !this.isDeferred && !this.code.fault
+    );
   }
 
   private async deliverHeld(): Promise<void> {
@@ -95,20 +104,14 @@ export class ReplayExecutor {
         this.isHalted = event.type === 'InstanceHalted';
         this.pauseEndedAtMs = event.timeMs;
         break;
-      case 'InstanceStarted':
-      case 'InstanceContinuedAsNew':
-      case 'StepCompleted':
-      case 'StepFailed':
-      case 'TimerFired':
-      case 'EventRaised':
-      case 'EventCarriedOver':
-      case 'EventWaitTimedOut':
-      case 'ChildCompleted':
-      case 'ChildFailed':
-        this.held.push(event);
+      case 'TurnDeferred':
+      case 'InstanceClaimed':
+        this.isDeferred = event.type === 'TurnDeferred';
+        this.pauseEndedAtMs = event.timeMs;
         break;
       default:
-      // Attempts, polls and messages are the engine's affair.
+        // Attempts, polls and messages are the engine's affair.
+        if (isDelivery(event)) this.held.push(event);
     }
     return undefined;
   }

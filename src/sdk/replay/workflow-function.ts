@@ -1,6 +1,6 @@
 import { toFailure } from '../../domain/failure';
 import type { Action, Ending, Turn } from '../../domain/instance/commands';
-import type { EventOfType, Halt, RunOpened } from '../../domain/instance/events';
+import type { Delivery, Halt, RunOpened } from '../../domain/instance/events';
 import { copyJson, type Json } from '../../domain/json';
 import type { Limits } from '../../domain/limits';
 import { toPayload } from '../../domain/payload';
@@ -14,20 +14,6 @@ import { ranOutsideTurn } from './halts';
 import { microtasksSettled } from './microtasks';
 import { RaisedEvents } from './raised-events';
 import { Task } from './task';
-
-/** The events that move the code on. */
-export type Delivery =
-  | RunOpened
-  | EventOfType<
-      | 'StepCompleted'
-      | 'StepFailed'
-      | 'TimerFired'
-      | 'EventRaised'
-      | 'EventCarriedOver'
-      | 'EventWaitTimedOut'
-      | 'ChildCompleted'
-      | 'ChildFailed'
-    >;
 
 export interface RunSetup {
   readonly definition: WorkflowDefinition;

@@ -1,30 +1,16 @@
-import { NO_STREAM, type EventRecord, type ReadOptions, type StoredEvent } from '../event-store';
+import { EVENT_COLUMNS, toEvent, type EventRow } from '../event-row';
+import {
+  NO_STREAM,
+  PAGE_BYTES_MAX,
+  type EventRecord,
+  type ReadOptions,
+  type StoredEvent,
+} from '../event-store';
 import { LIMIT, type Database, type Statement } from './open-database';
-
-const PAGE_CHARACTERS_MAX = 8 * 1024 * 1024;
 
 const CACHED_HEADS_MAX = 10_000;
 
-const SELECT_EVENTS = `
-  SELECT position, name, stream_version, id, type, schema_version, revision, time_ms, correlation_id,
-    span_first, span_last, hash, data
-  FROM events JOIN streams ON number = stream_number`;
-
-type EventRow = [
-  position: number,
-  stream: string,
-  streamVersion: number,
-  id: string,
-  type: string,
-  schemaVersion: number,
-  revision: number,
-  timeMs: number,
-  correlationId: string,
-  spanFirst: number | null,
-  spanLast: number | null,
-  hash: string,
-  data: string,
-];
+const SELECT_EVENTS = `SELECT position, name, ${EVENT_COLUMNS} FROM events JOIN streams ON number = stream_number`;
 
 export interface StreamHead {
   /** Absent until the stream's first append. */
@@ -97,44 +83,27 @@ export class EventTable {
   ): StoredEvent[] {
     const number = head.number ?? Number(this.insertStream.run(stream).lastInsertRowid);
     this.heads.set(stream, { number, version: head.version + events.length });
-    return events.map(
-      ({ id, type, schemaVersion, revision, timeMs, correlationId, span, hash, data }, index) => {
-        const position = afterPosition + index + 1;
-        const version = head.version + index + 1;
-        const first = span?.[0] ?? null;
-        const last = span?.[1] ?? null;
-        this.insertEvent.run(
-          position,
-          number,
-          version,
-          id,
-          type,
-          schemaVersion,
-          revision,
-          timeMs,
-          correlationId,
-          first,
-          last,
-          hash,
-          data,
-        );
-        return toEvent([
-          position,
-          stream,
-          version,
-          id,
-          type,
-          schemaVersion,
-          revision,
-          timeMs,
-          correlationId,
-          first,
-          last,
-          hash,
-          data,
-        ]);
-      },
-    );
+    return events.map((event, index) => {
+      const { id, type, schemaVersion, revision, timeMs, correlationId, span, hash, data } = event;
+      const position = afterPosition + index + 1;
+      const streamVersion = head.version + index + 1;
+      this.insertEvent.run(
+        position,
+        number,
+        streamVersion,
+        id,
+        type,
+        schemaVersion,
+        revision,
+        timeMs,
+        correlationId,
+        span?.[0],
+        span?.[1],
+        hash,
+        data,
+      );
+      return { ...event, stream, streamVersion, position: String(position) };
+    });
   }
 
   read(stream: string, { direction, fromVersion, limit }: ReadOptions): StoredEvent[] {
@@ -172,40 +141,7 @@ function toPage(rows: Iterable<EventRow>): StoredEvent[] {
     const event = toEvent(row);
     page.push(event);
     characters += event.data.length;
-    if (characters > PAGE_CHARACTERS_MAX) break;
+    if (characters > PAGE_BYTES_MAX) break;
   }
   return page;
-}
-
-function toEvent(row: EventRow): StoredEvent {
-  const [
-    position,
-    stream,
-    streamVersion,
-    id,
-    type,
-    schemaVersion,
-    revision,
-    timeMs,
-    correlationId,
-    first,
-    last,
-    hash,
-    data,
-  ] = row;
-  const span = first === null || last === null ? undefined : ([first, last] as const);
-  return {
-    position: String(position),
-    stream,
-    streamVersion,
-    id,
-    type,
-    schemaVersion,
-    revision,
-    timeMs,
-    correlationId,
-    span,
-    hash,
-    data,
-  };
 }

@@ -1,7 +1,7 @@
 import { randomUUID } from 'node:crypto';
+import { assertReadableFormat, FORMAT_VERSION } from '../event-store';
 import { sqliteCodeOf, type Database } from './open-database';
 
-const FORMAT_VERSION = 1;
 /** "PRDR", which marks the file as ours. */
 const APPLICATION_ID = 0x50524452;
 const WAL_PAGES_MAX = 8000;
@@ -35,7 +35,7 @@ const TABLES = `
 
 /** Checks the file's format, creates the tables in a new file, and turns durability on. */
 export function prepareSchema(database: Database, file: string): void {
-  const isNew = checkFormat(database, file);
+  const isNew = checkFormat(database, file) === 'empty';
   database.pragma('journal_mode = WAL');
   // In WAL mode the driver's default skips the sync on commit. On macOS a plain sync stops at the drive's cache.
   database.pragma('synchronous = FULL');
@@ -51,19 +51,14 @@ export function prepareSchema(database: Database, file: string): void {
   })();
 }
 
-function checkFormat(database: Database, file: string): boolean {
+export function checkFormat(database: Database, file: string): 'empty' | 'ours' {
   const notOurs = `${file} is not a Perdure store. It was left as it is.`;
   try {
-    if (database.prepare('SELECT count(*) FROM sqlite_schema').pluck().get() === 0) return true;
+    if (database.prepare('SELECT count(*) FROM sqlite_schema').pluck().get() === 0) return 'empty';
   } catch (error) {
     throw sqliteCodeOf(error) === 'SQLITE_NOTADB' ? new Error(notOurs, { cause: error }) : error;
   }
   if (database.pragma('application_id', { simple: true }) !== APPLICATION_ID) throw new Error(notOurs);
-  const version = database.pragma('user_version', { simple: true }) as number;
-  if (version > FORMAT_VERSION) {
-    throw new Error(
-      `${file} has store format ${version}, and this release reads up to ${FORMAT_VERSION}. Upgrade Perdure.`,
-    );
-  }
-  return false;
+  assertReadableFormat(file, database.pragma('user_version', { simple: true }) as number);
+  return 'ours';
 }

@@ -1,50 +1,36 @@
 import fs from 'node:fs';
 import path from 'node:path';
-import { messageOf } from '../../domain/failure';
-import { Refusal } from '../../domain/refusal';
 import {
-  recordBytes,
-  UnknownPositionError,
+  assertAppendable,
+  noStoreAt,
+  PAGE_EVENTS_MAX,
+  unavailable,
   VersionConflictError,
   type EventRecord,
   type EventStore,
+  type OpenOptions,
   type Position,
+  type QueuedAppend,
   type ReadOptions,
   type StoredEvent,
   type Subscriber,
   type Subscription,
 } from '../event-store';
+import { NumberedLog } from '../numbered-log';
 import { EventTable } from './event-table';
 import { openDatabase, type Database } from './open-database';
 import { acquireProcessLock, type ProcessLock } from './process-lock';
 import { prepareSchema } from './schema';
-import { SqliteSubscription } from './sqlite-subscription';
 
 const APPEND_BYTES_MAX = 256 * 1024 * 1024;
-const SUBSCRIPTION_PAGE_EVENTS = 2000;
-
-export interface SqliteStoreOptions {
-  readonly mustExist?: boolean;
-  readonly appendBytesMax?: number;
-}
-
-interface QueuedAppend {
-  readonly stream: string;
-  readonly expectedVersion: number;
-  readonly events: readonly EventRecord[];
-  resolve(version: number): void;
-  reject(error: Error): void;
-}
 
 /** All the appends of one turn of the event loop share a transaction, and so one sync. */
 export class SqliteStore implements EventStore {
   readonly id: string;
   private readonly table: EventTable;
-  private readonly subscriptions = new Set<SqliteSubscription>();
+  readonly isShared = false;
+  private readonly log: NumberedLog;
   private queue: QueuedAppend[] = [];
-  private lastPosition: number;
-  /** Spares subscribers that keep up from reading back what was just written. */
-  private lastCommit: readonly StoredEvent[] = [];
 
   private constructor(
     readonly file: string,
@@ -54,12 +40,16 @@ export class SqliteStore implements EventStore {
   ) {
     this.table = new EventTable(database);
     this.id = this.table.storeId();
-    this.lastPosition = this.table.lastPosition();
+    const eventsAfter = (position: number): StoredEvent[] => this.table.readAfter(position, PAGE_EVENTS_MAX);
+    this.log = new NumberedLog({ eventsAfter }, this.table.lastPosition());
   }
 
-  static open(givenFile: string, options: SqliteStoreOptions = {}): SqliteStore {
+  static open(givenFile: string, options: OpenOptions = {}): SqliteStore {
     const file = resolveFile(givenFile, options.mustExist ?? false);
-    const lock = acquireProcessLock(file);
+    const lock = acquireProcessLock(
+      file,
+      'A SQLite store serves one process: stop the other, or give this one its own --store.',
+    );
     let database: Database | undefined;
     try {
       database = openDatabase(file);
@@ -74,14 +64,7 @@ export class SqliteStore implements EventStore {
 
   append(stream: string, expectedVersion: number, events: readonly EventRecord[]): Promise<number> {
     return new Promise((resolve, reject) => {
-      if (events.length === 0) throw new RangeError('An append needs at least one event.');
-      const bytes = events.reduce((sum, event) => sum + recordBytes(event), 0);
-      if (bytes > this.appendBytesMax) {
-        throw new Refusal(
-          'TOO_LARGE',
-          `An append of ${bytes} bytes is beyond the store's cap of ${this.appendBytesMax}.`,
-        );
-      }
+      assertAppendable(events, this.appendBytesMax);
       if (this.queue.push({ stream, expectedVersion, events, resolve, reject }) === 1) {
         setImmediate(() => this.commitQueue());
       }
@@ -93,18 +76,7 @@ export class SqliteStore implements EventStore {
   }
 
   subscribe(after: Position | undefined, subscriber: Subscriber): Promise<Subscription> {
-    if (after !== undefined && !(/^\d+$/.test(after) && Number(after) <= this.lastPosition)) {
-      return Promise.reject(new UnknownPositionError(after));
-    }
-    const subscription: SqliteSubscription = new SqliteSubscription(
-      { lastPosition: () => this.lastPosition, eventsAfter: (position) => this.eventsAfter(position) },
-      Number(after ?? 0),
-      subscriber,
-      () => this.subscriptions.delete(subscription),
-    );
-    this.subscriptions.add(subscription);
-    subscription.nudge();
-    return Promise.resolve(subscription);
+    return this.log.subscribe(after, subscriber);
   }
 
   truncate(stream: string, beforeVersion: number): Promise<void> {
@@ -117,7 +89,7 @@ export class SqliteStore implements EventStore {
 
   async close(): Promise<void> {
     this.commitQueue();
-    await Promise.all(Array.from(this.subscriptions, (subscription) => subscription.close()));
+    await this.log.close();
     this.database.close();
     this.lock.release();
   }
@@ -136,9 +108,7 @@ export class SqliteStore implements EventStore {
       for (const append of batch) append.reject(unavailable(error));
       return;
     }
-    this.lastPosition += stored.length;
-    this.lastCommit = stored;
-    for (const subscription of this.subscriptions) subscription.nudge();
+    this.log.noteCommit(stored);
     for (const answer of answers) answer();
   }
 
@@ -149,20 +119,14 @@ export class SqliteStore implements EventStore {
     if (head.version !== expectedVersion) {
       return () => append.reject(new VersionConflictError(stream, expectedVersion, head.version));
     }
-    for (const event of this.table.insert(stream, head, this.lastPosition + stored.length, events))
+    for (const event of this.table.insert(stream, head, this.log.end + stored.length, events))
       stored.push(event);
     return () => append.resolve(expectedVersion + events.length);
   }
 
   private remove(work: () => void): Promise<void> {
-    this.lastCommit = [];
+    this.log.noteRemoval();
     return attempt(() => this.table.inTransaction(work));
-  }
-
-  private eventsAfter(position: number): readonly StoredEvent[] {
-    return this.lastCommit[0]?.position === String(position + 1)
-      ? this.lastCommit
-      : this.table.readAfter(position, SUBSCRIPTION_PAGE_EVENTS);
   }
 }
 
@@ -173,7 +137,7 @@ function resolveFile(file: string, mustExist: boolean): string {
       throw new Error(`The store ${file} is a directory; name a file in it.`);
     return fs.realpathSync(file);
   }
-  if (mustExist) throw new Error(`There is no store at ${file}.`);
+  if (mustExist) throw noStoreAt(file);
   fs.mkdirSync(path.dirname(file), { recursive: true });
   return path.join(fs.realpathSync(path.dirname(file)), path.basename(file));
 }
@@ -184,8 +148,4 @@ function attempt<T>(work: () => T): Promise<T> {
   } catch (error) {
     return Promise.reject(unavailable(error));
   }
-}
-
-function unavailable(error: unknown): Refusal {
-  return new Refusal('UNAVAILABLE', `The store is not available: ${messageOf(error)}.`);
 }

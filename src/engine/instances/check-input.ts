@@ -1,6 +1,6 @@
 import type { StandardSchemaV1 } from '@standard-schema/spec';
 import { messageOf } from '../../domain/failure';
-import type { StartRequest } from '../../domain/instance/events';
+import type { InstanceEventData } from '../../domain/instance/events';
 import { copyJson, type Json } from '../../domain/json';
 import { toPayload, type PayloadLimits } from '../../domain/payload';
 import { invalidInput, quote, Refusal } from '../../domain/refusal';
@@ -9,15 +9,15 @@ import type { WorkflowDefinition } from '../../sdk/workflow';
 const TITLE_CHARACTERS_MAX = 500;
 
 /** Checks an input against its workflow's schema and the limits, and works out the title. */
-export async function toStartRequest(
+export async function checkInput(
   definition: WorkflowDefinition,
   given: Json | undefined,
   limits: PayloadLimits,
-): Promise<StartRequest> {
-  const { name, version, input: schema } = definition;
+): Promise<InstanceEventData['InputChecked']> {
+  const { name, input: schema } = definition;
   const subject = `The input of workflow ${quote(name)}`;
   const input = toPayload(schema ? await validate(schema, given, subject) : given, subject, limits);
-  return { workflow: name, version, title: titleOf(definition, input, subject), input };
+  return { title: titleOf(definition, input, subject), input };
 }
 
 async function validate(

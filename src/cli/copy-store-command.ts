@@ -1,0 +1,71 @@
+import { setTimeout as pause } from 'node:timers/promises';
+import { Command } from 'commander';
+import { HEARTBEAT_INTERVAL_MS, ROSTER_ID, rosterDecider } from '../domain/cluster/roster';
+import { streamName } from '../domain/decider';
+import { systemClock } from '../engine/system-clock';
+import { copyStore } from '../store/copy-store';
+import type { EventStore } from '../store/event-store';
+import { describeStore, openStore } from '../store/open-store';
+import { readLast } from '../store/read-stream';
+import { flag } from './options';
+
+const PROGRESS_INTERVAL_MS = 1000;
+
+export function copyStoreCommand(): Command {
+  return new Command('copy-store')
+    .description('copy a stopped deployment to an empty store of any kind; run it again to resume')
+    .argument('[from]', 'the same as --from')
+    .argument('[to]', 'the same as --to')
+    .addOption(flag('--from <url>', 'the store to read'))
+    .addOption(flag('--to <url>', 'the store to fill'))
+    .action((from: string | undefined, to: string | undefined, flags: { from?: string; to?: string }) =>
+      copy(from ?? flags.from, to ?? flags.to),
+    );
+}
+
+async function copy(fromUrl: string | undefined, toUrl: string | undefined): Promise<void> {
+  if (!fromUrl || !toUrl) throw new Error('Name both stores: perdure copy-store --from URL --to URL.');
+  const source = await openStore(fromUrl, { mustExist: true });
+  try {
+    const assertStillStopped = await watchForNodes(source);
+    const target = await openStore(toUrl);
+    say(`Copying ${describeStore(fromUrl)} to ${describeStore(toUrl)}.`);
+    const hooks = {
+      nowMs: systemClock.nowMs(),
+      onProgress: progressReporter(),
+      beforeFinish: assertStillStopped,
+    };
+    const count = await copyStore(source, target, hooks).finally(() => target.close());
+    say(
+      `Copied ${count} events. Serve the new store only: serving both would run their unfinished work twice.`,
+    );
+  } finally {
+    await source.close();
+  }
+}
+
+/** Opening a SQLite store locks its node out. On a shared one, a running node shows by its heartbeats. */
+async function watchForNodes(store: EventStore): Promise<() => Promise<void>> {
+  const stream = streamName(rosterDecider, ROSTER_ID);
+  const before = await readLast(store, stream);
+  const assertStopped = async (): Promise<void> => {
+    if ((await readLast(store, stream))?.id !== before?.id)
+      throw new Error('A node is running on the source. Stop every node first.');
+  };
+  if (store.isShared && before) await pause(HEARTBEAT_INTERVAL_MS * 1.5);
+  await assertStopped();
+  return assertStopped;
+}
+
+function progressReporter(): (copiedCount: number) => void {
+  let reportAtMs = 0;
+  return (copiedCount) => {
+    if (systemClock.nowMs() < reportAtMs) return;
+    reportAtMs = systemClock.nowMs() + PROGRESS_INTERVAL_MS;
+    say(`${copiedCount} events so far.`);
+  };
+}
+
+function say(message: string): void {
+  process.stderr.write(`${message}\n`);
+}

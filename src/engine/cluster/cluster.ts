@@ -1,0 +1,164 @@
+import { Injectable } from '@nestjs/common';
+import { CommandBus } from '@nestjs/cqrs';
+import type { CancelTimer } from '../../domain/clock';
+import { Assignment, type Job } from '../../domain/cluster/assignment';
+import {
+  BEATS_TO_EXPEL,
+  HEARTBEAT_INTERVAL_MS,
+  ROSTER_ID,
+  rosterDecider,
+  type Member,
+  type Roster,
+  type RosterCommand,
+  type RosterEvent,
+} from '../../domain/cluster/roster';
+import { streamName } from '../../domain/decider';
+import { messageOf } from '../../domain/failure';
+import { Projections } from '../../projections/projections';
+import type { StoredEvent } from '../../store/event-store';
+import { decodeEvent } from '../../store/read-stream';
+import { Environment } from '../environment';
+import { WorkflowRegistry } from '../instances/workflow-registry';
+import { Effects } from '../runtime/effects';
+import { ChangeRosterCommand } from './change-roster.handler';
+
+/** Nobody can expel a node sooner than this after it began a heartbeat. */
+const LEASE_MS = (BEATS_TO_EXPEL - 1) * HEARTBEAT_INTERVAL_MS;
+
+/**
+ * This node's place among those on its store, and so which instances are its to look after.
+ * On a store that is not shared, all are, and it writes nothing.
+ */
+@Injectable()
+export class Cluster {
+  /** Absent on a store that is not shared. It changes if the node is expelled and joins again. */
+  node?: number;
+  /** Called when other instances may have become this node's. */
+  onReassigned?: () => void;
+  private roster = rosterDecider.initial(ROSTER_ID);
+  private assignment = new Assignment(this.roster);
+  private leaseEndMs = -Infinity;
+  private phase: 'serving' | 'draining' | 'left' = 'serving';
+  private isBeating = false;
+  private cancelBeat?: CancelTimer;
+
+  constructor(
+    private readonly environment: Environment,
+    private readonly registry: WorkflowRegistry,
+    private readonly projections: Projections,
+    private readonly effects: Effects,
+    private readonly commandBus: CommandBus,
+  ) {}
+
+  get members(): readonly Member[] {
+    return this.roster.members;
+  }
+
+  /** It fences nothing: claims do that. It only keeps a node that may have been expelled from starting work. */
+  get hasLease(): boolean {
+    return this.environment.clock.nowMs() < this.leaseEndMs;
+  }
+
+  isMine(job: Job): boolean {
+    if (!this.environment.store.isShared) return true;
+    return this.phase === 'serving' && this.hasLease && this.assignment.nodeFor(job) === this.node;
+  }
+
+  async join(): Promise<void> {
+    if (!this.environment.store.isShared) return;
+    const stream = streamName(rosterDecider, ROSTER_ID);
+    this.projections.listen({ onSystemEvent: (event) => event.stream === stream && this.follow(event) });
+    await this.renewLease();
+    this.isBeating = true;
+    this.scheduleBeat();
+  }
+
+  /** The others take over all but the running steps at once. */
+  async drain(): Promise<void> {
+    this.phase = 'draining';
+    await this.announce('drain');
+  }
+
+  async leave(): Promise<void> {
+    this.phase = 'left';
+    this.cancelBeat?.();
+    await this.announce('leave');
+  }
+
+  private scheduleBeat(): void {
+    if (this.phase === 'left') return;
+    this.cancelBeat = this.environment.clock.setTimer(HEARTBEAT_INTERVAL_MS, () => void this.beat());
+  }
+
+  private async beat(): Promise<void> {
+    const { logger } = this.environment;
+    try {
+      await this.renewLease();
+      if (!this.isBeating) logger.info({ node: this.node }, 'The store is back');
+      this.isBeating = true;
+    } catch (error) {
+      if (this.isBeating)
+        logger.error({ node: this.node, error: messageOf(error) }, 'Heartbeats are failing');
+      this.isBeating = false;
+    }
+    this.scheduleBeat();
+  }
+
+  private async renewLease(): Promise<void> {
+    const { clock, seat } = this.environment;
+    const beganMs = clock.nowMs();
+    if (this.node !== undefined) await this.change({ type: 'beat', node: this.node });
+    if (!this.isMember()) {
+      if (this.phase !== 'serving') return;
+      this.node = (
+        await this.change({ type: 'join', applicant: { seat, workflows: this.registry.served() } })
+      ).revision;
+    }
+    const hadLease = this.hasLease;
+    this.leaseEndMs = beganMs + LEASE_MS;
+    if (!hadLease) this.onReassigned?.();
+  }
+
+  /** If this fails, the others find out from the missing heartbeats. */
+  private async announce(type: 'drain' | 'leave'): Promise<void> {
+    if (this.node === undefined) return;
+    await this.change({ type, node: this.node }).catch((error: unknown) => {
+      this.environment.logger.warn(
+        { error: messageOf(error) },
+        'The other nodes could not be told of the stop',
+      );
+    });
+  }
+
+  private async change(command: RosterCommand): Promise<Roster> {
+    const roster = await this.commandBus.execute(new ChangeRosterCommand(command));
+    if (roster.revision > this.roster.revision) this.adopt(structuredClone(roster));
+    return roster;
+  }
+
+  /** Between heartbeats. After a gap, the next one brings the whole roster. */
+  private follow(event: StoredEvent): void {
+    if (event.revision !== this.roster.revision + 1) return;
+    rosterDecider.evolve(this.roster, decodeEvent<RosterEvent>(event));
+    this.adopt(this.roster);
+  }
+
+  private adopt(roster: Roster): void {
+    const { signature } = this.assignment;
+    this.roster = roster;
+    this.assignment = new Assignment(roster);
+    if (this.assignment.signature === signature) return;
+    const { logger } = this.environment;
+    logger.info({ nodes: roster.members.map(({ node }) => node) }, 'Work is shared out anew');
+    if (this.phase !== 'left' && this.leaseEndMs > -Infinity && !this.isMember()) {
+      logger.warn({ node: this.node }, 'This node was taken for dead, and drops its running steps');
+      this.leaseEndMs = -Infinity;
+      this.effects.abortAll();
+    }
+    this.onReassigned?.();
+  }
+
+  private isMember(): boolean {
+    return this.roster.members.some(({ node }) => node === this.node);
+  }
+}

@@ -1,0 +1,146 @@
+import { randomUUID } from 'node:crypto';
+import type { EventData } from '../domain/event-catalog';
+import { messageOf } from '../domain/failure';
+import { chainHash, NO_HASH } from '../domain/hash-chain';
+import { quote } from '../domain/refusal';
+import { SIGNING_STREAM } from '../domain/signing-secret';
+import { NO_STREAM, splitByWeight, type EventStore, type StoredEvent } from './event-store';
+import { readLast } from './read-stream';
+
+/** It exists only while a copy into its store is unfinished. */
+const MARKER_STREAM = 'system-copy';
+const APPENDS_IN_FLIGHT_MAX = 200;
+const REMEMBERED_STREAMS_MAX = 100_000;
+
+export async function assertNoUnfinishedCopy(store: EventStore): Promise<void> {
+  if (!(await readLast(store, MARKER_STREAM))) return;
+  throw new Error(
+    'The store holds an unfinished copy. Run the same "perdure copy-store" again to finish it.',
+  );
+}
+
+/**
+ * Copies every event, hashes and revisions unchanged, in the order of the log. It goes on where an earlier try
+ * stopped. `beforeFinish` may throw, to leave the copy marked as unfinished. Resolves to how many events it wrote.
+ */
+export async function copyStore(
+  source: EventStore,
+  target: EventStore,
+  hooks: { readonly nowMs: number; onProgress(copiedCount: number): void; beforeFinish(): Promise<void> },
+): Promise<number> {
+  await assertNoUnfinishedCopy(source);
+  await markTarget(source, target, hooks.nowMs);
+  const copier = new Copier(source, target);
+  let failure: Error | undefined;
+  const subscription = await source.subscribe(undefined, {
+    async onEvents(events): Promise<void> {
+      if (failure) throw failure;
+      for (const wave of toWaves(events)) await copier.copy(wave);
+      hooks.onProgress(copier.copiedCount);
+    },
+    onError: (error) => (failure ??= error as Error),
+  });
+  await subscription.caughtUp().finally(() => subscription.close());
+  await hooks.beforeFinish();
+  await target.delete(MARKER_STREAM);
+  return copier.copiedCount;
+}
+
+async function markTarget(source: EventStore, target: EventStore, timeMs: number): Promise<void> {
+  if (source.id === target.id) throw new Error('The source and the target are the same store.');
+  const data = JSON.stringify({ sourceId: source.id } satisfies EventData['CopyStarted']);
+  const marker = await readLast(target, MARKER_STREAM);
+  if (marker?.data === data) return;
+  if (marker) throw new Error('The target holds an unfinished copy of another store.');
+  // Every store that has been served has a signing secret.
+  if (await readLast(target, SIGNING_STREAM))
+    throw new Error('The target is not empty. Stores are never merged.');
+  const id = randomUUID();
+  const event = { id, type: 'CopyStarted', schemaVersion: 1, revision: 1, timeMs, correlationId: id, data };
+  await target.append(MARKER_STREAM, NO_STREAM, [
+    { ...event, hash: chainHash(NO_HASH, MARKER_STREAM, event) },
+  ]);
+}
+
+/** Cuts a page into waves that can be appended at once, each a list of runs of one stream's events. */
+function toWaves(events: readonly StoredEvent[]): StoredEvent[][][] {
+  const waves: StoredEvent[][][] = [];
+  const streams = new Set<string>();
+  for (const event of events) {
+    const run = waves.at(-1)?.at(-1);
+    if (run?.[0]?.stream === event.stream) {
+      run.push(event);
+      continue;
+    }
+    if (!run || streams.has(event.stream) || streams.size === APPENDS_IN_FLIGHT_MAX) {
+      waves.push([]);
+      streams.clear();
+    }
+    streams.add(event.stream);
+    waves.at(-1)?.push([event]);
+  }
+  return waves;
+}
+
+interface Progress {
+  /** In the source. Its subscription may also bring what has been truncated or deleted, which must stay gone. */
+  readonly firstLiveVersion: number;
+  /** In the target. */
+  version: number;
+  revision: number;
+}
+
+class Copier {
+  copiedCount = 0;
+  private readonly progress = new Map<string, Progress>();
+
+  constructor(
+    private readonly source: EventStore,
+    private readonly target: EventStore,
+  ) {}
+
+  async copy(wave: readonly StoredEvent[][]): Promise<void> {
+    if (this.progress.size > REMEMBERED_STREAMS_MAX) this.progress.clear();
+    // All are looked up first, so that the appends are then made in the order of the log.
+    const runs = await Promise.all(
+      wave.map(async (run) => ({ run, progress: await this.progressOf(run[0]?.stream ?? '') })),
+    );
+    await Promise.all(runs.map(({ run, progress }) => this.append(run, progress)));
+  }
+
+  private async append(run: readonly StoredEvent[], progress: Progress): Promise<void> {
+    const { target } = this;
+    const capBytes = target.appendBytesMax;
+    const wanted = run.filter(
+      (event) => event.streamVersion >= progress.firstLiveVersion && event.revision > progress.revision,
+    );
+    for (const events of splitByWeight(wanted, capBytes)) {
+      const { stream, revision } = events.at(-1) as StoredEvent;
+      try {
+        progress.version = await target.append(stream, progress.version, events);
+      } catch (error) {
+        if (target.appendBytesMax < capBytes) return this.append(run, progress);
+        throw new Error(`${quote(stream)} could not be copied at revision ${revision}. ${messageOf(error)}`, {
+          cause: error,
+        });
+      }
+      progress.revision = revision;
+      this.copiedCount += events.length;
+    }
+  }
+
+  private async progressOf(stream: string): Promise<Progress> {
+    let progress = this.progress.get(stream);
+    if (!progress) {
+      const [first] = await this.source.read(stream, { direction: 'forward', limit: 1 });
+      const last = await readLast(this.target, stream);
+      progress = {
+        firstLiveVersion: first?.streamVersion ?? Infinity,
+        version: last?.streamVersion ?? NO_STREAM,
+        revision: last?.revision ?? 0,
+      };
+      this.progress.set(stream, progress);
+    }
+    return progress;
+  }
+}

@@ -1,0 +1,48 @@
+import { randomUUID } from 'node:crypto';
+import fs from 'node:fs';
+import path from 'node:path';
+import { noStoreAt } from '../event-store';
+import { openDatabase } from './open-database';
+import { checkFormat } from './schema';
+
+/** Copies one moment of a store, which may be in use, to a new file. Resolves to how many events that holds. */
+export function backUp(file: string, destination: string): number {
+  if (!fs.existsSync(file)) throw noStoreAt(file);
+  if (fs.existsSync(destination))
+    throw new Error(`${destination} already exists. A backup never overwrites.`);
+  fs.mkdirSync(path.dirname(destination), { recursive: true });
+  // So that a backup that is cut short is never taken for a whole one.
+  const partial = `${destination}.${process.pid}.partial`;
+  try {
+    snapshot(file, partial);
+    const eventCount = seal(partial);
+    fs.renameSync(partial, destination);
+    return eventCount;
+  } finally {
+    fs.rmSync(partial, { force: true });
+  }
+}
+
+function snapshot(file: string, partial: string): void {
+  const source = openDatabase(file, { readonly: true });
+  try {
+    if (checkFormat(source, file) === 'empty') throw noStoreAt(file);
+    fs.writeFileSync(partial, '', { mode: 0o600 });
+    // One read transaction. SQLite's backup API would start over at each of the server's commits.
+    source.prepare('VACUUM INTO ?').run(partial);
+  } finally {
+    source.close();
+  }
+}
+
+/** From here on the copy has a history of its own, so it must not pass for the original with its read models. */
+function seal(partial: string): number {
+  const copy = openDatabase(partial);
+  try {
+    copy.pragma('synchronous = FULL');
+    copy.prepare('UPDATE store SET id = ?').run(randomUUID());
+    return copy.prepare('SELECT count(*) FROM events').pluck().get() as number;
+  } finally {
+    copy.close();
+  }
+}
