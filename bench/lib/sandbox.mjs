@@ -28,6 +28,10 @@ export class Sandbox {
     this.#children.push(spawn(command, args, options));
   }
 
+  signal(pid, name) {
+    this.#children.find((child) => child.pid === pid).kill(name);
+  }
+
   /** Undefined where there is no /proc. */
   residentMegabytes() {
     if (!fs.existsSync('/proc/self/status')) return undefined;
