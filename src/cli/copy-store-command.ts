@@ -62,7 +62,7 @@ function progressReporter(): (copiedCount: number) => void {
   return (copiedCount) => {
     if (systemClock.nowMs() < reportAtMs) return;
     reportAtMs = systemClock.nowMs() + PROGRESS_INTERVAL_MS;
-    say(`${copiedCount} events so far.`);
+    say(`Wrote ${copiedCount} events so far.`);
   };
 }
 

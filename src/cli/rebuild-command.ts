@@ -30,7 +30,9 @@ async function rebuild(storeUrl: string): Promise<void> {
     });
     const count = await projections.query((table) => table.count());
     await projections.close();
-    process.stderr.write(`Rebuilt the read models of ${count} ${count === 1 ? 'instance' : 'instances'}.\n`);
+    process.stderr.write(
+      `Rebuilt the read models of ${count} ${count === 1 ? 'instance' : 'instances'} in ${projectionsFile}.\n`,
+    );
   } finally {
     await nodeStore.close();
   }

@@ -39,6 +39,7 @@ export async function serve(flags: ServeFlags): Promise<void> {
       docs: `${server.url}/docs`,
       store: describeStore(flags.store),
       workflows: workflows.length,
+      retentionMs: flags.retention,
       pid: process.pid,
     },
     'Perdure is ready',

@@ -1,4 +1,5 @@
 import { Query, QueryHandler, type IQueryHandler } from '@nestjs/cqrs';
+import type { CancelTimer } from '../domain/clock';
 import { workflowKey } from '../domain/cluster/assignment';
 import { messageOf } from '../domain/failure';
 import { SIGNING_STREAM } from '../domain/signing-secret';
@@ -8,6 +9,8 @@ import { Cluster } from './cluster/cluster';
 import { Environment } from './environment';
 import { AggregateRuntime } from './runtime/aggregate-runtime';
 
+/** A load balancer's probe would give up before a silent store's own timeouts. */
+const PROBE_DEADLINE_MS = 2000;
 const OVERDUE_AFTER_MS = 30_000;
 
 export interface Finding {
@@ -29,10 +32,10 @@ export class CheckEngineHandler implements IQueryHandler<CheckEngineQuery> {
 
   execute(): Promise<Finding[]> {
     return Promise.all([
-      probe('store', () => this.checkStore()),
-      probe('projections', () => this.projections.query(() => undefined)),
-      probe('wake-ups', () => this.checkWakeUps()),
-      ...(this.environment.store.isShared ? [probe('cluster', () => this.checkCluster())] : []),
+      this.probe('store', () => this.checkStore()),
+      this.probe('projections', () => this.projections.query(() => undefined)),
+      this.probe('wake-ups', () => this.checkWakeUps()),
+      ...(this.environment.store.isShared ? [this.probe('cluster', () => this.checkCluster())] : []),
     ]);
   }
 
@@ -46,6 +49,8 @@ export class CheckEngineHandler implements IQueryHandler<CheckEngineQuery> {
   private async checkCluster(): Promise<string | undefined> {
     if (!this.cluster.hasLease)
       throw new Error('This node could not renew its lease, and starts no work until it has.');
+    const { disagreements } = this.cluster;
+    if (disagreements.length > 0) return `The nodes differ in ${disagreements.join(' and ')}.`;
     const served = new Set(this.cluster.members.flatMap(({ workflows }) => workflows.map(workflowKey)));
     const demand = await this.projections.query(() => this.projections.agenda.demand());
     const unserved = demand
@@ -63,14 +68,22 @@ export class CheckEngineHandler implements IQueryHandler<CheckEngineQuery> {
       ? `The oldest wake-up is ${Math.round(lateMs / 1000)} seconds overdue.`
       : undefined;
   }
-}
 
-/** A check resolves to a warning or to nothing, and throws an error. */
-async function probe(resource: string, check: () => Promise<string | undefined>): Promise<Finding> {
-  try {
-    const warning = await check();
-    return { resource, level: warning ? 'warning' : 'ok', message: warning ?? 'OK' };
-  } catch (error) {
-    return { resource, level: 'error', message: messageOf(error) };
+  /** A check resolves to a warning or to nothing, and throws an error. */
+  private async probe(resource: string, check: () => Promise<string | undefined>): Promise<Finding> {
+    let cancelDeadline: CancelTimer | undefined;
+    const deadline = new Promise<never>((_resolve, reject) => {
+      cancelDeadline = this.environment.clock.setTimer(PROBE_DEADLINE_MS, () =>
+        reject(new Error('The store does not answer.')),
+      );
+    });
+    try {
+      const warning = await Promise.race([check(), deadline]);
+      return { resource, level: warning ? 'warning' : 'ok', message: warning ?? 'OK' };
+    } catch (error) {
+      return { resource, level: 'error', message: messageOf(error) };
+    } finally {
+      cancelDeadline?.();
+    }
   }
 }

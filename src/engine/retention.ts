@@ -62,6 +62,8 @@ export class Retention {
       const superseded = await this.select('superseded', cutoffMs - retentionMs * TRIM_SLACK);
       for (const id of superseded) if (this.isRunning) await this.apply(id, this.planTrim(id, cutoffMs));
       count = finished.length + superseded.length;
+      if (count > 0)
+        logger.info({ purged: finished.length, trimmed: superseded.length }, 'Retention has run');
     } catch (error) {
       if (this.isRunning)
         logger.warn({ error: messageOf(error) }, 'Retention could not look for old instances');

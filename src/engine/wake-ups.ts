@@ -2,7 +2,7 @@ import { Injectable } from '@nestjs/common';
 import { CommandBus } from '@nestjs/cqrs';
 import type { CancelTimer } from '../domain/clock';
 import { workflowKey } from '../domain/cluster/assignment';
-import { streamName } from '../domain/decider';
+import { idOfStream, streamName } from '../domain/decider';
 import { toFailure } from '../domain/failure';
 import { instanceDecider } from '../domain/instance/decider';
 import { Refusal } from '../domain/refusal';
@@ -136,6 +136,10 @@ export class WakeUps {
       if (this.waking.size >= WAKES_IN_FLIGHT_MAX / 2) break;
       this.wake(item);
     }
+    for (const stream of this.runtime.unsettledStreams) {
+      const id = idOfStream(instanceDecider, stream);
+      if (id !== undefined && this.hasRoom()) this.wake({ id, correlationId: null });
+    }
   }
 
   private wakeDue(nowMs: number): void {
@@ -167,8 +171,7 @@ export class WakeUps {
     return this.isRunning && this.waking.size < WAKES_IN_FLIGHT_MAX;
   }
 
-  private wake(item: AgendaItem): void {
-    const { id, correlationId } = item;
+  private wake({ id, correlationId }: Pick<AgendaItem, 'id' | 'correlationId'>): void {
     if (this.waking.has(id) || this.pausedUntilMs.has(id)) return;
     const { clock, ids, logger } = this.environment;
     this.waking.add(id);
@@ -182,7 +185,6 @@ export class WakeUps {
         },
         (error: unknown) => {
           this.waking.delete(id);
-          if (this.effects.has(streamName(instanceDecider, id))) this.changed.set(id, item);
           this.pausedUntilMs.set(id, clock.nowMs() + FAILED_WAKE_PAUSE_MS);
           if (this.isRunning)
             logger.error({ instanceId: id, error: toFailure(error) }, 'An instance could not be woken');

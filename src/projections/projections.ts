@@ -51,6 +51,8 @@ export interface ProjectionListener {
  * transaction, so an instance that starts and ends between two saves costs one row write.
  */
 export class Projections {
+  /** Set while this node, rather than the store, is why events cannot be folded or saved. */
+  ownFailure?: { readonly during: 'fold' | 'save'; readonly error: unknown };
   readonly agenda: Agenda;
   private readonly table: InstanceTable;
   private readonly unsaved = new Map<string, InstanceState>();
@@ -75,7 +77,7 @@ export class Projections {
     const projections = new Projections(database, options);
     try {
       projections.subscription = await store.subscribe(readCheckpoint(database), {
-        onEvents: (events) => projections.fold(events),
+        onEvents: (events) => projections.follow(events),
         onError: (error) => options.onError(error),
       });
       await projections.caughtUp();
@@ -122,6 +124,16 @@ export class Projections {
     this.database.close();
   }
 
+  private async follow(events: readonly StoredEvent[]): Promise<void> {
+    try {
+      await this.fold(events);
+      if (this.ownFailure?.during === 'fold') this.ownFailure = undefined;
+    } catch (error) {
+      if (!(error instanceof Refusal)) this.ownFailure ??= { during: 'fold', error };
+      throw error;
+    }
+  }
+
   private async fold(events: readonly StoredEvent[]): Promise<void> {
     if (this.unsaved.size >= UNSAVED_INSTANCES_MAX || this.unsavedCharacters >= UNSAVED_CHARACTERS_MAX)
       this.flush();
@@ -162,11 +174,17 @@ export class Projections {
     this.cancelFlush = undefined;
     const position = this.unsavedPosition;
     if (position === undefined) return;
-    this.database.transaction(() => {
-      for (const state of this.unsaved.values()) this.table.save(state);
-      this.agenda.save();
-      writeCheckpoint(this.database, position);
-    })();
+    try {
+      this.database.transaction(() => {
+        for (const state of this.unsaved.values()) this.table.save(state);
+        this.agenda.save();
+        writeCheckpoint(this.database, position);
+      })();
+    } catch (error) {
+      this.ownFailure = { during: 'save', error };
+      throw error;
+    }
+    if (this.ownFailure?.during === 'save') this.ownFailure = undefined;
     this.unsaved.clear();
     this.agenda.forgetSaved();
     this.unsavedPosition = undefined;

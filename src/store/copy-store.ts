@@ -5,7 +5,7 @@ import { chainHash, NO_HASH } from '../domain/hash-chain';
 import { quote } from '../domain/refusal';
 import { SIGNING_STREAM } from '../domain/signing-secret';
 import { NO_STREAM, splitByWeight, type EventStore, type StoredEvent } from './event-store';
-import { readLast } from './read-stream';
+import { readLast, truncateBeforeRevision } from './read-stream';
 
 /** It exists only while a copy into its store is unfinished. */
 const MARKER_STREAM = 'system-copy';
@@ -133,7 +133,7 @@ class Copier {
     let progress = this.progress.get(stream);
     if (!progress) {
       const [first] = await this.source.read(stream, { direction: 'forward', limit: 1 });
-      const last = await readLast(this.target, stream);
+      const last = await this.lastInTarget(stream, first?.revision ?? Infinity);
       progress = {
         firstLiveVersion: first?.streamVersion ?? Infinity,
         version: last?.streamVersion ?? NO_STREAM,
@@ -142,5 +142,14 @@ class Copier {
       this.progress.set(stream, progress);
     }
     return progress;
+  }
+
+  /** Since an earlier try, the source may have been served again, and have erased what was already copied. */
+  private async lastInTarget(stream: string, firstLiveRevision: number): Promise<StoredEvent | undefined> {
+    const last = await readLast(this.target, stream);
+    if (!last) return undefined;
+    if (last.revision < firstLiveRevision) return void (await this.target.delete(stream));
+    if (firstLiveRevision > 1) await truncateBeforeRevision(this.target, stream, firstLiveRevision);
+    return last;
   }
 }

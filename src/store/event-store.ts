@@ -173,9 +173,21 @@ export function noStoreAt(place: string): Error {
   return new Error(`There is no store at ${place}.`);
 }
 
+/** What this node holds in memory and in its read models is then untrue, so it must not go on. */
+export function wentBackInTime(): Refusal {
+  return new Refusal(
+    'UNAVAILABLE',
+    'The store has lost events that this node has seen, as after a restore or a failover. ' +
+      'Stop every node, run "perdure rebuild" for each, and start them again.',
+  );
+}
+
 export function unavailable(error: unknown): Refusal {
   if (error instanceof Refusal) return error;
   // A failure to connect to several addresses has a code, but no message.
   const cause = messageOf(error) || String((Object(error) as { code?: string }).code);
-  return new Refusal('UNAVAILABLE', `The store is not available: ${cause.replace(/\.$/, '')}.`);
+  return new Refusal(
+    'UNAVAILABLE',
+    `The store is not available: ${cause.replace(/\.? ?(Resolution note: )?$/, '')}.`,
+  );
 }

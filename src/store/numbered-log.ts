@@ -1,5 +1,6 @@
 import {
   UnknownPositionError,
+  wentBackInTime,
   type Position,
   type StoredEvent,
   type Subscriber,
@@ -18,6 +19,7 @@ export class NumberedLog {
   private readonly subscriptions = new Set<PullSubscription>();
   /** Spares subscribers that keep up from reading back what this process has just written. */
   private lastCommit: readonly StoredEvent[] = [];
+  private isRewound = false;
 
   constructor(
     private readonly source: NumberedSource,
@@ -49,7 +51,17 @@ export class NumberedLog {
   }
 
   async confirmEnd(): Promise<void> {
-    if (this.source.readEnd) this.advanceTo(await this.source.readEnd());
+    if (!this.source.readEnd) return;
+    const knownEnd = this.end;
+    const end = await this.source.readEnd();
+    this.assertNotRewound(knownEnd, end);
+    this.advanceTo(end);
+  }
+
+  /** `knownEnd` must be from before the store was asked. */
+  assertNotRewound(knownEnd: number = 0, storedEnd: number = Infinity): void {
+    this.isRewound ||= storedEnd < knownEnd;
+    if (this.isRewound) throw wentBackInTime();
   }
 
   /** `events` are one transaction's, whole and in order. */

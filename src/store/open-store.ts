@@ -27,7 +27,11 @@ export async function openStore(url: string, options: OpenOptions = {}): Promise
       ).EventStoreDbStore.open(url, options);
     }
   } catch (error) {
-    throw new Error(`The store ${describeStore(url)} cannot be opened: ${messageOf(error)}`, {
+    const cause = messageOf(error).replace(
+      /^Invalid URL$/,
+      'the URL is not valid. Percent-encode its password.',
+    );
+    throw new Error(`The store ${describeStore(url)} cannot be opened: ${cause}`, {
       cause: error,
     });
   }
@@ -62,7 +66,9 @@ export function sqliteFileOf(url: string): string | undefined {
   return file && path.resolve(file);
 }
 
-/** With no login or parameters, however they were escaped. */
+/** With no login, however it was escaped, and no parameter but the one that tells stores on one server apart. */
 export function describeStore(url: string): string {
-  return sqliteFileOf(url) === undefined ? url.replace(/\/\/.*@/s, '//').replace(/\?.*/s, '') : url;
+  if (sqliteFileOf(url) !== undefined) return url;
+  const place = /[?&]((?:schema|streamPrefix)=\w+)/i.exec(url)?.[1];
+  return url.replace(/\/\/.*@/s, '//').replace(/\?.*/s, place ? `?${place}` : '');
 }

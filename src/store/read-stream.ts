@@ -23,8 +23,9 @@ export async function truncateBeforeRevision(
   if (last) await store.truncate(stream, versionAtRevision(last, revision));
 }
 
+/** A revision from before the stream was copied to this store counts as its first. */
 function versionAtRevision(known: StoredEvent, revision: number): number {
-  return known.streamVersion - known.revision + revision;
+  return Math.max(known.streamVersion - known.revision + revision, 1);
 }
 
 export interface Generation {
@@ -81,7 +82,7 @@ export async function readHistory(
 ): Promise<HistoryPage> {
   const last = await readLast(store, stream);
   if (!last) return { events: [] };
-  const fromVersion = Math.max(versionAtRevision(last, fromRevision), 1);
+  const fromVersion = versionAtRevision(last, fromRevision);
   const page = await store.read(stream, { direction: 'forward', fromVersion, limit });
   const isClosedByFirst = new Map<number, boolean>();
   for (const event of page) {

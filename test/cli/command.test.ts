@@ -113,7 +113,10 @@ it('rebuilds the read models from the log', async () => {
     .close();
 
   const rebuild = runPerdure(['rebuild'], { cwd: node.directory });
-  expect([await rebuild.exited, rebuild.stderr]).toEqual([0, 'Rebuilt the read models of 2 instances.\n']);
+  expect([await rebuild.exited, rebuild.stderr]).toEqual([
+    0,
+    `Rebuilt the read models of 2 instances in ${node.directory}/.perdure/events.db.projections.\n`,
+  ]);
   await node.serve();
   expect((await node.get('/api/v1/instances')).body).toEqual(before);
 });

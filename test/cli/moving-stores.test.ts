@@ -113,10 +113,33 @@ describe('perdure copy-store', () => {
     await source.close();
     await expect(startNode([], { storeUrl })).rejects.toThrow(/unfinished copy/);
 
+    // The source is served again meanwhile, and purges what has already been copied.
+    await node.boot();
+    await node.send('DELETE', instancePath('i0'));
+    await node.settle();
+    await node.stop();
     expect((await perdure(['copy-store', node.options.storeUrl, storeUrl])).code).toBe(0);
+    expect((await target.read('instance-i0', { direction: 'forward', limit: 9 }))[0].type).toBe(
+      'InstancePurged',
+    );
     const moved = await startNode([], { storeUrl });
-    for (let n = 0; n < 10; n++)
+    for (let n = 1; n < 10; n++)
       expect(await moved.eventTypes(`i${n}`)).toEqual(['InstanceStarted', 'InstanceCompleted']);
+  });
+
+  it('can serve a copy that begins in the middle of a split turn', async () => {
+    const source = await openTestStore(await newStoreUrl('sqlite'));
+    await source.append(
+      'instance-a',
+      NO_STREAM,
+      [1, 2, 3, 4].map((revision) => record(revision, { span: [1, 4] })),
+    );
+    await source.truncate('instance-a', 4);
+    const storeUrl = await newStoreUrl('esdb');
+    await copyStore(source, await openTestStore(storeUrl), hooks);
+    expect((await (await startNode([], { storeUrl })).get('/api/v1/ServiceMetas/Health')).body.Status).toBe(
+      0,
+    );
   });
 
   it('refuses a source that is missing or running, and a target that is in use', async () => {

@@ -164,9 +164,18 @@ it("moves a frozen node's step within 15 seconds, and refuses what that node the
 });
 
 it('has a node that was taken for dead drop its running steps', async () => {
-  const { runs, other } = await withHeldStep();
+  const { runs, owner, other } = await withHeldStep();
   await pass([other], 11);
   await eventually(() => runs[0].signal.aborted);
+  expect(owner.logs).toContainEqual(expect.objectContaining({ level: 'warn', streams: ['instance-a'] }));
+  expect(other.logs).toContainEqual(
+    expect.objectContaining({
+      level: 'warn',
+      message: 'A node is taken for dead, and its work moves',
+      pid: process.pid,
+    }),
+  );
+  expect(owner.provider(AggregateRuntime).cache.working.size).toBe(0);
 });
 
 it('hands over at once on a graceful stop, with no time passing', async () => {
@@ -206,8 +215,28 @@ it('expels nobody over an outage of the store, and repeats no step', async () =>
   expect((await health(other)).Status).toBe(2);
   expect((await other.post('/api/v1/workflows/held/instances')).body.IsRetryMeaningful).toBe(true);
   for (const node of [owner, other]) node.aroundAppend = undefined;
+  // One finds the store again well before the other.
+  await pass([other], 14);
   await pass([other, owner], 5);
   expect([(await other.output('a'))[0], runs.length, (await health(other)).Status]).toEqual(['kept', 1, 0]);
+});
+
+it('takes the work from a node that cannot follow the log, until it can again', async () => {
+  const [healthy, broken] = await startCluster('AB', (name) => [
+    workflow('w', (ctx) => ctx.step('s', () => name)),
+  ]);
+  const fold = jest.spyOn(broken.provider(Projections), 'fold').mockRejectedValue(new Error('disk is full'));
+  for (const n of range(12)) await healthy.start('w', `i${n}`);
+  await eventually(async () => {
+    broken.clock.jump(1000);
+    await pass([healthy], 1);
+    return healthy.provider(Cluster).members.length === 1;
+  });
+  for (const n of range(12)) expect(await healthy.output(`i${n}`)).toBe('A');
+  fold.mockRestore();
+  await eventually(
+    async () => (await pass([broken, healthy], 1), healthy.provider(Cluster).members.length === 2),
+  );
 });
 
 it("keeps the roster's stream short", async () => {
@@ -284,4 +313,30 @@ it('retries a step wherever its instance now belongs, and purges from any node',
   await pass([left], 1);
   expect([await left.output('a'), runs[1]]).toEqual([true, left.name]);
   expect((await left.send('DELETE', instancePath('a'))).status).toBe(204);
+});
+
+it('warns when nodes differ in a setting that they must share', async () => {
+  const [first] = await startCluster('A', () => []);
+  await startNode([], { storeUrl: first.options.storeUrl, retentionMs: 1e9, auditKey: 'k' });
+  await first.settle();
+  expect(await health(first)).toMatchObject({
+    Status: 1,
+    Message: 'The nodes differ in --retention and --audit-key.',
+  });
+});
+
+it('answers Health in two seconds though the store is silent', async () => {
+  const [node] = await startCluster('A', () => []);
+  const [asked, answer] = [gate(), gate()];
+  const read = node.store.read.bind(node.store);
+  node.store.read = (...args) => (asked.open(), answer.opened.then(() => read(...args)));
+  const checking = health(node);
+  await asked.opened;
+  node.clock.jump(2000);
+  expect((await checking).Resources[0]).toEqual({
+    Resource: 'store',
+    Status: 2,
+    Message: 'The store does not answer.',
+  });
+  answer.open();
 });

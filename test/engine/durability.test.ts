@@ -247,3 +247,26 @@ it('lets a deadline that passed during an outage beat a later event', async () =
   await node.raise('a', 'ok', 'late');
   expect(await node.output('a')).toBe('timed out');
 });
+
+it('acts on an append that seemed to fail, also while a step of that instance runs', async () => {
+  let signal;
+  const beside = jest.fn();
+  const body = (ctx) =>
+    Promise.all([
+      ctx.step('long', (step) => ((signal = step.signal), gate().opened)),
+      ctx.waitForEvent('e').then(() => ctx.step('beside', beside)),
+    ]);
+  const node = await startNode([workflow('w', body)]);
+  await node.start('w', 'a');
+  for (const verb of ['events/e', 'terminate']) {
+    node.aroundAppend = (append) => (
+      (node.aroundAppend = undefined),
+      append()
+        .then(() => new Promise(setImmediate))
+        .then(away)
+    );
+    expect((await node.post(`${instancePath('a')}/${verb}`)).status).toBe(500);
+    await node.pass(1000, { stepsMayRun: true });
+    expect([beside.mock.calls.length, signal.aborted]).toEqual([1, verb === 'terminate']);
+  }
+});

@@ -15,9 +15,9 @@ import { startNode } from '../support/test-node';
 const revisions = async (store, stream) =>
   (await store.read(stream, { direction: 'forward', limit: 100 })).map(({ revision }) => revision);
 
-async function rig(options?, parameters = '') {
+async function rig(options?, parameters = '', deadlineMs = 1000) {
   const double = await startEsdbDouble(options);
-  const open = () => openTestStore(`${double.url}&defaultDeadline=1000${parameters}`);
+  const open = () => openTestStore(`${double.url}&defaultDeadline=${deadlineMs}${parameters}`);
   return { double, open, store: await open() };
 }
 
@@ -88,7 +88,7 @@ describe('in a cluster of three', () => {
     ['dies', (double, old) => double.killNode(old)],
     ['goes silent', (_double, old) => (old.isSilent = true)],
   ])('appends, reads and subscriptions follow when the leader %s', async (how, act) => {
-    const { double, store } = await rig({ nodeCount: 3 }, '&gossipTimeout=1');
+    const { double, store } = await rig({ nodeCount: 3 }, '', 3000);
     const all = await collect(store);
     await store.append('a', NO_STREAM, records(1, 1));
     const old = double.leader;
@@ -189,6 +189,15 @@ it("truncates without undoing an earlier truncation or an operator's settings", 
   ]);
 });
 
+it('refuses to go on once the server has gone back in time', async () => {
+  const { double, store } = await rig();
+  await store.append('a', NO_STREAM, records(1, 5));
+  const { subscription } = await collect(store);
+  double.log.events.length = 2;
+  await expect(subscription.caughtUp()).rejects.toThrow(/has lost events/);
+  await expect(store.append('b', NO_STREAM, records(1, 1))).rejects.toThrow(/has lost events/);
+});
+
 it('uses TLS and credentials, and is refused clearly without either', async () => {
   const tls = selfsigned.generate([{ name: 'commonName', value: 'localhost' }], {
     keySize: 2048,
@@ -209,6 +218,9 @@ it('uses TLS and credentials, and is refused clearly without either', async () =
     [urlOf(''), /UNAUTHENTICATED/],
     [urlOf('admin:hush@', ''), /self.signed certificate/],
     [urlOf('admin:hush@', '&tlsCAFile=missing.pem'), /certificate file/],
+    [urlOf('admin:hush@', '&sslmode=disable'), /"sslmode" is not known/],
+    [urlOf('admin:hush@', '&tlsVerifyCert=false'), /self.signed certificate/],
+    [urlOf('admin:hush@', '&gossipTimeout=soon'), /gossipTimeout cannot be "soon"/],
     ['esdb://admin:hush@:::', /cannot be parsed/],
   ]) {
     const error = await openTestStore(url).catch((thrown) => thrown);

@@ -169,10 +169,23 @@ it.each([
   [
     'a wrong password',
     () => (url = url.replace('test-password', 'hush')),
-    /^The store postgres:\/\/127[\d.:]+\/postgres cannot be opened: password auth/,
+    /^The store postgres:\/\/127[\d.:]+\/postgres\?schema=\w+ cannot be opened: password auth/,
   ],
+  ['a password that is not encoded', () => (url = url.replace('test-password', 'hu#sh')), /Percent-encode/],
   ['a schema name that is not plain', () => (url += '";--'), /lower-case letters/],
 ])('refuses %s', async (_name, arrange, message) => {
   await arrange();
   await expect(openTestStore(url)).rejects.toThrow(message);
+});
+
+it.each([
+  ['a query', (_store, all) => all.subscription.caughtUp()],
+  ['an append', (store) => store.append('b', NO_STREAM, records(1, 1))],
+])('refuses to go on once %s shows that the database has gone back in time', async (_name, notice) => {
+  const store = await openTestStore(url);
+  const all = await collect(store);
+  await store.append('a', NO_STREAM, records(1, 5));
+  await sql(`DELETE FROM ${schema}.events WHERE position > 1; UPDATE ${schema}.store SET last_position = 1`);
+  await expect(notice(store, all)).rejects.toThrow(/has lost events/);
+  await expect(store.read('a', { direction: 'forward', limit: 1 })).rejects.toThrow(/perdure rebuild/);
 });

@@ -16,6 +16,9 @@ export interface ServedWorkflow {
 export interface Applicant {
   /** Names a node's local files. Whoever held them before is gone, and is replaced at once. */
   seat: string;
+  pid: number;
+  /** A digest of each setting on which all nodes must agree, by its flag. */
+  settings: Record<string, string>;
   workflows: ServedWorkflow[];
 }
 
@@ -43,7 +46,10 @@ export interface RosterEventData {
 export type RosterEvent = FactOf<RosterEventData>;
 
 export type RosterCommand =
-  { type: 'join'; applicant: Applicant } | { type: 'beat' | 'drain' | 'leave'; node: number };
+  | { type: 'join'; applicant: Applicant }
+  | { type: 'beat'; node: number; sparesOthers: boolean }
+  | { type: 'drain'; node: number }
+  | { type: 'leave'; node: number };
 
 export interface Roster {
   revision: number;
@@ -80,7 +86,9 @@ function decide({ members, revision, restatedRevision }: Roster, command: Roster
   if (command.type === 'leave') return [left(self, 'stopped')];
   if (command.type === 'drain') return [{ type: 'NodeDraining', data }];
 
-  const expired = members.filter((member) => beatsMissed(member, self) + 1 >= BEATS_TO_EXPEL);
+  const expired = command.sparesOthers
+    ? []
+    : members.filter((member) => beatsMissed(member, self) + 1 >= BEATS_TO_EXPEL);
   const events: RosterEvent[] = [
     { type: 'NodeHeartbeat', data },
     ...expired.map((member) => left(member, 'expired')),

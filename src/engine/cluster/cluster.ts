@@ -1,3 +1,4 @@
+import { createHmac } from 'node:crypto';
 import { Injectable } from '@nestjs/common';
 import { CommandBus } from '@nestjs/cqrs';
 import type { CancelTimer } from '../../domain/clock';
@@ -7,6 +8,7 @@ import {
   HEARTBEAT_INTERVAL_MS,
   ROSTER_ID,
   rosterDecider,
+  type Applicant,
   type Member,
   type Roster,
   type RosterCommand,
@@ -21,9 +23,13 @@ import { Environment } from '../environment';
 import { WorkflowRegistry } from '../instances/workflow-registry';
 import { Effects } from '../runtime/effects';
 import { ChangeRosterCommand } from './change-roster.handler';
+import { logMembershipChanges } from './membership-log';
 
 /** Nobody can expel a node sooner than this after it began a heartbeat. */
 const LEASE_MS = (BEATS_TO_EXPEL - 1) * HEARTBEAT_INTERVAL_MS;
+/** After an outage, the others may take a few timeouts longer to find the store again. */
+const GRACE_BEATS = 10;
+const LOGGED_STREAMS_MAX = 20;
 
 /**
  * This node's place among those on its store, and so which instances are its to look after.
@@ -40,6 +46,7 @@ export class Cluster {
   private leaseEndMs = -Infinity;
   private phase: 'serving' | 'draining' | 'left' = 'serving';
   private isBeating = false;
+  private graceBeatsLeft = 0;
   private cancelBeat?: CancelTimer;
 
   constructor(
@@ -57,6 +64,12 @@ export class Cluster {
   /** It fences nothing: claims do that. It only keeps a node that may have been expelled from starting work. */
   get hasLease(): boolean {
     return this.environment.clock.nowMs() < this.leaseEndMs;
+  }
+
+  /** The flags that are not the same on every node. */
+  get disagreements(): string[] {
+    const flags = Object.keys(this.members[0]?.settings ?? {});
+    return flags.filter((flag) => new Set(this.members.map(({ settings }) => settings[flag])).size > 1);
   }
 
   isMine(job: Job): boolean {
@@ -94,25 +107,28 @@ export class Cluster {
     const { logger } = this.environment;
     try {
       await this.renewLease();
-      if (!this.isBeating) logger.info({ node: this.node }, 'The store is back');
+      if (!this.isBeating) logger.info({ node: this.node }, 'Heartbeats work again');
       this.isBeating = true;
+      this.graceBeatsLeft -= 1;
     } catch (error) {
       if (this.isBeating)
         logger.error({ node: this.node, error: messageOf(error) }, 'Heartbeats are failing');
       this.isBeating = false;
+      this.graceBeatsLeft = GRACE_BEATS;
     }
     this.scheduleBeat();
   }
 
   private async renewLease(): Promise<void> {
-    const { clock, seat } = this.environment;
+    const { clock } = this.environment;
     const beganMs = clock.nowMs();
-    if (this.node !== undefined) await this.change({ type: 'beat', node: this.node });
+    // A node that cannot follow the log hears of no work, so it must give up its share.
+    if (this.projections.ownFailure) throw this.projections.ownFailure.error;
+    if (this.node !== undefined)
+      await this.change({ type: 'beat', node: this.node, sparesOthers: this.graceBeatsLeft > 0 });
     if (!this.isMember()) {
       if (this.phase !== 'serving') return;
-      this.node = (
-        await this.change({ type: 'join', applicant: { seat, workflows: this.registry.served() } })
-      ).revision;
+      this.node = (await this.change({ type: 'join', applicant: this.applicant() })).revision;
     }
     const hadLease = this.hasLease;
     this.leaseEndMs = beganMs + LEASE_MS;
@@ -139,23 +155,39 @@ export class Cluster {
   /** Between heartbeats. After a gap, the next one brings the whole roster. */
   private follow(event: StoredEvent): void {
     if (event.revision !== this.roster.revision + 1) return;
-    rosterDecider.evolve(this.roster, decodeEvent<RosterEvent>(event));
-    this.adopt(this.roster);
+    const roster = { ...this.roster, members: this.members.map((member) => ({ ...member })) };
+    rosterDecider.evolve(roster, decodeEvent<RosterEvent>(event));
+    this.adopt(roster);
   }
 
   private adopt(roster: Roster): void {
     const { signature } = this.assignment;
+    const membersBefore = this.members;
     this.roster = roster;
     this.assignment = new Assignment(roster);
     if (this.assignment.signature === signature) return;
     const { logger } = this.environment;
-    logger.info({ nodes: roster.members.map(({ node }) => node) }, 'Work is shared out anew');
+    logMembershipChanges(logger, membersBefore, roster.members);
+    if (this.disagreements.length > 0)
+      logger.warn({ flags: this.disagreements }, 'The nodes have different settings');
     if (this.phase !== 'left' && this.leaseEndMs > -Infinity && !this.isMember()) {
-      logger.warn({ node: this.node }, 'This node was taken for dead, and drops its running steps');
+      // One of these may be the cause, by blocking the event loop.
+      const streams = this.effects.streams().slice(0, LOGGED_STREAMS_MAX);
+      logger.warn({ node: this.node, streams }, 'This node was taken for dead, and drops its running steps');
       this.leaseEndMs = -Infinity;
       this.effects.abortAll();
     }
     this.onReassigned?.();
+  }
+
+  private applicant(): Applicant {
+    const { seat, retentionMs, auditKey } = this.environment;
+    const auditKeyDigest =
+      auditKey === undefined
+        ? 'none'
+        : createHmac('sha256', auditKey).update('node').digest('hex').slice(0, 8);
+    const settings = { '--retention': String(retentionMs ?? 'none'), '--audit-key': auditKeyDigest };
+    return { seat, pid: process.pid, settings, workflows: this.registry.served() };
   }
 
   private isMember(): boolean {

@@ -41,6 +41,8 @@ interface Mailbox {
 export class AggregateRuntime {
   /** Why the store last failed, until an append succeeds again. */
   storeFailure?: Refusal;
+  /** Streams with work running whose last batch failed. It may be stored all the same, and call for other work. */
+  readonly unsettledStreams = new Set<string>();
   private readonly mailboxes = new Map<string, Mailbox>();
   private readonly cache: StreamCache;
   private letterCount = 0;
@@ -52,6 +54,10 @@ export class AggregateRuntime {
     private readonly effects: Effects,
   ) {
     this.cache = new StreamCache(environment.cachedInstancesMax);
+    effects.onStreamIdle = (stream): void => {
+      this.cache.release(stream);
+      this.unsettledStreams.delete(stream);
+    };
   }
 
   /** Commands not yet answered, plus streams with work in flight. */
@@ -119,6 +125,7 @@ export class AggregateRuntime {
         const reason = isConflict
           ? new Refusal('UNAVAILABLE', `Another writer keeps changing the stream. ${error.message}`)
           : error;
+        if (this.effects.has(mailbox.stream)) this.unsettledStreams.add(mailbox.stream);
         answers = batch.map((letter) => () => letter.reject(reason));
       } finally {
         mailbox.loaded = undefined;
@@ -150,6 +157,7 @@ export class AggregateRuntime {
     }
     if (await loaded.commit()) this.storeFailure = undefined;
     else if (isTrusted && this.environment.store.isShared) await loaded.assertCurrent();
+    this.unsettledStreams.delete(stream);
     this.effects.reconcile(stream, loaded.effects());
     if (loaded.isWorthKeeping) this.cache.put(stream, loaded, this.effects.has(stream));
     return answers;

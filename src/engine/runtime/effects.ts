@@ -60,6 +60,7 @@ class RunningEffect implements EffectControl {
 /** The work in flight on this node. It is kept apart from the cache, so that an eviction never repeats a step. */
 @Injectable()
 export class Effects {
+  onStreamIdle?: (stream: string) => void;
   private readonly byStream = new Map<string, Map<string, RunningEffect>>();
   private isDraining = false;
   private onIdle?: () => void;
@@ -68,6 +69,10 @@ export class Effects {
 
   get streamCount(): number {
     return this.byStream.size;
+  }
+
+  streams(): string[] {
+    return [...this.byStream.keys()];
   }
 
   has(stream: string): boolean {
@@ -106,9 +111,8 @@ export class Effects {
   /** Returns how many were running. */
   abortAll(): number {
     const left = [...this.byStream.values()].flatMap((effects) => [...effects.values()]);
-    this.byStream.clear();
+    for (const stream of this.streams()) this.forget(stream);
     for (const running of left) running.abort();
-    this.onIdle?.();
     return left.length;
   }
 
@@ -130,7 +134,7 @@ export class Effects {
   }
 
   private forget(stream: string): void {
-    this.byStream.delete(stream);
+    if (this.byStream.delete(stream)) this.onStreamIdle?.(stream);
     if (this.byStream.size === 0) this.onIdle?.();
   }
 }

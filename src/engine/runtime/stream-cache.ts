@@ -46,6 +46,12 @@ export class StreamCache {
     this.idleCharacters += loaded.characters;
   }
 
+  /** Its work has ended with no command to tell of it. */
+  release(stream: string): void {
+    const loaded = this.working.get(stream);
+    if (loaded && this.working.delete(stream)) this.put(stream, loaded, false);
+  }
+
   private isFull(): boolean {
     return this.idle.size >= this.idleCountMax || this.idleCharacters > IDLE_CHARACTERS_MAX;
   }

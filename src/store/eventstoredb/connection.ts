@@ -12,6 +12,7 @@ import {
 } from '@eventstore/db-client';
 import { messageOf } from '../../domain/failure';
 import { retrying, takeParameter } from '../remote-calls';
+import { toClientUrl } from './client-url';
 
 const DEADLINE_MS = 3000;
 
@@ -38,13 +39,13 @@ export class Connection {
   /** A follower's reads may be stale, and its answer to this sends the client to the leader. */
   readonly options: BaseOptions;
   private readonly url: string;
+  /** Once set, every call fails with it. */
+  fatalError?: Error;
   private current?: EventStoreDBClient;
-  private isClosed = false;
 
   constructor(url: string) {
-    // With throwOnAppendFailure=false, a conflict would look like a success.
-    const { rest, value } = takeParameter(takeParameter(url, 'throwOnAppendFailure').rest, 'defaultDeadline');
-    this.url = rest;
+    const { rest, value } = takeParameter(url, 'defaultDeadline');
+    this.url = toClientUrl(rest);
     this.deadlineMs = Number(value ?? DEADLINE_MS);
     if (!(this.deadlineMs > 0)) throw new Error('defaultDeadline must be a number of milliseconds.');
     this.options = { requiresLeader: true, deadline: this.deadlineMs };
@@ -52,14 +53,14 @@ export class Connection {
   }
 
   get client(): EventStoreDBClient {
-    if (this.isClosed) throw new Error('The connection is closed.');
+    if (this.fatalError) throw this.fatalError;
     return (this.current ??= this.connect());
   }
 
   /** The work must be safe to repeat. `signal` is aborted when one try runs out of time. */
   call<T>(work: (client: EventStoreDBClient, signal: AbortSignal) => Promise<T>): Promise<T> {
     const isFinal = (error: unknown): boolean =>
-      this.isClosed || FINAL_ERRORS.some((type) => error instanceof type);
+      this.fatalError !== undefined || FINAL_ERRORS.some((type) => error instanceof type);
     // Room for a second try after a first that used up its deadline.
     return retrying(this.deadlineMs * 1.5, () => this.tryOnce(work), isFinal);
   }
@@ -90,7 +91,7 @@ export class Connection {
   }
 
   close(): void {
-    this.isClosed = true;
+    this.fatalError ??= new Error('the connection is closed');
     if (this.current) this.abandon(this.current);
   }
 
@@ -108,6 +109,9 @@ export class Connection {
       );
     });
     try {
+      await Promise.race([(client as unknown as ClientInternals).getChannel(), deadline]);
+      // On a channel that has been closed meanwhile, an append would throw where nothing can catch it.
+      if (this.current !== client) throw new Error('the connection was replaced');
       return await Promise.race([work(client, controller.signal), deadline]);
     } catch (error) {
       controller.abort();

@@ -1,10 +1,16 @@
 import type { ResolvedEvent } from '@eventstore/db-client';
-import type { Position } from '../event-store';
+import { wentBackInTime, type Position } from '../event-store';
 import { coalesced } from '../remote-calls';
 import type { Connection } from './connection';
 import { isBefore, START, toLogPosition, toPosition, type EventMapping } from './event-mapping';
 
 const SCAN_PAGE_EVENTS_MAX = 1000;
+
+interface Scan {
+  newest?: Position;
+  reached?: Position;
+  isDone: boolean;
+}
 
 /** Finds our last event in `$all`, which also holds the server's own and other applications'. */
 export class LogEnd {
@@ -23,17 +29,43 @@ export class LogEnd {
     if (isBefore(this.position, position)) this.position = position;
   }
 
+  /** Keeps no event, and a try that runs out of time goes on from where it got to: others' events may be many and large. */
   private async scanBack(): Promise<void> {
-    let newest: Position | undefined;
-    let from: Position | undefined;
+    const scan: Scan = { isDone: false };
     // Most often the very last event is ours.
-    for (let limit = 1, isDone = false; !isDone; limit = Math.min(limit * 16, SCAN_PAGE_EVENTS_MAX)) {
-      const page = await this.readBack(from, limit);
-      from = positionOf(page.at(-1));
-      newest ??= from && positionOf(page[0]);
-      isDone = page.some((event) => this.endsScan(event)) || page.length < limit;
+    for (let limit = 1; !scan.isDone; limit = Math.min(limit * 16, SCAN_PAGE_EVENTS_MAX)) {
+      const { reached } = scan;
+      await this.scanPage(scan, limit).catch((error: unknown) => {
+        if (scan.reached === reached) throw error;
+      });
     }
-    this.scannedThrough = newest ?? START;
+    if (isBefore(scan.newest ?? START, this.scannedThrough))
+      throw (this.connection.fatalError = wentBackInTime());
+    this.scannedThrough = scan.newest ?? START;
+  }
+
+  private scanPage(scan: Scan, maxCount: number): Promise<void> {
+    const { connection } = this;
+    return connection.call(async (client, signal) => {
+      let count = 0;
+      const fromPosition = scan.reached === undefined ? 'end' : toLogPosition(scan.reached);
+      const events = client.readAll({
+        ...connection.options,
+        direction: 'backwards',
+        fromPosition,
+        maxCount,
+      });
+      await connection.readEach(events, signal, (resolved) => {
+        if (signal.aborted) return false;
+        count += 1;
+        scan.reached = positionOf(resolved);
+        scan.newest ??= scan.reached;
+        scan.isDone = this.endsScan(resolved);
+        // The last of a page is left to end by itself, which is cheaper than a cancellation.
+        return !scan.isDone || count === maxCount;
+      });
+      scan.isDone ||= count < maxCount && !signal.aborted;
+    });
   }
 
   private endsScan(resolved: ResolvedEvent): boolean {
@@ -42,24 +74,8 @@ export class LogEnd {
     const isSeen = !isBefore(this.scannedThrough, positionOf(resolved) ?? START);
     return ours !== undefined || isSeen || resolved.event?.streamId === this.mapping.markerStream;
   }
-
-  private readBack(from: Position | undefined, maxCount: number): Promise<ResolvedEvent[]> {
-    const { connection } = this;
-    return connection.call(async (client, signal) => {
-      const page: ResolvedEvent[] = [];
-      const fromPosition = from === undefined ? 'end' : toLogPosition(from);
-      const events = client.readAll({
-        ...connection.options,
-        direction: 'backwards',
-        fromPosition,
-        maxCount,
-      });
-      await connection.readEach(events, signal, (event) => page.push(event) > 0);
-      return page;
-    });
-  }
 }
 
-function positionOf(resolved: ResolvedEvent | undefined): Position | undefined {
-  return resolved?.event?.position && toPosition(resolved.event.position);
+function positionOf({ event }: ResolvedEvent): Position | undefined {
+  return event?.position && toPosition(event.position);
 }

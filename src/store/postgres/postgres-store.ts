@@ -140,9 +140,12 @@ export class PostgresStore implements EventStore {
       FROM ${this.schema}.append($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13, $14, $15)`;
     while (this.queue.length > 0) {
       const batch = takeBatch(this.queue);
+      const knownEnd = this.log.end;
       try {
         // Safe to repeat after an unknown outcome: the function knows a resend by its event ids.
-        this.log.noteCommit(settle(batch, await this.query<AppendRow>(sql, toArguments(batch))));
+        const rows = await this.query<AppendRow>(sql, toArguments(batch));
+        this.log.assertNotRewound(knownEnd, rows[0]?.[0]);
+        this.log.noteCommit(settle(batch, rows));
       } catch (error) {
         // Those that queued meanwhile have waited as long, and would each wait again for nothing.
         for (const append of [...batch, ...this.queue.splice(0)]) append.reject(unavailable(error));
@@ -168,6 +171,7 @@ export class PostgresStore implements EventStore {
 
   private async query<Row extends unknown[]>(text: string, values?: unknown[]): Promise<Row[]> {
     try {
+      this.log.assertNotRewound();
       const call = (): Promise<{ rows: Row[] }> => this.pool.query<Row>({ text, values, rowMode: 'array' });
       return (await retrying(RETRY_BUDGET_MS, call, () => this.pool.ending)).rows;
     } catch (error) {
@@ -185,6 +189,8 @@ function configOf(connectionString: string): PoolConfig {
     types: overrides,
     max: CONNECTIONS_MAX,
     keepAlive: true,
+    // When the server goes silent, the idle connections are then gone before each has cost a deadline of its own.
+    idleTimeoutMillis: CALL_DEADLINE_MS - 1000,
     connectionTimeoutMillis: CALL_DEADLINE_MS,
     query_timeout: CALL_DEADLINE_MS,
     fallback_application_name: 'perdure',
