@@ -53,8 +53,11 @@ export class Agenda {
   }
 
   note(state: InstanceState): AgendaItem {
+    const { id, workflow, owner } = jobOf(state);
     const item: AgendaItem = {
-      ...jobOf(state),
+      id,
+      workflow,
+      owner,
       correlationId: state.run?.correlationId ?? null,
       wakeAtMs: wakeAtMs(state) ?? null,
       needsCode: needsCode(state) ? 1 : 0,

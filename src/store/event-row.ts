@@ -1,5 +1,5 @@
 // An event as the SQL stores hold it.
-import type { StoredEvent } from './event-store';
+import type { EventRecord, StoredEvent } from './event-store';
 
 /** The columns of `EventRow`, after the first two. */
 export const EVENT_COLUMNS =
@@ -52,4 +52,30 @@ export function toEvent(row: EventRow): StoredEvent {
     hash,
     data,
   };
+}
+
+/** Field by field: a spread with further fields is many times slower, and this runs for every event. */
+export function placed(
+  event: EventRecord,
+  stream: string,
+  streamVersion: number,
+  position: number,
+): StoredEvent {
+  const { id, type, schemaVersion, revision, timeMs, correlationId, span, hash, data } = event;
+  const [first = null, last = null] = span ?? [];
+  return toEvent([
+    position,
+    stream,
+    streamVersion,
+    id,
+    type,
+    schemaVersion,
+    revision,
+    timeMs,
+    correlationId,
+    first,
+    last,
+    hash,
+    data,
+  ]);
 }

@@ -29,7 +29,11 @@ export class InstanceStarter {
     const { idempotencyKey, correlationId } = options;
     const id = this.chooseId(request.workflow, options);
     this.runtime.assertCapacity();
-    return this.instances.start(id, { ...request, idempotencyKey }, correlationId);
+    return this.instances.start(
+      id,
+      idempotencyKey === undefined ? request : { ...request, idempotencyKey },
+      correlationId,
+    );
   }
 
   private chooseId(workflow: string, { id, idempotencyKey }: StartOptions): string {

@@ -39,12 +39,10 @@ export class StartRequests {
   async create({ name, version }: ServedWorkflow, given: Json | undefined): Promise<StartRequest> {
     const { limits } = this.environment;
     const definition = this.registry.find(name, version);
-    if (definition)
-      return {
-        workflow: definition.name,
-        version: definition.version,
-        ...(await checkInput(definition, given, limits)),
-      };
+    if (definition) {
+      const { title, input } = await checkInput(definition, given, limits);
+      return { workflow: definition.name, version: definition.version, title, input };
+    }
     return {
       workflow: name,
       version,

@@ -1,3 +1,4 @@
+import { placed } from '../event-row';
 import { recordBytes, VersionConflictError, type QueuedAppend, type StoredEvent } from '../event-store';
 
 const BATCH_APPENDS_MAX = 1000;
@@ -42,8 +43,7 @@ export function settle(batch: readonly QueuedAppend[], rows: readonly AppendRow[
     const { stream, expectedVersion, events } = append;
     if (versionBefore === expectedVersion) {
       events.forEach((event, offset) => {
-        const position = String(positionBefore + stored.length + 1);
-        stored.push({ ...event, stream, streamVersion: expectedVersion + offset + 1, position });
+        stored.push(placed(event, stream, expectedVersion + offset + 1, positionBefore + stored.length + 1));
       });
     }
     if (versionBefore === expectedVersion || isResend) append.resolve(expectedVersion + events.length);

@@ -1,4 +1,4 @@
-import { EVENT_COLUMNS, toEvent, type EventRow } from '../event-row';
+import { EVENT_COLUMNS, placed, toEvent, type EventRow } from '../event-row';
 import {
   NO_STREAM,
   PAGE_BYTES_MAX,
@@ -102,7 +102,7 @@ export class EventTable {
         hash,
         data,
       );
-      return { ...event, stream, streamVersion, position: String(position) };
+      return placed(event, stream, streamVersion, position);
     });
   }
 
