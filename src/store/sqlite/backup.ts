@@ -5,7 +5,7 @@ import { noStoreAt } from '../event-store';
 import { openDatabase } from './open-database';
 import { checkFormat } from './schema';
 
-/** Copies one moment of a store, which may be in use, to a new file. Resolves to how many events that holds. */
+/** Copies one moment of a store, which may be in use, to a new file. Returns how many events that holds. */
 export function backUp(file: string, destination: string): number {
   if (!fs.existsSync(file)) throw noStoreAt(file);
   if (fs.existsSync(destination))
