@@ -1,7 +1,6 @@
 import { setTimeout as pause } from 'node:timers/promises';
 import { Command } from 'commander';
-import { HEARTBEAT_INTERVAL_MS, ROSTER_ID, rosterDecider } from '../domain/cluster/roster';
-import { streamName } from '../domain/decider';
+import { HEARTBEAT_INTERVAL_MS, ROSTER_STREAM } from '../domain/cluster/roster';
 import { systemClock } from '../engine/system-clock';
 import { copyStore } from '../store/copy-store';
 import type { EventStore } from '../store/event-store';
@@ -46,10 +45,9 @@ async function copy(fromUrl: string | undefined, toUrl: string | undefined): Pro
 
 /** Opening a SQLite store locks its node out. On a shared one, a running node shows by its heartbeats. */
 async function watchForNodes(store: EventStore): Promise<() => Promise<void>> {
-  const stream = streamName(rosterDecider, ROSTER_ID);
-  const before = await readLast(store, stream);
+  const before = await readLast(store, ROSTER_STREAM);
   const assertStopped = async (): Promise<void> => {
-    if ((await readLast(store, stream))?.id !== before?.id)
+    if ((await readLast(store, ROSTER_STREAM))?.id !== before?.id)
       throw new Error('A node is running on the source. Stop every node first.');
   };
   if (store.isShared && before) await pause(HEARTBEAT_INTERVAL_MS * 1.5);

@@ -1,5 +1,6 @@
 import type { StandardSchemaV1 } from '@standard-schema/spec';
 import { quote } from '../domain/refusal';
+import { parseVersion } from '../domain/version';
 import type { InternalContext, Recorded, WorkflowContext } from './context';
 
 // Registered, so that a definition made by another copy of this package is recognised.
@@ -63,9 +64,4 @@ export function workflow(nameOrOptions: string | object, body: unknown): Workflo
 
 export function definitionOf(value: unknown): WorkflowDefinition | undefined {
   return (value as { [DEFINITION]?: WorkflowDefinition } | null | undefined)?.[DEFINITION];
-}
-
-export function parseVersion(text: string): { major: number; minor: number } | undefined {
-  const [, major, minor = '0'] = /^(\d{1,9})(?:\.(\d{1,9}))?$/.exec(text) ?? [];
-  return major === undefined ? undefined : { major: Number(major), minor: Number(minor) };
 }

@@ -54,7 +54,7 @@ export function toEvent(row: EventRow): StoredEvent {
   };
 }
 
-/** Field by field: a spread with further fields is many times slower, and this runs for every event. */
+/** Field by field: a spread with further fields is markedly slower, and this runs for every event. */
 export function placed(
   event: EventRecord,
   stream: string,
@@ -62,9 +62,8 @@ export function placed(
   position: number,
 ): StoredEvent {
   const { id, type, schemaVersion, revision, timeMs, correlationId, span, hash, data } = event;
-  const [first = null, last = null] = span ?? [];
-  return toEvent([
-    position,
+  return {
+    position: String(position),
     stream,
     streamVersion,
     id,
@@ -73,9 +72,8 @@ export function placed(
     revision,
     timeMs,
     correlationId,
-    first,
-    last,
+    span,
     hash,
     data,
-  ]);
+  };
 }

@@ -74,7 +74,7 @@ export class NumberedLog {
     this.lastCommit = [];
   }
 
-  advanceTo(position: number): void {
+  private advanceTo(position: number): void {
     if (!(position > this.endPosition)) return;
     this.endPosition = position;
     for (const subscription of this.subscriptions) subscription.nudge();

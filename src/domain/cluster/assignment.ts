@@ -1,3 +1,4 @@
+import { majorOf } from '../version';
 import { beatsMissed, type Roster, type ServedWorkflow } from './roster';
 
 /** A node this quiet is given nothing new, though it keeps its claims until it is expelled. */
@@ -13,7 +14,7 @@ export interface Job {
 }
 
 export function workflowKey({ name, version }: ServedWorkflow): string {
-  return `${name.toLowerCase()}@${parseInt(version, 10)}`;
+  return `${name.toLowerCase()}@${majorOf(version)}`;
 }
 
 interface Candidate {

@@ -1,6 +1,6 @@
 // Who is running on a shared store. A lease is counted in heartbeats and not in time, so the nodes' clocks need not
 // agree, and an outage of the store, in which nobody beats, costs nobody their place.
-import type { Decider, FactOf, Stamped } from '../decider';
+import { streamName, type Decider, type FactOf, type Stamped } from '../decider';
 
 export const HEARTBEAT_INTERVAL_MS = 2000;
 /** A node is expelled by one that has beaten this often since its last heartbeat. */
@@ -66,6 +66,8 @@ export const rosterDecider: Decider<Roster, RosterCommand, RosterEvent> = {
   evolve,
   opensGeneration: (type) => type === 'RosterRestated',
 };
+
+export const ROSTER_STREAM = streamName(rosterDecider, ROSTER_ID);
 
 /** How often `observer` has beaten since `member` last did. */
 export function beatsMissed(member: Member, observer: Member): number {

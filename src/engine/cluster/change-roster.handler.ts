@@ -1,6 +1,11 @@
 import { Command, CommandHandler, type ICommandHandler } from '@nestjs/cqrs';
-import { ROSTER_ID, rosterDecider, type Roster, type RosterCommand } from '../../domain/cluster/roster';
-import { streamName } from '../../domain/decider';
+import {
+  ROSTER_ID,
+  ROSTER_STREAM,
+  rosterDecider,
+  type Roster,
+  type RosterCommand,
+} from '../../domain/cluster/roster';
 import { truncateBeforeRevision } from '../../store/read-stream';
 import { Environment } from '../environment';
 import { AggregateRuntime } from '../runtime/aggregate-runtime';
@@ -30,11 +35,7 @@ export class ChangeRosterHandler implements ICommandHandler<ChangeRosterCommand>
     if (roster.restatedRevision > this.erasedBeforeRevision) {
       this.erasedBeforeRevision = roster.restatedRevision;
       // A failure costs nothing: the next restatement erases these too.
-      await truncateBeforeRevision(
-        store,
-        streamName(rosterDecider, ROSTER_ID),
-        roster.restatedRevision,
-      ).catch(() => undefined);
+      await truncateBeforeRevision(store, ROSTER_STREAM, roster.restatedRevision).catch(() => undefined);
     }
     return roster;
   }

@@ -7,6 +7,7 @@ import {
   BEATS_TO_EXPEL,
   HEARTBEAT_INTERVAL_MS,
   ROSTER_ID,
+  ROSTER_STREAM,
   rosterDecider,
   type Applicant,
   type Member,
@@ -14,7 +15,6 @@ import {
   type RosterCommand,
   type RosterEvent,
 } from '../../domain/cluster/roster';
-import { streamName } from '../../domain/decider';
 import { messageOf } from '../../domain/failure';
 import { Projections } from '../../projections/projections';
 import type { StoredEvent } from '../../store/event-store';
@@ -79,8 +79,9 @@ export class Cluster {
 
   async join(): Promise<void> {
     if (!this.environment.store.isShared) return;
-    const stream = streamName(rosterDecider, ROSTER_ID);
-    this.projections.listen({ onSystemEvent: (event) => event.stream === stream && this.follow(event) });
+    this.projections.listen({
+      onSystemEvent: (event) => event.stream === ROSTER_STREAM && this.follow(event),
+    });
     await this.renewLease();
     this.isBeating = true;
     this.scheduleBeat();
@@ -148,7 +149,7 @@ export class Cluster {
 
   private async change(command: RosterCommand): Promise<Roster> {
     const roster = await this.commandBus.execute(new ChangeRosterCommand(command));
-    if (roster.revision > this.roster.revision) this.adopt(structuredClone(roster));
+    if (roster.revision > this.roster.revision) this.adopt(roster);
     return roster;
   }
 

@@ -4,7 +4,7 @@ import type { StartRequest } from '../../domain/instance/events';
 import type { Json } from '../../domain/json';
 import { toPayload } from '../../domain/payload';
 import { quote, Refusal } from '../../domain/refusal';
-import { parseVersion } from '../../sdk/workflow';
+import { majorOf } from '../../domain/version';
 import { Cluster } from '../cluster/cluster';
 import { Environment } from '../environment';
 import { checkInput } from './check-input';
@@ -21,14 +21,14 @@ export class StartRequests {
 
   /** The major asked for, or else the highest on any node. */
   resolve(name: string, version: string | undefined): ServedWorkflow {
-    const major = version === undefined ? undefined : (parseVersion(version)?.major ?? NaN);
+    const major = version === undefined ? undefined : majorOf(version);
     let best: ServedWorkflow | undefined = this.registry.find(name, version);
     for (const { workflows } of this.cluster.members) {
       for (const served of workflows) {
-        const servedMajor = parseInt(served.version, 10);
+        const servedMajor = majorOf(served.version);
         const isWanted =
           served.name.toLowerCase() === name.toLowerCase() && (major ?? servedMajor) === servedMajor;
-        if (isWanted && (!best || servedMajor > parseInt(best.version, 10))) best = served;
+        if (isWanted && (!best || servedMajor > majorOf(best.version))) best = served;
       }
     }
     if (best) return best;

@@ -1,6 +1,7 @@
 import type { ServedWorkflow } from '../../domain/cluster/roster';
 import { quote } from '../../domain/refusal';
-import { definitionOf, parseVersion, type WorkflowDefinition } from '../../sdk/workflow';
+import { majorOf } from '../../domain/version';
+import { definitionOf, type WorkflowDefinition } from '../../sdk/workflow';
 import type { Logger } from '../logger';
 
 const WARNINGS_MAX = 1000;
@@ -59,8 +60,4 @@ export class WorkflowRegistry {
     }
     this.byName.set(key, majors.set(major, definition));
   }
-}
-
-function majorOf(version: string): number {
-  return parseVersion(version)?.major ?? NaN;
 }
