@@ -6,10 +6,12 @@ const SOURCE = path.resolve(__dirname, '../src');
 /** A folder may import those in later rows, and none in its own. */
 const LAYERS = [
   ['cli', 'nest', 'testing'],
+  ['node'],
   ['api', 'features'],
   ['http'],
   ['engine'],
   ['index', 'projections'],
+  ['client'],
   ['store', 'sdk'],
   ['domain'],
 ];
@@ -18,6 +20,7 @@ const LAYERS = [
 const PACKAGES_OF_PURE_FOLDERS = {
   domain: ['node:crypto'],
   sdk: ['node:crypto', '@standard-schema/spec'],
+  client: [],
   index: [],
 };
 
@@ -39,7 +42,9 @@ function faultOf(file, specifier) {
     return `The feature ${from.feature} must not import from the feature ${to.feature}.`;
   }
   const isAllowed =
-    from.name === 'index' ? to.name === 'sdk' : from.name === to.name || to.layer > from.layer;
+    from.name === 'index'
+      ? ['sdk', 'client'].includes(to.name)
+      : from.name === to.name || to.layer > from.layer;
   return isAllowed ? undefined : `${from.name} must not import from ${to.name}.`;
 }
 

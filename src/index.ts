@@ -5,3 +5,5 @@ export { HttpError, TimeoutError } from './sdk/errors';
 export type { HttpRequest, HttpResponse } from './sdk/http';
 export type { RetryPolicy } from './sdk/retry-policy';
 export { workflow, type Workflow, type WorkflowOptions } from './sdk/workflow';
+export * from './sdk/automation';
+export * from './client';

@@ -3,7 +3,7 @@ import { Command } from 'commander';
 import { messageOf } from '../domain/failure';
 import { backupCommand } from './backup-command';
 import { copyStoreCommand } from './copy-store-command';
-import { packageVersion } from './package-version';
+import { packageVersion } from '../node/package-version';
 import { rebuildCommand } from './rebuild-command';
 import { serveCommand } from './serve-command';
 

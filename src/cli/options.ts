@@ -1,6 +1,6 @@
 import { InvalidArgumentError, Option } from 'commander';
 import { toMilliseconds } from '../sdk/duration';
-import { SERVER_DEFAULTS } from './defaults';
+import { SERVER_DEFAULTS } from '../node/defaults';
 
 /** Every flag has an environment twin: `--api-key` is `PERDURE_API_KEY`. */
 export function flag(flags: string, description: string): Option {

@@ -1,7 +1,7 @@
 import { Command, type Option } from 'commander';
 import { DEFAULT_LIMITS, type Limits } from '../domain/limits';
 import type { LogOptions } from './create-logger';
-import { SERVER_DEFAULTS } from './defaults';
+import { SERVER_DEFAULTS } from '../node/defaults';
 import { baseUrlFlag, durationFlag, flag, listFlag, secretFlag, storeFlag, wholeNumberFlag } from './options';
 
 export interface ServeFlags extends Limits {

@@ -6,7 +6,7 @@ import { describeStore, openStore, withNodeFiles } from '../store/open-store';
 import { createLogger } from './create-logger';
 import { loadWorkflows } from './load-workflows';
 import type { ServeFlags } from './serve-command';
-import { startServer } from './server';
+import { startServer } from '../node/server';
 
 /** Runs until SIGTERM or SIGINT, then drains. */
 export async function serve(flags: ServeFlags): Promise<void> {

@@ -1,5 +1,6 @@
 import type { Clock } from '../domain/clock';
 import type { Limits } from '../domain/limits';
+import type { FunctionWork } from '../sdk/step-work';
 import type { EventStore } from '../store/event-store';
 import type { Ids } from './ids';
 import type { Logger } from './logger';
@@ -21,4 +22,6 @@ export abstract class Environment {
   abstract readonly retentionMs?: number;
   /** How long a shutdown waits for running steps. */
   abstract readonly drainMs: number;
+  /** For `perdure/testing`: what to run in place of a step's own function, if anything. */
+  abstract readonly stubOf?: (step: FunctionWork, instanceId: string) => FunctionWork['run'] | undefined;
 }

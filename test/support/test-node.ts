@@ -1,4 +1,4 @@
-import { startServer } from '../../src/cli/server';
+import { startServer } from '../../src/node/server';
 import { Refusal } from '../../src/domain/refusal';
 import { AggregateRuntime } from '../../src/engine/runtime/aggregate-runtime';
 import { Effects } from '../../src/engine/runtime/effects';

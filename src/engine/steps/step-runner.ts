@@ -72,7 +72,11 @@ export class StepRunner {
       const trying =
         work.kind === 'http'
           ? tryHttpStep(work, call, step.signal, this.outbound, environment)
-          : tryFunctionStep(work, step, environment);
+          : tryFunctionStep(
+              { ...work, run: environment.stubOf?.(work, call.instanceId) ?? work.run },
+              step,
+              environment,
+            );
       trying.then(finish, (error: Error) => {
         reject(error);
         finish(undefined);

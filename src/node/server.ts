@@ -11,14 +11,13 @@ import type { Logger } from '../engine/logger';
 import { AddressGuard } from '../engine/outbound/address-guard';
 import { OutboundHttp, type Network } from '../engine/outbound/outbound-http';
 import { systemClock } from '../engine/system-clock';
-import { TIMER_WORKFLOWS } from '../features/timers/timers.module';
-import type { HttpSettings } from '../http/http-settings';
-import { isLoopback } from '../http/loopback';
+import { assertGuarded, type HttpSettings } from '../http/http-settings';
 import { Projections } from '../projections/projections';
 import { assertNoUnfinishedCopy } from '../store/copy-store';
 import type { NodeStore } from '../store/open-store';
 import { createApp } from './create-app';
 import { SERVER_DEFAULTS } from './defaults';
+import { FEATURE_WORKFLOWS } from './features';
 
 /** For replies still on their way once the engine has stopped. */
 const CONNECTION_GRACE_MS = 1000;
@@ -49,13 +48,9 @@ export interface Server {
 
 /** Opens one node's parts in order, and closes them in reverse, also if one fails to open. */
 export async function startServer(options: ServerOptions): Promise<Server> {
-  const { host, port, apiKey, publicUrl, logger, clock = systemClock } = options;
-  if (apiKey === undefined && !isLoopback(host)) {
-    throw new Error(
-      `Listening on ${host} needs --api-key (or PERDURE_API_KEY): anyone who can reach it could run work on it.`,
-    );
-  }
-  const registry = new WorkflowRegistry([...TIMER_WORKFLOWS, ...options.workflows]);
+  const { host, port, logger, clock = systemClock } = options;
+  assertGuarded(host, options);
+  const registry = new WorkflowRegistry([...FEATURE_WORKFLOWS, ...options.workflows]);
   const guard = new AddressGuard({ allow: options.outboundAllow, deny: options.outboundDeny });
 
   const closers: (() => unknown)[] = [];
@@ -75,7 +70,7 @@ export async function startServer(options: ServerOptions): Promise<Server> {
     closers.push(() => outbound.close());
 
     const environment = environmentOf(options, nodeStore, clock);
-    const app = await createApp({ environment, projections, registry, outbound }, { apiKey, publicUrl });
+    const app = await createApp({ environment, projections, registry, outbound }, options);
     closers.push(() => closeApp(app));
     const engine = app.get(Engine);
     // The port comes first: a node that cannot have it must not take work.

@@ -5,13 +5,12 @@ import type { NestFastifyApplication } from '@nestjs/platform-fastify';
 import { DocumentBuilder, SwaggerModule } from '@nestjs/swagger';
 import { ApiModule } from '../api/api.module';
 import { EngineModule, type EngineParts } from '../engine/engine.module';
-import { HealthModule } from '../features/health/health.module';
-import { TimersModule } from '../features/timers/timers.module';
 import { DOCS_PATH } from '../http/access';
 import { createAdapter, installEdge } from '../http/edge';
 import type { HttpSettings } from '../http/http-settings';
 import { HttpModule } from '../http/http.module';
 import { SignedUrls } from '../http/signed-urls';
+import { FEATURE_MODULES } from './features';
 import { packageVersion } from './package-version';
 
 @Module({})
@@ -23,8 +22,7 @@ export async function createApp(parts: EngineParts, settings: HttpSettings): Pro
     EngineModule.register(parts),
     HttpModule.register(settings),
     ApiModule,
-    TimersModule,
-    HealthModule,
+    ...FEATURE_MODULES,
   ];
   const app = await NestFactory.create<NestFastifyApplication>(
     { module: AppModule, imports },
