@@ -1,3 +1,4 @@
+import { isErrorType, type ErrorType } from './error-types';
 import type { Json } from './json';
 
 /** An error as the log keeps it. */
@@ -7,6 +8,10 @@ export interface Failure {
   code?: string;
   stack?: string;
   cause?: Failure;
+  type?: ErrorType;
+  friendlyMessage?: string;
+  retryable?: boolean;
+  retryAfterMs?: number;
   /** The reply that failed an HTTP step. */
   response?: Json;
 }
@@ -16,19 +21,30 @@ const CAUSES_MAX = 3;
 
 /** Accepts anything that JavaScript can throw. */
 export function toFailure(thrown: unknown, causesLeft: number = CAUSES_MAX): Failure {
-  const { name, message, code, stack, cause } = Object(thrown) as Record<string, unknown>;
+  const fields = Object(thrown) as Record<string, unknown>;
+  const { name, message, code, stack, cause, type, friendlyMessage, retryable, retryAfterMs } = fields;
   const failure: Failure = {
     name: typeof name === 'string' ? clip(name) : 'Error',
     message: clip(typeof message === 'string' ? message : describeThrown(thrown)),
   };
   if (typeof code === 'string' || typeof code === 'number') failure.code = clip(String(code));
   if (typeof stack === 'string') failure.stack = clip(stack);
+  if (isErrorType(type)) failure.type = type;
+  if (typeof friendlyMessage === 'string') failure.friendlyMessage = clip(friendlyMessage);
+  if (typeof retryable === 'boolean') failure.retryable = retryable;
+  if (typeof retryAfterMs === 'number' && retryAfterMs > 0 && retryAfterMs < Infinity)
+    failure.retryAfterMs = retryAfterMs;
   if (cause !== undefined && causesLeft > 0) failure.cause = toFailure(cause, causesLeft - 1);
   return failure;
 }
 
 export function messageOf(thrown: unknown): string {
   return toFailure(thrown, 0).message;
+}
+
+/** The failure and its causes, outermost first. */
+export function* chainOf(failure: Failure): Generator<Failure> {
+  for (let link: Failure | undefined = failure; link; link = link.cause) yield link;
 }
 
 function describeThrown(thrown: unknown): string {

@@ -35,5 +35,9 @@ it('exports little, to CommonJS and ES modules alike, and loads no other package
     Object.keys(require.cache).filter((file) => !file.startsWith(process.cwd() + '/dist/')),
   ])))`;
   const printed = execFileSync(process.execPath, ['-e', script], { cwd: ROOT, encoding: 'utf8' });
-  expect(JSON.parse(printed)).toEqual([['HttpError', 'TimeoutError', 'workflow'], 'function', []]);
+  expect(JSON.parse(printed)).toEqual([
+    ['CanceledError', 'HttpError', 'ServiceError', 'TimeoutError', 'workflow'],
+    'function',
+    [],
+  ]);
 });
