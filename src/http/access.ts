@@ -8,7 +8,7 @@ import { equalInConstantTime, SignedUrls } from './signed-urls';
 
 export const DOCS_PATH = '/docs';
 
-type Access = 'keyless' | 'instance';
+type Access = 'keyless' | 'instance' | 'own-code';
 
 /** The route needs no key. It must reveal nothing of any instance. */
 export const Keyless = (): MethodDecorator => RouteConfig({ access: 'keyless' satisfies Access });
@@ -16,6 +16,9 @@ export const Keyless = (): MethodDecorator => RouteConfig({ access: 'keyless' sa
 /** The route also takes the signed code of the instance that its `id` parameter names. */
 export const OpenedByInstanceCode = (): MethodDecorator =>
   RouteConfig({ access: 'instance' satisfies Access });
+
+/** The route passes the edge with no credentials, from any host or site. It must check a signed code itself. */
+export const OpenedByItsOwnCode = (): MethodDecorator => RouteConfig({ access: 'own-code' satisfies Access });
 
 /** Decides who may make a request. A route that says nothing needs full credentials. */
 @Injectable()
@@ -33,6 +36,7 @@ export class AccessControl {
   check(request: Request): Promise<void> | undefined {
     const { url, config } = request.routeOptions;
     const { access } = config as { access?: Access };
+    if (access === 'own-code') return undefined;
     const isDocs = url?.startsWith(DOCS_PATH) ?? false;
     const { apiKey } = this.settings;
     const fault =
