@@ -35,8 +35,8 @@ export function listFlag(flags: string, description: string): Option {
   ]);
 }
 
-/** An empty secret is usually an unset shell variable, and must not pass for "no secret". */
-export function secretFlag(flags: string, description: string): Option {
+/** An empty secret or JWT setting is usually an unset shell variable, and must not pass for "none". */
+export function nonEmptyFlag(flags: string, description: string): Option {
   return flag(flags, description).argParser((text) => {
     if (text.trim() === '') throw new InvalidArgumentError('It must not be empty.');
     return text.trim();

@@ -2,7 +2,15 @@ import { Command, type Option } from 'commander';
 import { DEFAULT_LIMITS, type Limits } from '../domain/limits';
 import type { LogOptions } from './create-logger';
 import { SERVER_DEFAULTS } from '../node/defaults';
-import { baseUrlFlag, durationFlag, flag, listFlag, secretFlag, storeFlag, wholeNumberFlag } from './options';
+import {
+  baseUrlFlag,
+  durationFlag,
+  flag,
+  listFlag,
+  nonEmptyFlag,
+  storeFlag,
+  wholeNumberFlag,
+} from './options';
 
 export interface ServeFlags extends Limits {
   readonly port: number;
@@ -10,6 +18,9 @@ export interface ServeFlags extends Limits {
   readonly store: string;
   readonly workflows?: string[];
   readonly apiKey?: string;
+  readonly jwtIssuer?: string;
+  readonly jwtAudience?: string;
+  readonly jwtJwks?: string;
   readonly publicUrl?: string;
   readonly auditKey?: string;
   readonly outboundAllow?: string[];
@@ -32,7 +43,7 @@ const defaults = { ...SERVER_DEFAULTS, ...DEFAULT_LIMITS };
 
 export function serveCommand(): Command {
   const command = new Command('serve').description('run the engine and its HTTP APIs');
-  for (const option of [...nodeFlags(), ...limitFlags()]) command.addOption(option);
+  for (const option of [...nodeFlags(), ...credentialFlags(), ...limitFlags()]) command.addOption(option);
   // Loaded late, so that --help does not wait for Nest.
   return command.action(async (flags: ServeFlags) => (await import('./serve.js')).serve(flags));
 }
@@ -40,9 +51,10 @@ export function serveCommand(): Command {
 function nodeFlags(): Option[] {
   return [
     wholeNumberFlag('--port <number>', 'the HTTP port; 0 picks a free one', defaults.port, 0, 65_535),
-    flag('--host <address>', 'the address to listen on; any but loopback needs --api-key').default(
-      defaults.host,
-    ),
+    flag(
+      '--host <address>',
+      'the address to listen on; any but loopback needs --api-key or --jwt-issuer',
+    ).default(defaults.host),
     storeFlag(),
     durationFlag(
       '--retention <duration>',
@@ -52,9 +64,8 @@ function nodeFlags(): Option[] {
       '--workflows <file>',
       'a .ts, .js, .mjs or .cjs module whose exported workflows are served; repeatable',
     ),
-    secretFlag('--api-key <key>', 'the key that requests must carry'),
     baseUrlFlag('--public-url <url>', 'the base of the URLs that are handed out, when behind a proxy'),
-    secretFlag('--audit-key <key>', "makes events' hash chains HMAC chains"),
+    nonEmptyFlag('--audit-key <key>', "makes events' hash chains HMAC chains"),
     listFlag(
       '--outbound-deny <targets>',
       'addresses, ranges or hosts that calls may not go to, besides link-local and metadata ones',
@@ -71,6 +82,18 @@ function nodeFlags(): Option[] {
       'how long a shutdown waits for running steps',
       defaults.drainSeconds,
       0,
+    ),
+  ];
+}
+
+function credentialFlags(): Option[] {
+  return [
+    nonEmptyFlag('--api-key <key>', 'the key that requests must carry'),
+    nonEmptyFlag('--jwt-issuer <issuer>', 'take bearer tokens from this issuer; needs --jwt-audience'),
+    nonEmptyFlag('--jwt-audience <audience>', 'the audience that tokens must be for'),
+    nonEmptyFlag(
+      '--jwt-jwks <url or file>',
+      "the issuer's public keys; found by OpenID discovery by default",
     ),
   ];
 }

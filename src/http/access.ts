@@ -1,8 +1,10 @@
-import { Injectable } from '@nestjs/common';
+import { Injectable, type OnModuleInit } from '@nestjs/common';
 import { RouteConfig } from '@nestjs/platform-fastify';
 import { quote, Refusal } from '../domain/refusal';
+import { Environment } from '../engine/environment';
 import { headerOf, type Request } from './exchange';
-import { HttpSettings } from './http-settings';
+import { HttpSettings, jwtSettingsOf, type JwtSettings } from './http-settings';
+import type { TokenChecker } from './jwt/token-checker';
 import { isLoopback } from './loopback';
 import { equalInConstantTime, SignedUrls } from './signed-urls';
 
@@ -22,14 +24,25 @@ export const OpenedByItsOwnCode = (): MethodDecorator => RouteConfig({ access: '
 
 /** Decides who may make a request. A route that says nothing needs full credentials. */
 @Injectable()
-export class AccessControl {
+export class AccessControl implements OnModuleInit {
   private readonly publicUrl?: URL;
+  private readonly jwt?: JwtSettings;
+  private tokens?: TokenChecker;
 
   constructor(
     private readonly settings: HttpSettings,
     private readonly signedUrls: SignedUrls,
+    private readonly environment: Environment,
   ) {
     this.publicUrl = settings.publicUrl === undefined ? undefined : new URL(settings.publicUrl);
+    this.jwt = jwtSettingsOf(settings);
+  }
+
+  async onModuleInit(): Promise<void> {
+    if (!this.jwt) return;
+    // Loaded late, so that a node without JWT settings never loads jose.
+    const { TokenChecker } = await import('./jwt/token-checker.js');
+    this.tokens = await TokenChecker.create(this.jwt, this.environment);
   }
 
   /** Returns nothing when the request may pass at once, which spares most requests a promise. */
@@ -38,25 +51,40 @@ export class AccessControl {
     const { access } = config as { access?: Access };
     if (access === 'own-code') return undefined;
     const isDocs = url?.startsWith(DOCS_PATH) ?? false;
-    const { apiKey } = this.settings;
     const fault =
-      apiKey === undefined
+      this.settings.apiKey === undefined && !this.jwt
         ? (this.hostFault(request) ?? (isDocs ? undefined : this.crossSiteFault(request)))
         : isDocs || access === 'keyless'
           ? undefined
-          : keyFault(request, apiKey);
-    return fault === undefined ? undefined : this.requireInstanceCode(request, access, fault);
+          : this.keyFault(request);
+    return fault === undefined ? undefined : this.requireCodeOrToken(request, access, fault);
   }
 
-  private async requireInstanceCode(
+  /** The code comes first: a handed-out URL must outlive both its caller's token and the token's issuer. */
+  private async requireCodeOrToken(
     request: Request,
     access: Access | undefined,
-    fault: string,
+    keyFault: string,
   ): Promise<void> {
     const { id } = request.params;
     const code = request.query.code ?? headerOf(request, 'x-functions-key');
     if (access === 'instance' && id !== undefined && code && (await this.signedUrls.opens(id, code))) return;
-    throw new Refusal('UNAUTHORIZED', fault);
+    const token = bearerOf(request);
+    // Beside an API key, what does not look like a JWT is more likely a wrong key.
+    const isToken = token !== undefined && (this.settings.apiKey === undefined || token.includes('.'));
+    const fault = this.tokens && isToken ? await this.tokens.faultOf(token) : keyFault;
+    if (fault !== undefined) throw new Refusal('UNAUTHORIZED', fault);
+  }
+
+  private keyFault(request: Request): string | undefined {
+    const { apiKey } = this.settings;
+    const offered = [bearerOf(request), headerOf(request, 'x-functions-key'), request.query.code].filter(
+      (key) => key !== undefined,
+    );
+    if (apiKey !== undefined && offered.some((key) => equalInConstantTime(key, apiKey))) return undefined;
+    if (offered.length > 0) return 'The key or code is not valid for this request.';
+    if (apiKey === undefined) return 'A JWT is needed, as "Authorization: Bearer TOKEN".';
+    return `${this.jwt ? 'A JWT or an' : 'An'} API key is needed, as "Authorization: Bearer KEY", an x-functions-key header or a code parameter.`;
   }
 
   /** A page whose DNS name has been pointed at loopback would otherwise count as this site. */
@@ -78,13 +106,6 @@ export class AccessControl {
   }
 }
 
-function keyFault(request: Request, apiKey: string): string | undefined {
-  const bearer = /^Bearer +(.+)$/i.exec(headerOf(request, 'authorization') ?? '')?.[1];
-  const offered = [bearer, headerOf(request, 'x-functions-key'), request.query.code].filter(
-    (key) => key !== undefined,
-  );
-  if (offered.some((key) => equalInConstantTime(key, apiKey))) return undefined;
-  return offered.length > 0
-    ? 'The key or code is not valid for this request.'
-    : 'An API key is needed, as "Authorization: Bearer KEY", an x-functions-key header or a code parameter.';
+function bearerOf(request: Request): string | undefined {
+  return /^Bearer +(.+)$/i.exec(headerOf(request, 'authorization') ?? '')?.[1];
 }

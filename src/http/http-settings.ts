@@ -1,15 +1,47 @@
+import type { IncomingMessage } from 'node:http';
+import { urlFault } from '../sdk/http';
 import { isLoopback } from './loopback';
 
 /** A class, so that it can be injected by its type. */
 export abstract class HttpSettings {
   abstract readonly apiKey?: string;
+  /** What a bearer token's `iss` must be. With `jwtAudience`, it turns on JWT authentication. */
+  abstract readonly jwtIssuer?: string;
+  /** What a bearer token's `aud` must be or include. */
+  abstract readonly jwtAudience?: string;
+  /** The URL or file of the issuer's keys. Without one, they are found by OpenID discovery. */
+  abstract readonly jwtJwks?: string;
   /** The base of handed-out URLs, with no trailing slash. Without one, each request's own origin is used. */
   abstract readonly publicUrl?: string;
+  /** For a node inside another app: the base of handed-out URLs, for this request. */
+  abstract readonly baseUrlOf?: (request: IncomingMessage) => string;
 }
 
-export function assertGuarded(host: string, { apiKey }: HttpSettings): void {
-  if (apiKey !== undefined || isLoopback(host)) return;
+export interface JwtSettings {
+  readonly issuer: string;
+  readonly audience: string;
+  readonly jwks?: string;
+}
+
+/** @throws if they are half given: a token would then be checked for less than was meant. */
+export function jwtSettingsOf(settings: HttpSettings): JwtSettings | undefined {
+  const { jwtIssuer: issuer, jwtAudience: audience, jwtJwks: jwks } = settings;
+  if (issuer === undefined && audience === undefined && jwks === undefined) return undefined;
+  if (!issuer || !audience) {
+    const missing = [issuer ? [] : '--jwt-issuer', audience ? [] : '--jwt-audience'].flat();
+    throw new Error(`JWT authentication also needs ${missing.join(' and ')}.`);
+  }
+  if (jwks === undefined && urlFault(issuer))
+    throw new Error(
+      'JWT authentication needs --jwt-jwks, since the issuer is not a URL to ask for its keys.',
+    );
+  return { issuer, audience, jwks };
+}
+
+export function assertGuarded(host: string, settings: HttpSettings): void {
+  if (jwtSettingsOf(settings) || settings.apiKey !== undefined || isLoopback(host)) return;
   throw new Error(
-    `Listening on ${host} needs --api-key (or PERDURE_API_KEY): anyone who can reach it could run work on it.`,
+    `Listening on ${host} needs --api-key (or PERDURE_API_KEY), or --jwt-issuer and --jwt-audience: ` +
+      'anyone who can reach it could run work on it.',
   );
 }
