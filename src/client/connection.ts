@@ -1,0 +1,151 @@
+import { toFailure } from '../domain/failure';
+import { quote } from '../domain/refusal';
+import { headerFault, urlFault } from '../sdk/http';
+import { withQuery, type Query } from './encode';
+import type { CallOptions, ClientOptions, InternalClientOptions } from './options';
+import { errorOfReply, invalidArgument, PerdureError, unexpectedReply } from './perdure-error';
+import { pause, retryAfterMs, unlessAborted, withinTimeout } from './waiting';
+
+const DEFAULT_ATTEMPTS = 5;
+const RETRY_DELAY_MS_MIN = 250;
+const RETRY_DELAY_MS_MAX = 5000;
+/** Well above a long poll. A connection that has died unnoticed would otherwise hold a call for minutes. */
+const REPLY_MS_MAX = 60_000;
+const NEVER_CONNECTED = new Set(['ECONNREFUSED', 'ENOTFOUND', 'EAI_AGAIN', 'UND_ERR_CONNECT_TIMEOUT']);
+
+export interface ApiRequest {
+  readonly method: 'GET' | 'POST' | 'DELETE';
+  /** A path under `/api/v1`, or a URL that the server handed out. */
+  readonly target: string | URL;
+  readonly query?: Query;
+  readonly body?: string;
+  /** Makes a POST safe to repeat. */
+  readonly idempotencyKey?: string;
+  /** Tries for as long as it takes, to outlast a restart of the server. */
+  readonly isPatient?: boolean;
+}
+
+export interface ApiReply {
+  readonly url: URL;
+  readonly status: number;
+  readonly headers: Headers;
+  readonly body: unknown;
+}
+
+interface Setback {
+  readonly error: PerdureError;
+  /** Whether the server is known to have done nothing. */
+  readonly isUntouched: boolean;
+  readonly retryAfterMs?: number;
+}
+
+/** Sends requests to the native API, with credentials, and repeats those that can do no harm. */
+export class Connection {
+  // Hidden from `console.log`, since it holds the credentials.
+  readonly #options: InternalClientOptions;
+  readonly baseUrl: URL;
+
+  constructor(options: ClientOptions) {
+    const { url, attempts = DEFAULT_ATTEMPTS, apiKey, token } = options;
+    const fault = urlFault(String(url));
+    if (fault) throw new TypeError(`The url of a PerdureClient ${fault}.`);
+    const { origin, pathname, username, password } = new URL(url);
+    if (username || password) throw new TypeError('The url of a PerdureClient cannot hold a login.');
+    if (apiKey !== undefined && token !== undefined)
+      throw new TypeError('A PerdureClient takes an apiKey or a token, not both.');
+    if (!(attempts >= 1)) throw new TypeError(`attempts must be at least 1, not ${attempts}.`);
+    this.baseUrl = new URL(`${origin}${pathname.replace(/\/$/, '')}/api/v1/`);
+    this.#options = options;
+  }
+
+  /** Resolves for a 2xx, and throws a `PerdureError` for anything else. */
+  send(request: ApiRequest, given: CallOptions = {}): Promise<ApiReply> {
+    const { method, target, query = {}, idempotencyKey, isPatient } = request;
+    const url = withQuery(typeof target === 'string' ? this.baseUrl.href + target : target, query);
+    const attempts = isPatient ? Infinity : (this.#options.attempts ?? DEFAULT_ATTEMPTS);
+    const isRepeatable = method === 'GET' || idempotencyKey !== undefined;
+    return withinTimeout(given, describe(method, url), async (options) => {
+      for (let attempt = 1; ; attempt++) {
+        const answer = await this.sendOnce(request, url, options);
+        if (!('error' in answer)) return answer;
+        const { error, isUntouched } = answer;
+        if (attempt >= attempts || !isPassing(error) || !(isRepeatable || isUntouched)) throw error;
+        await pause(answer.retryAfterMs ?? backoffMs(attempt), options.signal);
+      }
+    });
+  }
+
+  private async sendOnce(request: ApiRequest, url: URL, options: CallOptions): Promise<ApiReply | Setback> {
+    const { method, body } = request;
+    const called = describe(method, url);
+    const headers = await unlessAborted(this.headersFor(request, url, options), options.signal);
+    const { fetch: send = fetch, isInProcess } = this.#options;
+    const timeout = isInProcess ? undefined : REPLY_MS_MAX;
+    try {
+      return await withinTimeout({ ...options, timeout }, 'The reply', async ({ signal }) =>
+        // A redirect would take the credentials and the body to wherever it points.
+        readReply(await send(url.href, { method, headers, body, signal, redirect: 'manual' }), method, url),
+      );
+    } catch (error) {
+      options.signal?.throwIfAborted();
+      if (isInProcess || error instanceof PerdureError) throw error;
+      const failure = toFailure(error);
+      const { message, code = '' } = failure.cause ?? failure;
+      const details = { type: 'Resource', code: 'NO_REPLY', retryable: true } as const;
+      return {
+        error: new PerdureError(`${called} got no reply: ${message || code}`, details, { cause: error }),
+        isUntouched: NEVER_CONNECTED.has(code),
+      };
+    }
+  }
+
+  private async headersFor(
+    { body, idempotencyKey }: ApiRequest,
+    url: URL,
+    { correlationId }: CallOptions,
+  ): Promise<Record<string, string>> {
+    const { apiKey, token } = url.origin === this.baseUrl.origin ? this.#options : ({} as ClientOptions);
+    const bearer = apiKey ?? (typeof token === 'function' ? await token() : token);
+    const headers = {
+      ...(bearer !== undefined && { Authorization: `Bearer ${bearer}` }),
+      ...(body !== undefined && { 'Content-Type': 'application/json' }),
+      ...(idempotencyKey !== undefined && { 'Idempotency-Key': idempotencyKey }),
+      ...(correlationId !== undefined && { 'X-Correlation-ID': correlationId }),
+    };
+    for (const [name, value] of Object.entries(headers)) {
+      const fault = value.trim() === '' ? 'is blank' : headerFault(name, value);
+      if (fault) throw invalidArgument(`The header ${quote(name)} ${fault}.`);
+    }
+    return headers;
+  }
+}
+
+export async function readReply(response: Response, method: string, url: URL): Promise<ApiReply | Setback> {
+  const { status, headers } = response;
+  const text = await response.text();
+  if (!response.ok) {
+    const error = errorOfReply(describe(method, url), status, text);
+    return { error, isUntouched: status === 429, retryAfterMs: retryAfterMs(headers) };
+  }
+  try {
+    return { url, status, headers, body: text === '' ? undefined : JSON.parse(text) };
+  } catch {
+    throw unexpectedReply(describe(method, url), status, text);
+  }
+}
+
+/** Without the query, which may hold a signed code. */
+export function describe(method: string, { origin, pathname }: URL): string {
+  return `${method} ${origin}${pathname}`;
+}
+
+/** Told by its code: a workflow may fail for good with an error whose type is `TryAgain`. */
+function isPassing({ code, retryable }: PerdureError): boolean {
+  return retryable && ['OVERLOADED', 'UNAVAILABLE', 'NO_REPLY', 'UNEXPECTED_REPLY'].includes(code);
+}
+
+/** Spread out, so that the clients of a restarted server do not all come back at once. */
+function backoffMs(attempt: number): number {
+  const [chance = 0] = crypto.getRandomValues(new Uint8Array(1));
+  return Math.min(RETRY_DELAY_MS_MIN * 2 ** (attempt - 1), RETRY_DELAY_MS_MAX) * (0.75 + chance / 512);
+}

@@ -1,0 +1,36 @@
+// Users' values, made into parts of a request.
+import { toPayload } from '../domain/payload';
+import { quote, Refusal } from '../domain/refusal';
+import { invalidArgument } from './perdure-error';
+
+/** The server has its own limits. These only keep the check from running out of stack. */
+const LIMITS = { payloadBytesMax: Infinity, nestingLevelsMax: 1000 };
+
+/** Escapes each value, so that none can lead to another route. */
+export function path(fixed: TemplateStringsArray, ...values: readonly (string | number)[]): string {
+  return String.raw(fixed, ...values.map(toSegment));
+}
+
+function toSegment(value: string | number): string {
+  const text = String(value ?? '');
+  if (/^\.{0,2}$|\p{Cs}/u.test(text)) throw invalidArgument(`${quote(text)} cannot be a name or an id.`);
+  return encodeURIComponent(text);
+}
+
+/** Refuses what `JSON.stringify` would silently lose, such as a `Map`. */
+export function toBody(value: unknown, subject: string): string | undefined {
+  try {
+    return JSON.stringify(toPayload(value, subject, LIMITS));
+  } catch (error) {
+    throw error instanceof Refusal ? invalidArgument(error.message, error.code) : error;
+  }
+}
+
+export type Query = Readonly<Record<string, string | number | boolean | undefined>>;
+
+export function withQuery(base: string | URL, query: Query): URL {
+  const url = new URL(base);
+  for (const [name, value] of Object.entries(query))
+    if (value !== undefined) url.searchParams.set(name, String(value));
+  return url;
+}

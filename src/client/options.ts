@@ -1,0 +1,35 @@
+import type { Duration } from '../sdk/duration';
+
+export interface ClientOptions {
+  /** Where the API is served, such as `http://127.0.0.1:7071`. It may have a path. */
+  readonly url: string | URL;
+  readonly apiKey?: string;
+  /** A bearer token. A function is asked before each request, so that it can renew the token. */
+  readonly token?: string | (() => string | Promise<string>);
+  /** How often a request that is safe to repeat is sent in all. Default 5. */
+  readonly attempts?: number;
+  /** Default: the global `fetch`. */
+  readonly fetch?: (url: string, init: RequestInit) => Promise<Response>;
+}
+
+export interface InternalClientOptions extends ClientOptions {
+  /** There is no connection to lose, or to die unnoticed. */
+  readonly isInProcess?: boolean;
+}
+
+/** Giving up on a call leaves its instance running. */
+export interface CallOptions {
+  readonly signal?: AbortSignal;
+  /** For the whole call, retries and polls included, which then throws a `TimeoutError`. Default: none. */
+  readonly timeout?: Duration;
+  readonly correlationId?: string;
+}
+
+export interface StartOptions extends CallOptions {
+  /** Generated if absent. */
+  readonly id?: string;
+  /** The major version. Default: that of the definition or, for a name, the highest. */
+  readonly version?: number | string;
+  /** A start that repeats it gets the first one's instance. Generated if absent, to make retries safe. */
+  readonly idempotencyKey?: string;
+}

@@ -1,0 +1,132 @@
+import type { InstanceStatus } from '../domain/instance/state';
+import type { InstanceView } from '../domain/instance/view';
+import { quote } from '../domain/refusal';
+import { majorOf } from '../domain/version';
+import type { Recorded } from '../sdk/context';
+import { definitionOf, type Workflow } from '../sdk/workflow';
+import { awaitResult, placeOf } from './await-result';
+import { Connection, readReply, type ApiRequest } from './connection';
+import { path, toBody } from './encode';
+import { instanceHandle, type InstanceHandle } from './instance-handle';
+import type { CallOptions, ClientOptions, StartOptions } from './options';
+import { readItems } from './pages';
+import { invalidArgument } from './perdure-error';
+import { withinTimeout } from './waiting';
+
+type WorkflowClass<Input, Output> = abstract new (...dependencies: never[]) => {
+  run: (ctx: never, input: Input) => Output | Promise<Output>;
+};
+
+/** A definition, or the class of a `@Workflow()` provider. */
+export type TypedWorkflow<Input, Output> = Workflow<Input, Output> | WorkflowClass<Input, Output>;
+
+export type StartArguments<Input, Options = StartOptions> = undefined extends Input
+  ? [input?: NoInfer<Input>, options?: Options]
+  : [input: NoInfer<Input>, options?: Options];
+
+interface InstanceFilter {
+  readonly status?: InstanceStatus | readonly InstanceStatus[];
+  readonly workflow?: string | TypedWorkflow<never, unknown>;
+  readonly idPrefix?: string;
+  /** Any part of the title. */
+  readonly title?: string;
+  /** Bounds on the time of creation. */
+  readonly from?: Date;
+  readonly to?: Date;
+}
+
+/** Starts, follows and controls instances through the native API. */
+export class PerdureClient {
+  readonly #connection: Connection;
+
+  constructor(options: ClientOptions) {
+    this.#connection = new Connection(options);
+  }
+
+  /** Starts an instance and waits for its output, however long that takes. */
+  run<Input, Output>(
+    workflow: TypedWorkflow<Input, Output>,
+    ...rest: StartArguments<Input>
+  ): Promise<Recorded<Output>>;
+  run<Output = unknown>(workflow: string, input?: unknown, options?: StartOptions): Promise<Output>;
+  async run(workflow: string | object, input?: unknown, given: StartOptions = {}): Promise<unknown> {
+    return withinTimeout(given, `The workflow ${quote(identify(workflow).name)}`, async (options) =>
+      (await this.start(workflow as string, input, options)).result(options),
+    );
+  }
+
+  /** Resolves once the start is on disk. */
+  start<Input, Output>(
+    workflow: TypedWorkflow<Input, Output>,
+    ...rest: StartArguments<Input>
+  ): Promise<InstanceHandle<Recorded<Output>>>;
+  start<Output = unknown>(
+    workflow: string,
+    input?: unknown,
+    options?: StartOptions,
+  ): Promise<InstanceHandle<Output>>;
+  async start(
+    workflow: string | object,
+    input?: unknown,
+    options: StartOptions = {},
+  ): Promise<InstanceHandle> {
+    const request = startRequest(workflow, input, options);
+    const { idempotencyKey = crypto.randomUUID() } = options;
+    const place = placeOf(await this.#connection.send({ ...request, idempotencyKey }, options));
+    return instanceHandle(this.#connection, place.id, place);
+  }
+
+  /** The handle of an existing instance. `workflow` only gives the result its type. */
+  instance<Output>(id: string, workflow: TypedWorkflow<never, Output>): InstanceHandle<Recorded<Output>>;
+  instance<Output = unknown>(id: string): InstanceHandle<Output>;
+  instance(id: string): InstanceHandle {
+    return instanceHandle(this.#connection, id);
+  }
+
+  /** Newest first. A `timeout` counts for each page. */
+  list(filter: InstanceFilter = {}, options?: CallOptions): AsyncIterable<InstanceView> {
+    const { status, workflow, idPrefix, title, from, to } = filter;
+    const query = {
+      status: status?.toString(),
+      workflow: workflow && identify(workflow).name,
+      idPrefix,
+      title,
+      from: from?.toISOString(),
+      to: to?.toISOString(),
+    };
+    return readItems(this.#connection, 'instances', query, options);
+  }
+
+  /** The result behind the reply of a route that may postpone, such as a controller's that calls `respond`. */
+  async follow<Output = unknown>(response: Response, options: CallOptions = {}): Promise<Output> {
+    const url = new URL(response.url, this.#connection.baseUrl);
+    const reply = await readReply(response, 'The request to', url);
+    if ('error' in reply) throw reply.error;
+    return (
+      reply.status === 202 ? awaitResult(this.#connection, placeOf(reply), options) : reply.body
+    ) as Output;
+  }
+}
+
+export function startRequest(
+  workflow: string | object,
+  input: unknown,
+  { id, version }: Pick<StartOptions, 'id' | 'version'>,
+): ApiRequest & { readonly target: string } {
+  const { name, major } = identify(workflow);
+  // The server reads an empty id as none.
+  if (id === '') throw invalidArgument('The instance id must not be blank.');
+  return {
+    method: 'POST',
+    target: path`workflows/${name}/instances`,
+    query: { id, version: version ?? major },
+    body: toBody(input, `The input of workflow ${quote(name)}`),
+  };
+}
+
+function identify(workflow: string | object): { name: string; major?: number } {
+  if (typeof workflow === 'string') return { name: workflow };
+  const definition = definitionOf(workflow);
+  if (definition) return { name: definition.name, major: majorOf(definition.version) };
+  throw new TypeError('A workflow is given as its name, what workflow() returns, or a @Workflow() class.');
+}

@@ -1,0 +1,67 @@
+import { classifyReply, type ErrorType } from '../domain/error-types';
+import { fieldInAnyCase, type Json } from '../domain/json';
+import { quote } from '../domain/refusal';
+
+type Details = Pick<PerdureError, 'type' | 'code'> & Partial<Omit<PerdureError, keyof Error>>;
+
+/** A request was refused or got no reply, or the instance that it asked about did not complete. */
+export class PerdureError extends Error {
+  override readonly name: string = 'PerdureError';
+  declare readonly type: ErrorType;
+  /** Such as `INVALID_INPUT`, `INSTANCE_FAILED` or `NO_REPLY`. */
+  declare readonly code: string;
+  /** Absent when no error reply came. */
+  declare readonly status?: number;
+  /** Whether the same request may succeed later. */
+  declare readonly retryable: boolean;
+  declare readonly friendlyMessage?: string;
+  declare readonly correlationId?: string;
+  /** The instance whose result was asked for. */
+  declare readonly instanceId?: string;
+
+  constructor(message: string, details: Details, options?: { readonly cause?: unknown }) {
+    super(message, options);
+    Object.assign(this, { retryable: false }, details);
+  }
+}
+
+export function invalidArgument(message: string, code: string = 'INVALID_INPUT'): PerdureError {
+  return new PerdureError(message, { type: 'ServiceContract', code });
+}
+
+/** Reads the Nexus error body. Any other reply is from something in between, or from another server. */
+export function errorOfReply(called: string, status: number, text: string): PerdureError {
+  const body = parseOrNull(text);
+  // The edge answers with 401, 404, 413 and 429 for types whose own status is 400 or 500.
+  const stated = [status, 400, 500].map((as) => classifyReply(as, body)).find(({ isStated }) => isStated);
+  if (!stated) return unexpectedReply(called, status, text);
+  const { type, code = 'UNKNOWN', retryable, friendlyMessage, technicalMessage } = stated;
+  const correlationId = fieldInAnyCase(body, 'correlationid');
+  return new PerdureError(technicalMessage ?? `${called} was answered with ${status}.`, {
+    type,
+    code,
+    status,
+    retryable,
+    ...(friendlyMessage !== undefined && { friendlyMessage }),
+    ...(typeof correlationId === 'string' && { correlationId }),
+  });
+}
+
+export function unexpectedReply(called: string, status: number, text: string): PerdureError {
+  const { type, retryable } = classifyReply(status < 300 ? 502 : status, null);
+  return new PerdureError(`${called} got a ${status} reply that is not Perdure's: ${quote(text)}`, {
+    type,
+    code: 'UNEXPECTED_REPLY',
+    status,
+    // A load balancer says 502 while the node behind it restarts.
+    retryable: retryable || status === 502,
+  });
+}
+
+function parseOrNull(text: string): Json {
+  try {
+    return JSON.parse(text) as Json;
+  } catch {
+    return null;
+  }
+}
