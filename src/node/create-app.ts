@@ -1,6 +1,6 @@
 import 'reflect-metadata';
 import { Module } from '@nestjs/common';
-import { NestFactory } from '@nestjs/core';
+import { NestFactoryStatic } from '@nestjs/core/nest-factory';
 import type { NestFastifyApplication } from '@nestjs/platform-fastify';
 import { DocumentBuilder, SwaggerModule } from '@nestjs/swagger';
 import { ApiModule } from '../api/api.module';
@@ -12,6 +12,7 @@ import { HttpModule } from '../http/http.module';
 import { SignedUrls } from '../http/signed-urls';
 import { FEATURE_MODULES } from './features';
 import { packageVersion } from './package-version';
+import { bootUnnoticed } from './unnoticed';
 
 @Module({})
 class AppModule {}
@@ -24,18 +25,17 @@ export async function createApp(parts: EngineParts, settings: HttpSettings): Pro
     ApiModule,
     ...FEATURE_MODULES,
   ];
-  const app = await NestFactory.create<NestFastifyApplication>(
-    { module: AppModule, imports },
-    createAdapter(parts.environment),
-    {
-      logger: false,
-      bodyParser: false,
-      abortOnError: false,
-    },
-  );
-  installEdge(app, parts.environment);
-  installDocs(app);
-  await app.init();
+  const app = await bootUnnoticed(async () => {
+    // The shared factory would keep these options for the next app.
+    const app = await new NestFactoryStatic().create<NestFastifyApplication>(
+      { module: AppModule, imports },
+      createAdapter(parts.environment),
+      { bodyParser: false, abortOnError: false },
+    );
+    installEdge(app, parts.environment);
+    installDocs(app);
+    return app.init();
+  });
   await app.get(SignedUrls).loadSecret();
   return app;
 }
@@ -47,8 +47,8 @@ function installDocs(app: NestFastifyApplication): void {
     .setVersion(packageVersion())
     .addBearerAuth({
       type: 'http',
-      bearerFormat: 'API key',
-      description: 'Needed when the server has an --api-key.',
+      bearerFormat: 'API key or JWT',
+      description: 'The API key or a JWT, when the server is set to ask for one.',
     })
     .addSecurityRequirements('bearer')
     .build();

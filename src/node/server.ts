@@ -1,111 +1,29 @@
 import type { AddressInfo } from 'node:net';
-import type { NestFastifyApplication } from '@nestjs/platform-fastify';
-import type { Clock } from '../domain/clock';
-import { messageOf } from '../domain/failure';
-import { DEFAULT_LIMITS, type Limits } from '../domain/limits';
-import { Engine } from '../engine/engine';
-import type { Environment } from '../engine/environment';
-import { Ids, secureRandomHex, type RandomHex } from '../engine/ids';
-import { WorkflowRegistry } from '../engine/instances/workflow-registry';
-import type { Logger } from '../engine/logger';
-import { AddressGuard } from '../engine/outbound/address-guard';
-import { OutboundHttp, type Network } from '../engine/outbound/outbound-http';
-import { systemClock } from '../engine/system-clock';
-import { assertGuarded, type HttpSettings } from '../http/http-settings';
-import { Projections } from '../projections/projections';
-import { assertNoUnfinishedCopy } from '../store/copy-store';
-import type { NodeStore } from '../store/open-store';
-import { createApp } from './create-app';
-import { SERVER_DEFAULTS } from './defaults';
-import { FEATURE_WORKFLOWS } from './features';
+import { Logger as NestLogger } from '@nestjs/common';
+import { assertGuarded } from '../http/http-settings';
+import { urlHost } from './listening-url';
+import { openNode, type NodeOptions, type RunningNode } from './open-node';
 
-/** For replies still on their way once the engine has stopped. */
-const CONNECTION_GRACE_MS = 1000;
-
-export interface ServerOptions extends HttpSettings {
+export interface ServerOptions extends NodeOptions {
   readonly host: string;
   readonly port: number;
-  readonly openStore: () => Promise<NodeStore>;
-  readonly workflows: readonly object[];
-  readonly logger: Logger;
-  readonly limits?: Partial<Limits>;
-  readonly auditKey?: string;
-  readonly outboundAllow?: readonly string[];
-  readonly outboundDeny?: readonly string[];
-  readonly cachedInstancesMax?: number;
-  readonly drainMs?: number;
-  readonly retentionMs?: number;
-  readonly clock?: Clock;
-  readonly randomHex?: RandomHex;
-  readonly network?: Network;
 }
 
-export interface Server {
+export interface Server extends RunningNode {
   readonly url: string;
-  readonly app: NestFastifyApplication;
-  stop(): Promise<void>;
 }
 
-/** Opens one node's parts in order, and closes them in reverse, also if one fails to open. */
+/** A node that has the process to itself, and a port of its own. */
 export async function startServer(options: ServerOptions): Promise<Server> {
-  const { host, port, logger, clock = systemClock } = options;
+  const { host, port } = options;
   assertGuarded(host, options);
-  const registry = new WorkflowRegistry([...FEATURE_WORKFLOWS, ...options.workflows]);
-  const guard = new AddressGuard({ allow: options.outboundAllow, deny: options.outboundDeny });
-
-  const closers: (() => unknown)[] = [];
-  const stop = async (): Promise<void> => {
-    for (const close of closers.splice(0).reverse()) await close();
-  };
-  try {
-    const nodeStore = await options.openStore();
-    const { store, projectionsFile } = nodeStore;
-    closers.push(() => nodeStore.close());
-    await assertNoUnfinishedCopy(store);
-    const onError = (error: unknown): void =>
-      logger.error({ error: messageOf(error) }, 'The read models fell behind');
-    const projections = await Projections.open({ file: projectionsFile, store, clock, onError });
-    closers.push(() => projections.close());
-    const outbound = new OutboundHttp(guard, options.network);
-    closers.push(() => outbound.close());
-
-    const environment = environmentOf(options, nodeStore, clock);
-    const app = await createApp({ environment, projections, registry, outbound }, options);
-    closers.push(() => closeApp(app));
-    const engine = app.get(Engine);
-    // The port comes first: a node that cannot have it must not take work.
+  NestLogger.overrideLogger(false);
+  let url = '';
+  // The port comes first: a node that cannot have it must not take work.
+  const node = await openNode(options, async (app) => {
     await app.listen(port, host);
-    closers.push(() => engine.stop());
-    await engine.start();
-
     const bound = app.getHttpServer().address() as AddressInfo;
-    return { url: `http://${host.includes(':') ? `[${host}]` : host}:${bound.port}`, app, stop };
-  } catch (error) {
-    await stop();
-    throw error;
-  }
-}
-
-function environmentOf(options: ServerOptions, { store, seat }: NodeStore, clock: Clock): Environment {
-  return {
-    store,
-    seat,
-    clock,
-    ids: new Ids(clock, options.randomHex ?? secureRandomHex),
-    logger: options.logger,
-    limits: { ...DEFAULT_LIMITS, ...options.limits },
-    retentionMs: options.retentionMs,
-    auditKey: options.auditKey,
-    cachedInstancesMax: options.cachedInstancesMax ?? SERVER_DEFAULTS.cachedInstancesMax,
-    drainMs: options.drainMs ?? SERVER_DEFAULTS.drainSeconds * 1000,
-  };
-}
-
-async function closeApp(app: NestFastifyApplication): Promise<void> {
-  const http = app.getHttpServer();
-  const deadline = setTimeout(() => http.closeAllConnections(), CONNECTION_GRACE_MS);
-  // Lets the replies that the engine's stop released be written, so that their connections count as idle.
-  await new Promise(setImmediate);
-  await app.close();
-  clearTimeout(deadline);
+    url = `http://${urlHost(host)}:${bound.port}`;
+  });
+  return { ...node, url };
 }
