@@ -2,7 +2,11 @@ const common = {
   testEnvironment: 'node',
   roots: ['<rootDir>/test'],
   transform: { '\\.ts$': ['ts-jest', { tsconfig: '<rootDir>/test/tsconfig.json' }] },
-  moduleNameMapper: { '^perdure$': '<rootDir>/src/index.ts', '^(\\..*-store)\\.js$': '$1' },
+  moduleNameMapper: {
+    '^perdure$': '<rootDir>/src/index.ts',
+    '^perdure/(nest|testing)$': '<rootDir>/src/$1/index.ts',
+    '^(\\..*-(store|checker))\\.js$': '$1',
+  },
   setupFilesAfterEnv: ['<rootDir>/test/support/cleanup.ts'],
 };
 
@@ -31,5 +35,11 @@ module.exports = {
       globals: { STORE_KIND: kind },
       testMatch: [...ON_EVERY_STORE, ...ON_SHARED_STORES],
     })),
+    {
+      ...common,
+      displayName: 'memory',
+      globals: { STORE_KIND: 'memory' },
+      testMatch: ['<rootDir>/test/store/conformance.test.ts'],
+    },
   ],
 };

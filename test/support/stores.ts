@@ -1,5 +1,7 @@
 import { randomBytes } from 'node:crypto';
 import path from 'node:path';
+import { noStoreAt } from '../../src/store/event-store';
+import { MemoryContents, MemoryStore } from '../../src/store/memory/memory-store';
 import { openStore } from '../../src/store/open-store';
 import { afterTest, temporaryDirectory } from './cleanup';
 
@@ -11,6 +13,7 @@ export const STORE_KIND = globalThis.STORE_KIND ?? 'sqlite';
 /** An empty store. EventStoreDB is the test double, unless PERDURE_TEST_ESDB_URL names a real server. */
 export async function newStoreUrl(kind = STORE_KIND) {
   const name = `test${randomBytes(8).toString('hex')}`;
+  if (kind === 'memory') return `memory:${name}`;
   if (kind === 'sqlite') return `sqlite:${path.join(temporaryDirectory(), 'events.db')}`;
   if (kind === 'postgres') return `${process.env.PERDURE_TEST_POSTGRES_URL}?schema=${name}`;
   const url =
@@ -18,8 +21,17 @@ export async function newStoreUrl(kind = STORE_KIND) {
   return `${url}${url.includes('?') ? '&' : '?'}streamPrefix=${name}`;
 }
 
+const memories = new Map();
+
+/** The store of `perdure/testing` has no URL of its own, and is given one here so that it can be reopened. */
+function openMemory(url, options) {
+  if (!memories.has(url) && options?.mustExist) throw noStoreAt(url);
+  if (!memories.has(url)) memories.set(url, new MemoryContents());
+  return new MemoryStore(memories.get(url), options);
+}
+
 export async function openTestStore(url, options?) {
-  const store = await openStore(url, options);
+  const store = url.startsWith('memory:') ? openMemory(url, options) : await openStore(url, options);
   afterTest(() => store.close());
   return store;
 }

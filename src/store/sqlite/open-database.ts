@@ -8,10 +8,13 @@ export type Statement<Parameters extends unknown[], Row = unknown> = BetterSqlit
 /** With a bare `LIMIT ?`, SQLite plans the statement anew each time it runs. */
 export const LIMIT = 'LIMIT CAST(? AS INTEGER)';
 
+/** SQLite's name for a database that has no file. */
+export const IN_MEMORY = ':memory:';
+
 /** Opens or creates a database that only its owner can read, since events hold users' credentials. */
 export function openDatabase(file: string, options?: BetterSqlite3.Options): Database {
   // Closing any descriptor of a file drops this process's locks on it, so an existing file is left alone.
-  if (!fs.existsSync(file)) fs.writeFileSync(file, '', { mode: 0o600, flag: 'a' });
+  if (file !== IN_MEMORY && !fs.existsSync(file)) fs.writeFileSync(file, '', { mode: 0o600, flag: 'a' });
   try {
     // eslint-disable-next-line @typescript-eslint/no-require-imports -- loaded late, so that a missing binary can be explained
     const Driver = require('better-sqlite3') as typeof BetterSqlite3;

@@ -1,0 +1,122 @@
+import { quote } from '../domain/refusal';
+import { AddressGuard, CallRefusedError } from '../engine/outbound/address-guard';
+import { OutboundHttp, type Reply, type SendOptions } from '../engine/outbound/outbound-http';
+import type { OutboundRequest } from '../engine/outbound/outbound-request';
+import { toMilliseconds, type Duration } from '../sdk/duration';
+import type { Activity } from './activity';
+
+export interface StubbedRequest {
+  readonly method: string;
+  readonly url: string;
+  /** Names are in lower case. */
+  readonly headers: Readonly<Record<string, string>>;
+  /** Parsed if it was sent as JSON. */
+  readonly body: unknown;
+}
+
+export interface StubbedReply {
+  /** Default 200. */
+  readonly status?: number;
+  readonly headers?: Readonly<Record<string, string>>;
+  /** A string is sent as it is; anything else is sent as JSON. */
+  readonly body?: unknown;
+  /** The virtual time that the reply takes. */
+  readonly delay?: Duration;
+}
+
+/** A function that throws is a call that got no reply. */
+export type HttpStub = StubbedReply | ((request: StubbedRequest) => StubbedReply | Promise<StubbedReply>);
+
+interface Route {
+  matches(method: string, url: URL): boolean;
+  readonly stub: HttpStub;
+}
+
+/** Answers `ctx.http` in place of the network. Retries, polls and the reading of replies stay the engine's. */
+export class HttpStubs extends OutboundHttp {
+  /** The newest first, so that a test can override its suite. */
+  private readonly routes: Route[] = [];
+
+  constructor(
+    private readonly activity: Activity,
+    private readonly mayUseNetwork: boolean,
+  ) {
+    super(new AddressGuard());
+  }
+
+  add(pattern: string | RegExp, stub: HttpStub): void {
+    if (typeof stub !== 'function') assertReply(stub);
+    this.routes.unshift({ matches: matcherOf(pattern), stub });
+  }
+
+  override send(request: OutboundRequest, options: SendOptions): Promise<Reply> {
+    const { method, url } = request;
+    const stub = this.routes.find((route) => route.matches(method, url))?.stub;
+    const about = { what: `the call ${method} ${url.href}`, signal: options.signal };
+    return this.activity.track(about, async (sleep) => {
+      if (!stub && this.mayUseNetwork) return super.send(request, options);
+      if (!stub)
+        throw new CallRefusedError('no stub matches it. Add one with stubHttp, or set network: true');
+      const reply = typeof stub === 'function' ? await stub(toStubbedRequest(request)) : stub;
+      assertReply(reply);
+      if (reply.delay !== undefined) await sleep(toMilliseconds(reply.delay, 'delay'));
+      return toReply(url, reply, options.bodyBytesMax);
+    });
+  }
+}
+
+/** Text is a URL, perhaps after a method, in which `*` is anything. With no `?` of its own it takes any query. */
+function matcherOf(pattern: string | RegExp): Route['matches'] {
+  if (typeof pattern !== 'string') return (method, url) => `${method} ${url.href}`.search(pattern) >= 0;
+  const [, wanted, target] = /^(?:([a-z]+) +)?((?:https?:\/\/|\*)\S*)$/i.exec(pattern) ?? [];
+  if (!target)
+    throw new TypeError(`A pattern is like 'POST https://example.com/orders/*', not ${quote(pattern)}.`);
+  const parts = target.split('*').map((part) => part.replace(/[^\w]/g, '\\$&'));
+  const expression = new RegExp(`^${parts.join('.*')}/?$`);
+  return (method, url) =>
+    (wanted?.toUpperCase() ?? method) === method &&
+    [url.href, url.origin + url.pathname].some((text) => expression.test(text));
+}
+
+/** Catches a body that is given bare, which would otherwise be an empty 200. */
+function assertReply(reply: StubbedReply): void {
+  const isReply =
+    typeof reply === 'object' &&
+    reply !== null &&
+    typeof (reply.status ?? 200) === 'number' &&
+    Object.keys(reply).every((key) => ['status', 'headers', 'body', 'delay'].includes(key));
+  if (!isReply)
+    throw new CallRefusedError('an HTTP stub must give { status, headers, body, delay }, or some of them');
+}
+
+function toStubbedRequest({ method, url, headers: given, body: bytes }: OutboundRequest): StubbedRequest {
+  const headers = lowerCased(given);
+  const text = bytes?.toString();
+  const isJson = text !== undefined && /json/i.test(headers['content-type'] ?? '');
+  return { method, url: url.href, headers, body: isJson ? parseOrKeep(text) : text };
+}
+
+function parseOrKeep(text: string): unknown {
+  try {
+    return JSON.parse(text);
+  } catch {
+    return text;
+  }
+}
+
+function toReply(url: URL, { status = 200, headers = {}, body }: StubbedReply, bytesMax: number): Reply {
+  const isJson = body !== undefined && typeof body !== 'string';
+  const bytes = Buffer.from(isJson ? JSON.stringify(body) : (body ?? ''));
+  return {
+    url,
+    status,
+    headers: { ...(isJson && { 'content-type': 'application/json' }), ...lowerCased(headers) },
+    bytes: bytes.length > bytesMax ? undefined : bytes,
+  };
+}
+
+function lowerCased(headers: OutboundRequest['headers']): Record<string, string> {
+  return Object.fromEntries(
+    Object.entries(headers).map(([name, value]) => [name.toLowerCase(), [value].flat().join(', ')]),
+  );
+}

@@ -1,0 +1,46 @@
+import { quote } from '../domain/refusal';
+import type { StepContext } from '../sdk/context';
+import { toMilliseconds, type Duration } from '../sdk/duration';
+import type { FunctionWork } from '../sdk/step-work';
+import type { Activity } from './activity';
+
+export interface StubbedStep extends StepContext {
+  readonly instanceId: string;
+  /** Makes the step take this much virtual time, as to test a timeout or a race. */
+  sleep(duration: Duration): Promise<void>;
+  /** Runs the step's own function. */
+  original(): unknown;
+}
+
+export type StepStub = (step: StubbedStep) => unknown;
+
+/** Stands around every step's function: to replace it, and to know that it is running. */
+export class StepStubs {
+  private readonly byName = new Map<string, StepStub>();
+
+  constructor(private readonly activity: Activity) {}
+
+  add(name: string, stub: StepStub): void {
+    if (typeof stub !== 'function')
+      throw new TypeError(`The stub of step ${quote(name)} must be a function, such as () => result.`);
+    this.byName.set(name, stub);
+  }
+
+  readonly stubOf = ({ name, run }: FunctionWork, instanceId: string): FunctionWork['run'] => {
+    const stub = this.byName.get(name);
+    const what = `the step ${quote(name)} of ${quote(instanceId)}`;
+    return (step) =>
+      this.activity.track({ what, instanceId, signal: step.signal }, (sleep) => {
+        if (!stub) return run(step);
+        const { idempotencyKey, attempt, signal } = step;
+        return stub({
+          idempotencyKey,
+          attempt,
+          signal,
+          instanceId,
+          sleep: (duration) => sleep(toMilliseconds(duration, 'sleep')),
+          original: () => run(step),
+        });
+      });
+  };
+}

@@ -1,0 +1,151 @@
+import { quote } from '../domain/refusal';
+import { hasStopped } from '../engine/instances/result-waiters';
+import { inject } from '../node/inject';
+import { openNode, type RunningNode } from '../node/open-node';
+import { toServed } from '../node/user-workflows';
+import { Projections } from '../projections/projections';
+import { toMilliseconds, type Duration } from '../sdk/duration';
+import { openMemoryStore } from '../store/memory/memory-store';
+import { Activity } from './activity';
+import { HttpStubs } from './http-stubs';
+import { StepStubs } from './step-stubs';
+import { TimeSkipper, type Goal } from './time-skipper';
+import { VirtualClock } from './virtual-clock';
+import { systemClock } from '../engine/system-clock';
+
+/** Under a top-level domain that never resolves. */
+export const TEST_URL = 'http://perdure.invalid';
+
+/** Under the 5 seconds at which Jest and Vitest end a test without saying what it waited for. */
+const DEFAULT_PATIENCE_MS = 4000;
+const RESULT_PATH = /^\/api\/v1\/instances\/([^/]+)\/result$/;
+const ignore = (): void => undefined;
+
+export interface TestEngineOptions {
+  /** What `perdure serve` would be given, children and entities included, and instances of `@Workflow()` classes. */
+  readonly workflows: readonly object[];
+  /** Where virtual time begins. Default: the real time. */
+  readonly now?: Date;
+  /** Whether the code is replayed from the top after every event, to expose what is not deterministic. Default true. */
+  readonly replay?: boolean;
+  /** Whether a `ctx.http` that no stub matches is really sent. Default false. */
+  readonly network?: boolean;
+  /** The real time after which one wait gives up, and says what was holding it. Default 4 seconds. */
+  readonly patience?: Duration;
+}
+
+/** A whole node in memory, with virtual time and stubs around it. It boots at the first request. */
+export class TestBench {
+  readonly clock: VirtualClock;
+  readonly activity: Activity;
+  readonly steps: StepStubs;
+  readonly http: HttpStubs;
+  private readonly workflows: readonly object[];
+  private readonly patienceMs: number;
+  private booting?: Promise<{ node: RunningNode; skipper: TimeSkipper }>;
+  private closing?: Promise<void>;
+
+  constructor(private readonly options: TestEngineOptions) {
+    const {
+      workflows,
+      now,
+      network = false,
+      patience = DEFAULT_PATIENCE_MS,
+    } = Object(options) as TestEngineOptions;
+    if (!Array.isArray(workflows)) throw new TypeError('A TestEngine takes { workflows: [...] }.');
+    this.workflows = toServed(workflows);
+    this.patienceMs = toMilliseconds(patience, 'patience');
+    this.clock = new VirtualClock(now === undefined ? systemClock.nowMs() : timeOf(now, 'now'));
+    this.activity = new Activity(this.clock);
+    this.steps = new StepStubs(this.activity);
+    this.http = new HttpStubs(this.activity, network);
+  }
+
+  /** A read first lets the engine catch up. A wait for a result skips time until there is one. */
+  async fetch(url: string, init: RequestInit): Promise<Response> {
+    const { node, skipper } = await this.boot();
+    const target = new URL(url);
+    if (init.method === 'GET') {
+      const awaitedId = RESULT_PATH.exec(target.pathname)?.[1];
+      const goal = awaitedId
+        ? resultOf(decodeURIComponent(awaitedId), node.app.get(Projections))
+        : { failure: 'The engine did not catch up', isReached: () => true };
+      await skipper.until(goal, init.signal);
+      target.searchParams.delete('wait');
+    }
+    skipper.requestCount += 1;
+    return inject(node.app, target.href, init).finally(() => (skipper.requestCount -= 1));
+  }
+
+  async advanceTo(timeMs: number): Promise<void> {
+    const { skipper } = await this.boot();
+    const cancel = this.clock.setTimer(timeMs - this.clock.nowMs(), ignore, true);
+    const isReached = (isIdle: boolean): boolean => isIdle && this.clock.nowMs() >= timeMs;
+    await skipper.until({ failure: 'Time did not advance', isReached }).finally(cancel);
+  }
+
+  schedule(timeMs: number, action: () => unknown): void {
+    const run = (): void => {
+      const what = `the action at ${new Date(timeMs).toISOString()}`;
+      this.activity.track({ what }, action).catch((error: unknown) => this.interrupt(error));
+    };
+    this.clock.setTimer(timeMs - this.clock.nowMs(), run, true);
+  }
+
+  close(): Promise<void> {
+    return (this.closing ??= this.stop());
+  }
+
+  private async stop(): Promise<void> {
+    const booted = await this.booting?.catch(ignore);
+    booted?.skipper.interrupt(closedError());
+    await booted?.node.stop();
+  }
+
+  private interrupt(error: unknown): void {
+    this.booting?.then(({ skipper }) => skipper.interrupt(error), ignore);
+  }
+
+  private async boot(): Promise<{ node: RunningNode; skipper: TimeSkipper }> {
+    if (this.closing) throw closedError();
+    if ([setImmediate, setTimeout].some((timer) => 'clock' in timer))
+      throw new Error('A TestEngine has its own clock, and needs real timers. Turn the fake ones off.');
+    return (this.booting ??= openNode(
+      {
+        openStore: openMemoryStore,
+        workflows: this.workflows,
+        clock: this.clock,
+        logger: { debug: ignore, info: ignore, warn: ignore, error: ignore },
+        publicUrl: TEST_URL,
+        cachedInstancesMax: this.options.replay === false ? undefined : 0,
+        drainMs: 0,
+        stubOf: this.steps.stubOf,
+        outbound: this.http,
+      },
+      ignore,
+    ).then((node) => ({
+      node,
+      skipper: new TimeSkipper(node.app, this.clock, this.activity, this.patienceMs),
+    })));
+  }
+}
+
+export function timeOf(date: Date, subject: string): number {
+  const timeMs = typeof date?.getTime === 'function' ? date.getTime() : NaN;
+  if (Number.isNaN(timeMs)) throw new TypeError(`${subject} must be a valid Date.`);
+  return timeMs;
+}
+
+function resultOf(id: string, projections: Projections): Goal {
+  return {
+    failure: `Instance ${quote(id)} did not finish`,
+    isReached: () => {
+      const run = projections.find(id)?.run;
+      return !run || hasStopped(run);
+    },
+  };
+}
+
+function closedError(): Error {
+  return new Error('The TestEngine is closed.');
+}
