@@ -1,9 +1,12 @@
 // Whatever is exported here is promised for good. Nothing here may load Nest or a database driver.
-export type { StepContext, StepOptions, WorkflowContext } from './sdk/context';
+export { alertHook, type Alert } from './sdk/alerts';
+export type { StepContext, WorkflowContext } from './sdk/context';
 export type { Duration } from './sdk/duration';
+export { entity, type Entity, type EntityContext } from './sdk/entity';
 export { CanceledError, HttpError, ServiceError, TimeoutError } from './sdk/errors';
 export type { HttpRequest, HttpResponse } from './sdk/http';
 export type { RetryPolicy } from './sdk/retry-policy';
+export type { StepOptions } from './sdk/step-policy';
 export { workflow, type Workflow, type WorkflowOptions } from './sdk/workflow';
 export * from './sdk/automation';
 export * from './client';

@@ -1,10 +1,14 @@
 import { Module } from '@nestjs/common';
 import { DurableCommandsController } from './durable/durable-commands.controller';
+import { DurableEntitiesController } from './durable/durable-entities.controller';
 import { DurableQueriesController } from './durable/durable-queries.controller';
 import { DurableStartsController } from './durable/durable-starts.controller';
+import { CallbacksController } from './native/callbacks.controller';
+import { EntitiesController } from './native/entities.controller';
 import { InstanceCommandsController } from './native/instance-commands.controller';
 import { InstanceQueriesController } from './native/instance-queries.controller';
-import { ResultReplies } from './native/result-replies';
+import { SlotsController } from './native/slots.controller';
+import { StepsController } from './native/steps.controller';
 import { WorkflowsController } from './native/workflows.controller';
 
 @Module({
@@ -12,10 +16,14 @@ import { WorkflowsController } from './native/workflows.controller';
     WorkflowsController,
     InstanceQueriesController,
     InstanceCommandsController,
+    StepsController,
+    CallbacksController,
+    EntitiesController,
+    SlotsController,
     DurableStartsController,
     DurableQueriesController,
     DurableCommandsController,
+    DurableEntitiesController,
   ],
-  providers: [ResultReplies],
 })
 export class ApiModule {}

@@ -1,29 +1,42 @@
 import fs from 'node:fs';
 import path from 'node:path';
+import * as classTransformer from 'class-transformer';
+import * as classValidator from 'class-validator';
 import { createJiti } from 'jiti';
 import { messageOf } from '../domain/failure';
+import { ALERT_WORKFLOW } from '../domain/instance/alerts';
+import { RESERVED_NAME_PREFIX } from '../engine/instances/workflow-registry';
 import * as perdure from '../index';
+import { entityDefinitionOf } from '../sdk/entity';
 import { definitionOf } from '../sdk/workflow';
 
 type Jiti = ReturnType<typeof createJiti>;
 
-const RESERVED_PREFIX = 'perdure.';
-
-/** Every workflow that these modules export. They may be TypeScript, ES modules or CommonJS. */
+/** Every workflow and entity that these modules export. They may be TypeScript, ES modules or CommonJS. */
 export async function loadWorkflows(files: readonly string[]): Promise<object[]> {
-  // Their "perdure" is the one that is running, so a lone file needs no node_modules beside it.
-  const jiti = createJiti(__filename, { virtualModules: { perdure }, fsCache: false, interopDefault: false });
+  // Their "perdure" is the one that is running, so a lone file needs no node_modules beside it. An input class must be
+  // decorated by the same class-transformer that reads it.
+  const virtualModules = {
+    perdure,
+    'class-transformer': classTransformer,
+    'class-validator': classValidator,
+  };
+  const jiti = createJiti(__filename, { virtualModules, fsCache: false, interopDefault: false });
   const workflows = new Set<object>();
   for (const file of files) {
     const found = workflowsIn(await load(jiti, file));
     if (found.length === 0)
-      throw new Error(`${file} exports no workflow. Write: export const name = workflow(...).`);
+      throw new Error(`${file} exports no workflow or entity. Write: export const name = workflow(...).`);
     const reserved = found
       .map(definitionOf)
-      .find((definition) => definition?.name.toLowerCase().startsWith(RESERVED_PREFIX));
+      .find(
+        (definition) =>
+          definition?.name !== ALERT_WORKFLOW &&
+          definition?.name.toLowerCase().startsWith(RESERVED_NAME_PREFIX),
+      );
     if (reserved)
       throw new Error(
-        `${file} has the workflow ${reserved.name}, but names that begin "${RESERVED_PREFIX}" are reserved.`,
+        `${file} has the workflow ${reserved.name}, but names that begin "${RESERVED_NAME_PREFIX}" are reserved.`,
       );
     for (const workflow of found) workflows.add(workflow);
   }
@@ -56,5 +69,8 @@ function workflowsIn(exported: unknown): object[] {
     value,
     ...(Object.values(Object(value) as object) as unknown[]),
   ]);
-  return candidates.filter((candidate): candidate is object => definitionOf(candidate) !== undefined);
+  return candidates.filter(
+    (candidate): candidate is object =>
+      (definitionOf(candidate) ?? entityDefinitionOf(candidate)) !== undefined,
+  );
 }

@@ -39,8 +39,3 @@ export interface Decider<State, Command, Event extends Fact> {
 export function streamName({ category }: { readonly category: string }, id: string): string {
   return `${category}-${id}`;
 }
-
-/** The id in a stream's name, if the stream is of this decider's category. */
-export function idOfStream({ category }: { readonly category: string }, stream: string): string | undefined {
-  return stream.startsWith(`${category}-`) ? stream.slice(category.length + 1) : undefined;
-}

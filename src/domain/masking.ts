@@ -35,7 +35,7 @@ function mask(value: Json, isHeaders: boolean): Json {
     Object.entries(value).map(([key, item]) => {
       const isSecret = isHeaders
         ? isSecretName(key)
-        : /^(proxy-)?authorization$/i.test(key) && typeof item === 'string';
+        : /^((proxy-)?authorization|reentryToken)$/i.test(key) && typeof item === 'string';
       if (!isSecret) return [key, mask(item, /headers$/i.test(key))];
       return [key, Array.isArray(item) ? item.map(() => MASK) : MASK];
     }),

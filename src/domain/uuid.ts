@@ -1,6 +1,13 @@
+import { hash } from 'node:crypto';
+
 /** A version 7 UUID, from a time and at least 19 random hex digits. */
 export function timeOrderedUuid(timeMs: number, randomHex: string): string {
   const time = Math.floor(timeMs).toString(16).padStart(12, '0');
   const variant = '89ab'.charAt(parseInt(randomHex.charAt(3), 16) % 4);
   return `${time.slice(0, 8)}-${time.slice(8)}-7${randomHex.slice(0, 3)}-${variant}${randomHex.slice(4, 7)}-${randomHex.slice(7, 19)}`;
+}
+
+/** Always the same for one name. It has the time of the UUID that the name begins with. */
+export function derivedUuid(name: string): string {
+  return timeOrderedUuid(parseInt(name.replace('-', '').slice(0, 12), 16), hash('sha256', name));
 }

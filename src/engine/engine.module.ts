@@ -5,14 +5,36 @@ import { CheckEngineHandler } from './check-engine.handler';
 import { ChangeRosterHandler } from './cluster/change-roster.handler';
 import { Cluster } from './cluster/cluster';
 import { Engine } from './engine';
+import { Entities } from './entities/entities';
+import { EntityAttendant } from './entities/entity-attendant';
+import {
+  CallEntityHandler,
+  EntityRequests,
+  RecordOperationsHandler,
+  SignalEntityHandler,
+} from './entities/entity-command.handlers';
+import {
+  GetEntityHandler,
+  GetEntityHistoryHandler,
+  ListEntitiesHandler,
+} from './entities/entity-query.handlers';
+import { OperationRunner } from './entities/operation-runner';
 import { Environment } from './environment';
+import { AddFollowUpHandler, CallBackHandler } from './instances/callback.handlers';
 import { ChangeInstanceHandler } from './instances/change-instance.handler';
-import { DeliverMessageHandler } from './instances/deliver-message.handler';
+import { GetLogsHandler } from './instances/get-logs.handler';
 import { GetHistoryHandler, GetRunEventsHandler } from './instances/history-query.handlers';
 import { GetInstanceHandler, ListInstancesHandler } from './instances/instance-query.handlers';
 import { Instances } from './instances/instances';
+import { GetWorkflowHandler, ListWorkflowsHandler } from './instances/list-workflows.handler';
 import { RaiseEventHandler } from './instances/raise-event.handler';
 import { ResultWaiters } from './instances/result-waiters';
+import {
+  MendStepHandler,
+  RetryInstanceHandler,
+  RewindInstanceHandler,
+  Rewinds,
+} from './instances/rewind.handlers';
 import {
   InstanceStarter,
   RestartInstanceHandler,
@@ -20,10 +42,16 @@ import {
 } from './instances/start-instance.handler';
 import { StartRequests } from './instances/start-requests';
 import { WorkflowRegistry } from './instances/workflow-registry';
+import { Links } from './links';
+import { DeliverMessageHandler } from './messages/deliver-message.handler';
+import { Post } from './messages/post';
+import { TendStreamHandler } from './messages/tend-stream.handler';
 import { OutboundHttp } from './outbound/outbound-http';
 import { Retention } from './retention';
 import { AggregateRuntime } from './runtime/aggregate-runtime';
 import { Effects } from './runtime/effects';
+import { GetSlotsHandler } from './semaphores/get-slots.handler';
+import { Semaphores } from './semaphores/semaphores';
 import { EnsureSigningSecretHandler } from './signing-secret.handler';
 import { StepRunner } from './steps/step-runner';
 import { WakeUps } from './wake-ups';
@@ -35,6 +63,62 @@ export interface EngineParts {
   readonly registry: WorkflowRegistry;
   readonly outbound: OutboundHttp;
 }
+
+const SERVICES = [
+  Engine,
+  AggregateRuntime,
+  Effects,
+  WakeUps,
+  Cluster,
+  Retention,
+  Links,
+  Post,
+  StepRunner,
+  StartRequests,
+  Instances,
+  InstanceStarter,
+  Rewinds,
+  ResultWaiters,
+  Entities,
+  EntityAttendant,
+  EntityRequests,
+  OperationRunner,
+  Semaphores,
+];
+
+const COMMAND_HANDLERS = [
+  StartInstanceHandler,
+  RestartInstanceHandler,
+  RaiseEventHandler,
+  CallBackHandler,
+  ChangeInstanceHandler,
+  RetryInstanceHandler,
+  RewindInstanceHandler,
+  MendStepHandler,
+  AddFollowUpHandler,
+  SignalEntityHandler,
+  CallEntityHandler,
+  RecordOperationsHandler,
+  DeliverMessageHandler,
+  TendStreamHandler,
+  ChangeRosterHandler,
+  EnsureSigningSecretHandler,
+];
+
+const QUERY_HANDLERS = [
+  GetInstanceHandler,
+  ListInstancesHandler,
+  GetHistoryHandler,
+  GetRunEventsHandler,
+  GetLogsHandler,
+  ListWorkflowsHandler,
+  GetWorkflowHandler,
+  GetEntityHandler,
+  ListEntitiesHandler,
+  GetEntityHistoryHandler,
+  GetSlotsHandler,
+  CheckEngineHandler,
+];
 
 @Module({})
 export class EngineModule {
@@ -48,31 +132,11 @@ export class EngineModule {
         { provide: Projections, useValue: projections },
         { provide: WorkflowRegistry, useValue: registry },
         { provide: OutboundHttp, useValue: outbound },
-        Engine,
-        AggregateRuntime,
-        Effects,
-        WakeUps,
-        Cluster,
-        Retention,
-        StartRequests,
-        ChangeRosterHandler,
-        Instances,
-        InstanceStarter,
-        ResultWaiters,
-        StepRunner,
-        StartInstanceHandler,
-        RestartInstanceHandler,
-        RaiseEventHandler,
-        ChangeInstanceHandler,
-        DeliverMessageHandler,
-        EnsureSigningSecretHandler,
-        GetInstanceHandler,
-        ListInstancesHandler,
-        GetHistoryHandler,
-        GetRunEventsHandler,
-        CheckEngineHandler,
+        ...SERVICES,
+        ...COMMAND_HANDLERS,
+        ...QUERY_HANDLERS,
       ],
-      exports: [Engine, Environment, OutboundHttp],
+      exports: [Engine, Environment, Links, OutboundHttp],
     };
   }
 }

@@ -4,6 +4,7 @@ import { Cluster } from './cluster/cluster';
 import { Environment } from './environment';
 import { instanceLog } from './instance-log';
 import { ResultWaiters } from './instances/result-waiters';
+import { Links } from './links';
 import { Retention } from './retention';
 import { AggregateRuntime } from './runtime/aggregate-runtime';
 import { Effects } from './runtime/effects';
@@ -23,10 +24,12 @@ export class Engine {
     private readonly cluster: Cluster,
     private readonly retention: Retention,
     private readonly waiters: ResultWaiters,
+    private readonly links: Links,
   ) {}
 
   /** Call it once the command handlers are registered. */
   async start(): Promise<void> {
+    await this.links.loadSecret();
     this.projections.listen(instanceLog(this.environment.logger));
     await this.cluster.join();
     this.wakeUps.start();

@@ -1,6 +1,8 @@
 import type { ProjectionListener } from '../projections/projections';
 import type { LogFields, Logger } from './logger';
 
+const LEVELS = { verbose: 'debug', info: 'info', warn: 'warn', error: 'error', critical: 'error' } as const;
+
 /** Logs trouble and endings as the log shows them, so that nothing is reported before it is durable. */
 export function instanceLog(logger: Logger): ProjectionListener {
   return {
@@ -21,11 +23,27 @@ export function instanceLog(logger: Logger): ProjectionListener {
           };
           return logger.warn(about(fields), 'Step failed and will be tried again');
         }
+        case 'StepHalted':
+          return logger.error(
+            about({ step: data.name, sequence: data.sequence, error: data.error.message }),
+            'Step failed and has halted',
+          );
+        case 'StepFellBack':
+          return logger.warn(
+            about({ step: data.name, error: data.error.message }),
+            'Step failed and fell back',
+          );
+        case 'LogWritten':
+          return logger[LEVELS[data.severity]](
+            about({ step: data.step?.name, entry: data.message, data: data.data }),
+            'Workflow log',
+          );
         case 'InstanceHalted':
           return logger.error(about({ code: data.code, error: data.message }), 'Instance halted');
         case 'InstanceFailed':
           return logger.warn(about({ error: data.error.message }), 'Instance failed');
         case 'InstanceCompleted':
+        case 'InstanceCanceled':
         case 'InstanceTerminated':
           return logger.debug(about({ status: run?.outcome?.status }), 'Instance finished');
         default:

@@ -1,28 +1,33 @@
 import { Injectable } from '@nestjs/common';
-import { CommandBus } from '@nestjs/cqrs';
+import { CommandBus, type Command } from '@nestjs/cqrs';
 import type { CancelTimer } from '../domain/clock';
 import { streamName } from '../domain/decider';
+import { entityDecider } from '../domain/entity/decider';
 import { messageOf } from '../domain/failure';
 import { instanceDecider } from '../domain/instance/decider';
+import type { Address } from '../domain/messages/message';
+import type { UpkeepCommand } from '../domain/messages/upkeep';
+import { semaphoreDecider } from '../domain/semaphore/decider';
 import { MINUTE_MS, SECOND_MS, toInstant } from '../domain/time';
-import type { AgedKind } from '../projections/instance-table';
+import type { AgedKind, InstanceTable } from '../projections/instance-table';
 import { Projections } from '../projections/projections';
 import { readHistory } from '../store/read-stream';
 import { Cluster } from './cluster/cluster';
 import { Environment } from './environment';
 import { ChangeInstanceCommand } from './instances/commands';
+import { TendStreamCommand } from './messages/commands';
 
-const BATCH_INSTANCES = 200;
+const BATCH_STREAMS = 200;
 const BATCH_EVENTS = 5000;
 /** Leaves the node time for its real work. */
 const BATCH_PAUSE_MS = 50;
 /** A trim is an event too, so old runs are left to gather for this share of the retention time. */
 const TRIM_SLACK = 0.1;
 
-type Change = ChangeInstanceCommand['change'];
+const DECIDERS = { instance: instanceDecider, entity: entityDecider, semaphore: semaphoreDecider };
 
 /**
- * Purges finished instances, and erases the earlier runs of those that go on, once they are old enough.
+ * Purges finished instances, and erases the earlier generations of any stream that goes on, once they are old enough.
  * What is due follows from the read model, so after a crash it simply carries on.
  */
 @Injectable()
@@ -30,7 +35,7 @@ export class Retention {
   private cancelTimer?: CancelTimer;
   private isRunning = false;
   /** Passed over until the next round, so that one that cannot be done blocks no others. */
-  private readonly failedIds = new Set<string>();
+  private readonly failedStreams = new Set<string>();
 
   constructor(
     private readonly environment: Environment,
@@ -51,16 +56,28 @@ export class Retention {
   }
 
   private async runBatch(retentionMs: number): Promise<void> {
-    const { clock, logger } = this.environment;
+    const { clock, ids, logger } = this.environment;
     const cutoffMs = clock.nowMs() - retentionMs;
     let count = 0;
     try {
       const finished = await this.select('finished', cutoffMs);
       await Promise.all(
-        finished.map((id) => this.apply(id, Promise.resolve({ type: 'purge', ifFinishedByMs: cutoffMs }))),
+        finished.map((address) =>
+          this.apply(
+            address,
+            () =>
+              new ChangeInstanceCommand(address.id, { type: 'purge', ifFinishedByMs: cutoffMs }, ids.uuid()),
+          ),
+        ),
       );
       const superseded = await this.select('superseded', cutoffMs - retentionMs * TRIM_SLACK);
-      for (const id of superseded) if (this.isRunning) await this.apply(id, this.planTrim(id, cutoffMs));
+      for (const address of superseded) {
+        if (this.isRunning)
+          await this.apply(
+            address,
+            async () => new TendStreamCommand(address, await this.planTrim(address, cutoffMs), ids.uuid()),
+          );
+      }
       count = finished.length + superseded.length;
       if (count > 0)
         logger.info({ purged: finished.length, trimmed: superseded.length }, 'Retention has run');
@@ -68,43 +85,56 @@ export class Retention {
       if (this.isRunning)
         logger.warn({ error: messageOf(error) }, 'Retention could not look for old instances');
     }
-    if (count === 0) this.failedIds.clear();
+    if (count === 0) this.failedStreams.clear();
     const restMs =
       count > 0 ? BATCH_PAUSE_MS : Math.min(Math.max(retentionMs * TRIM_SLACK, SECOND_MS), MINUTE_MS);
     if (this.isRunning) this.cancelTimer = clock.setTimer(restMs, () => void this.runBatch(retentionMs));
   }
 
-  private select(kind: AgedKind, untilMs: number): Promise<string[]> {
+  private select(kind: AgedKind, untilMs: number): Promise<Address[]> {
     return this.projections.query((table) => {
-      const ids: string[] = [];
-      for (const { id } of table.aged(kind, untilMs)) {
-        if (this.failedIds.has(id) || !this.cluster.isMine({ id, workflow: null, owner: null })) continue;
-        if (ids.push(id) === BATCH_INSTANCES) break;
+      const addresses: Address[] = [];
+      for (const address of this.aged(table, kind, untilMs)) {
+        const { id } = address;
+        if (
+          this.failedStreams.has(streamName(address, id)) ||
+          !this.cluster.isMine({ id, workflow: null, owner: null })
+        )
+          continue;
+        if (addresses.push(address) === BATCH_STREAMS) break;
       }
-      return ids;
+      return addresses;
     });
   }
 
-  private async apply(id: string, planning: Promise<Change>): Promise<void> {
-    const { ids, logger } = this.environment;
+  private *aged(table: InstanceTable, kind: AgedKind, untilMs: number): Generator<Address> {
+    for (const { id } of table.aged(kind, untilMs)) yield { category: 'instance', id };
+    if (kind === 'superseded') yield* this.projections.coordinators.superseded(untilMs);
+  }
+
+  private async apply(address: Address, plan: () => Command<void> | Promise<Command<void>>): Promise<void> {
+    const stream = streamName(address, address.id);
     try {
-      await this.commandBus.execute(new ChangeInstanceCommand(id, await planning, ids.uuid()));
+      await this.commandBus.execute(await plan());
     } catch (error) {
-      this.failedIds.add(id);
+      this.failedStreams.add(stream);
       if (this.isRunning)
-        logger.warn({ instanceId: id, error: messageOf(error) }, 'Retention passed over an instance');
+        this.environment.logger.warn({ stream, error: messageOf(error) }, 'Retention passed over a stream');
     }
   }
 
-  /** Finds the last run that began by the cutoff, within a batch of events. All before it has ended by then. */
-  private async planTrim(id: string, cutoffMs: number): Promise<Change> {
-    const stream = streamName(instanceDecider, id);
-    const firstKept = this.projections.find(id)?.firstKeptRevision ?? 1;
+  /** Finds the last generation that began by the cutoff, within a batch of events. All before it has ended by then. */
+  private async planTrim(address: Address, cutoffMs: number): Promise<UpkeepCommand> {
+    const { category, id } = address;
+    const stream = streamName(address, id);
+    const aging =
+      category === 'instance' ? this.projections.find(id) : this.projections.coordinators.find(address);
+    const firstKept = aging?.firstKeptRevision ?? 1;
     let beforeRevision = firstKept;
     for (let from: number | undefined = firstKept + 1; from !== undefined;) {
       const { events, nextRevision } = await readHistory(this.environment.store, stream, from, BATCH_EVENTS);
       for (const { type, revision, timeMs } of events) {
-        if (!instanceDecider.opensGeneration(type)) continue;
+        if (!DECIDERS[category].opensGeneration(type)) continue;
         const isBatchFull = beforeRevision > firstKept && revision - firstKept > BATCH_EVENTS;
         if (timeMs > cutoffMs || isBatchFull)
           return { type: 'trim', beforeRevision, nextRunAt: toInstant(timeMs) };

@@ -2,16 +2,15 @@ import { Injectable } from '@nestjs/common';
 import { CommandBus } from '@nestjs/cqrs';
 import type { CancelTimer } from '../domain/clock';
 import { workflowKey } from '../domain/cluster/assignment';
-import { idOfStream, streamName } from '../domain/decider';
 import { toFailure } from '../domain/failure';
-import { instanceDecider } from '../domain/instance/decider';
+import { addressOf } from '../domain/messages/message';
 import { Refusal } from '../domain/refusal';
 import type { AgendaItem } from '../projections/agenda';
 import { Projections } from '../projections/projections';
 import { Cluster } from './cluster/cluster';
 import { Environment } from './environment';
-import { ChangeInstanceCommand } from './instances/commands';
 import { WorkflowRegistry } from './instances/workflow-registry';
+import { TendStreamCommand } from './messages/commands';
 import { AggregateRuntime } from './runtime/aggregate-runtime';
 import { Effects } from './runtime/effects';
 
@@ -24,13 +23,13 @@ const SWEEP_PAGE_ROWS = 1000;
 const FAILED_WAKE_PAUSE_MS = 2000;
 
 /**
- * Wakes this node's instances that need attention: those whose time has come, those that someone else has written
+ * Wakes this node's streams that need attention: those whose time has come, those that someone else has written
  * to, and those that have work to do while nothing runs for them, as after a crash.
  */
 @Injectable()
 export class WakeUps {
   private readonly waking = new Set<string>();
-  /** Instances whose wake failed, and when to try again, so that a broken one neither spins nor blocks others. */
+  /** Streams whose wake failed, and when to try again, so that a broken one neither spins nor blocks others. */
   private readonly pausedUntilMs = new Map<string, number>();
   /** Written to by others, and not yet woken. */
   private readonly changed = new Map<string, AgendaItem>();
@@ -38,7 +37,7 @@ export class WakeUps {
   /** Set when work has been shared out anew: then even an instance with steps running may have more to start. */
   private sweepsAll = false;
   private sweepAtMs = 0;
-  private sweptThroughId = '';
+  private sweptThroughStream = '';
   private nextLook?: { readonly atMs: number; readonly cancel: CancelTimer };
   private isLookQueued = false;
   private isRunning = false;
@@ -57,7 +56,7 @@ export class WakeUps {
 
   start(): void {
     this.isRunning = true;
-    this.projections.listen({ onChanged: ({ revision }, item) => this.hearOf(item, revision) });
+    this.projections.listen({ onChanged: (item, revision) => this.hearOf(item, revision) });
     this.cluster.onReassigned = (): void => this.sweepAll();
     this.lookSoon();
   }
@@ -68,25 +67,30 @@ export class WakeUps {
   }
 
   private hearOf(item: AgendaItem, revision: number): void {
-    const stream = streamName(instanceDecider, item.id);
+    const { stream } = item;
     if (item.wakeAtMs !== null && this.cluster.isMine(item)) this.lookAt(item.wakeAtMs);
     if (!this.runtime.hearOf(stream, revision) || !(this.effects.has(stream) || this.hasWorkHere(item)))
       return;
-    if (this.changed.size < CHANGED_MAX) this.changed.set(item.id, item);
+    if (this.changed.size < CHANGED_MAX) this.changed.set(stream, item);
     else if (!this.sweepsAll) this.sweepAll();
     this.lookSoon();
   }
 
   private hasWorkHere(item: AgendaItem): boolean {
-    // A lone node wakes what it has no code for, so that it halts.
-    const hasCode = !this.environment.store.isShared || this.servedWorkflows.has(item.workflow);
-    return (item.hasMessages === 1 || (item.needsCode === 1 && hasCode)) && this.cluster.isMine(item);
+    const { courierId, courierWorkflow } = item;
+    const courier = courierId === null ? item : { id: courierId, workflow: courierWorkflow, owner: null };
+    if (item.hasMessages === 1 && this.cluster.isMine(courier)) return true;
+    // A lone node wakes an instance that it has no code for, so that it halts.
+    const halts = !this.environment.store.isShared && addressOf(item.stream)?.category === 'instance';
+    return (
+      item.needsCode === 1 && (halts || this.servedWorkflows.has(item.workflow)) && this.cluster.isMine(item)
+    );
   }
 
   private sweepAll(): void {
     this.sweepsAll = true;
     this.sweepAtMs = 0;
-    this.sweptThroughId = '';
+    this.sweptThroughStream = '';
     this.lookSoon();
   }
 
@@ -130,15 +134,15 @@ export class WakeUps {
 
   private wakeChanged(): void {
     const nowMs = this.environment.clock.nowMs();
-    for (const [id, untilMs] of this.pausedUntilMs) if (untilMs <= nowMs) this.pausedUntilMs.delete(id);
+    for (const [stream, untilMs] of this.pausedUntilMs)
+      if (untilMs <= nowMs) this.pausedUntilMs.delete(stream);
     for (const item of this.changed.values()) {
       // Half the room, so that a flood of these leaves some for timers.
       if (this.waking.size >= WAKES_IN_FLIGHT_MAX / 2) break;
       this.wake(item);
     }
     for (const stream of this.runtime.unsettledStreams) {
-      const id = idOfStream(instanceDecider, stream);
-      if (id !== undefined && this.hasRoom()) this.wake({ id, correlationId: null });
+      if (this.hasRoom()) this.wake({ stream, correlationId: null });
     }
   }
 
@@ -151,17 +155,17 @@ export class WakeUps {
     this.lookAt(agenda.firstWakeAfter(nowMs));
   }
 
-  /** Goes through the busy instances a page at a time, resuming where it ran out of room. */
+  /** Goes through the busy streams a page at a time, resuming where it ran out of room. */
   private sweep(): void {
     let rows = 0;
-    for (const item of this.projections.agenda.busy(this.sweptThroughId)) {
+    for (const item of this.projections.agenda.busy(this.sweptThroughStream)) {
       if (!this.hasRoom()) return;
       if (++rows > SWEEP_PAGE_ROWS) return this.lookSoon();
-      const isIdle = this.sweepsAll || !this.effects.has(streamName(instanceDecider, item.id));
+      const isIdle = this.sweepsAll || !this.effects.has(item.stream);
       if (isIdle && this.hasWorkHere(item)) this.wake(item);
-      this.sweptThroughId = item.id;
+      this.sweptThroughStream = item.stream;
     }
-    this.sweptThroughId = '';
+    this.sweptThroughStream = '';
     this.sweepsAll = false;
     this.sweepAtMs = this.environment.clock.nowMs() + SWEEP_INTERVAL_MS;
   }
@@ -171,23 +175,24 @@ export class WakeUps {
     return this.isRunning && this.waking.size < WAKES_IN_FLIGHT_MAX;
   }
 
-  private wake({ id, correlationId }: Pick<AgendaItem, 'id' | 'correlationId'>): void {
-    if (this.waking.has(id) || this.pausedUntilMs.has(id)) return;
+  private wake({ stream, correlationId }: Pick<AgendaItem, 'stream' | 'correlationId'>): void {
+    const address = addressOf(stream);
+    if (!address || this.waking.has(stream) || this.pausedUntilMs.has(stream)) return;
     const { clock, ids, logger } = this.environment;
-    this.waking.add(id);
-    this.changed.delete(id);
+    this.waking.add(stream);
+    this.changed.delete(stream);
     this.commandBus
-      .execute(new ChangeInstanceCommand(id, { type: 'wake' }, correlationId ?? ids.uuid()))
+      .execute(new TendStreamCommand(address, { type: 'wake' }, correlationId ?? ids.uuid()))
       .then(
         () => {
-          this.waking.delete(id);
+          this.waking.delete(stream);
           this.lookSoon();
         },
         (error: unknown) => {
-          this.waking.delete(id);
-          this.pausedUntilMs.set(id, clock.nowMs() + FAILED_WAKE_PAUSE_MS);
+          this.waking.delete(stream);
+          this.pausedUntilMs.set(stream, clock.nowMs() + FAILED_WAKE_PAUSE_MS);
           if (this.isRunning)
-            logger.error({ instanceId: id, error: toFailure(error) }, 'An instance could not be woken');
+            logger.error({ stream, error: toFailure(error) }, 'A stream could not be woken');
         },
       );
   }

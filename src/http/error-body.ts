@@ -1,4 +1,5 @@
 import { ApiProperty, ApiPropertyOptional } from '@nestjs/swagger';
+import { ERROR_TYPE_PREFIX } from '../domain/error-types';
 import { maskText } from '../domain/masking';
 import type { RefusalCode } from '../domain/refusal';
 
@@ -13,6 +14,8 @@ export class ErrorBody {
   @ApiProperty({ example: 'INVALID_INPUT' }) Code!: string;
   @ApiProperty() ServerTechnicalName!: string;
   @ApiPropertyOptional() RecommendedWaitTimeInSeconds?: number;
+  @ApiPropertyOptional() FriendlyMessage?: string;
+  @ApiPropertyOptional({ type: () => ErrorBody }) InnerError?: ErrorBody;
 }
 
 export interface Problem {
@@ -23,6 +26,8 @@ export interface Problem {
   readonly message: string;
   /** Present if the same request may succeed later. */
   readonly retryAfterSeconds?: number;
+  readonly friendlyMessage?: string;
+  readonly cause?: Problem;
 }
 
 /** The native statuses. A borrowed dialect overrides some. */
@@ -34,13 +39,17 @@ export const REFUSAL_PROBLEMS: Readonly<Record<RefusalCode, Omit<Problem, 'code'
   INSTANCE_NOT_FOUND: { status: 400, type: 'NotFound', retryAfterSeconds: 60 },
   INSTANCE_UNFINISHED: { status: 400, type: 'Conflict' },
   INSTANCE_FINISHED: { status: 400, type: 'Conflict' },
+  INSTANCE_NOT_FAILED: { status: 400, type: 'Conflict' },
+  ACTION_CLOSED: { status: 400, type: 'Conflict' },
+  UNKNOWN_ENTITY: { status: 400, type: 'NotFound', retryAfterSeconds: 60 },
+  ENTITY_NOT_FOUND: { status: 400, type: 'NotFound', retryAfterSeconds: 60 },
   OVERLOADED: { status: 429, type: 'TryAgain', retryAfterSeconds: 2 },
   UNAVAILABLE: { status: 500, type: 'TryAgain', retryAfterSeconds: 2 },
 };
 
 export function toErrorBody(problem: Problem, occurrenceId: string, correlationId: string): ErrorBody {
   return {
-    Type: `Xlent.Fulcrum.${problem.type}`,
+    Type: ERROR_TYPE_PREFIX + problem.type,
     TechnicalMessage: maskText(problem.message),
     IsRetryMeaningful: problem.retryAfterSeconds !== undefined,
     InstanceId: occurrenceId,
@@ -48,5 +57,7 @@ export function toErrorBody(problem: Problem, occurrenceId: string, correlationI
     Code: problem.code,
     ServerTechnicalName: 'perdure',
     RecommendedWaitTimeInSeconds: problem.retryAfterSeconds,
+    FriendlyMessage: problem.friendlyMessage,
+    InnerError: problem.cause && toErrorBody(problem.cause, `${occurrenceId}.1`, correlationId),
   };
 }

@@ -27,7 +27,8 @@ export class ErrorFilter implements ExceptionFilter {
   send(error: unknown, request: Request, reply: Reply): void {
     const problem = this.toProblem(error, request);
     void reply.header(CORRELATION_HEADER, request.id);
-    if (problem.type === 'TryAgain') void reply.header('Retry-After', problem.retryAfterSeconds);
+    if (problem.type === 'TryAgain' && problem.retryAfterSeconds !== undefined)
+      void reply.header('Retry-After', problem.retryAfterSeconds);
     if (problem.status === 401) void reply.header('WWW-Authenticate', 'Bearer');
     sendJson(reply, problem.status, toErrorBody(problem, this.environment.ids.uuid(), request.id));
   }
@@ -71,6 +72,8 @@ export class DurableErrorFilter extends ErrorFilter {
     INSTANCE_NOT_FOUND: 404,
     INSTANCE_UNFINISHED: 409,
     INSTANCE_FINISHED: 410,
+    INSTANCE_NOT_FAILED: 412,
+    ENTITY_NOT_FOUND: 404,
   };
 
   constructor(environment: Environment) {

@@ -3,17 +3,18 @@ import { AccessControl } from './access';
 import { CheckStatus } from './check-status';
 import { HttpSettings } from './http-settings';
 import { RequestReader } from './input/request-reader';
+import { ResultReplies } from './result-replies';
 import { SignedUrls } from './signed-urls';
 
 @Module({})
 export class HttpModule {
   static register(settings: HttpSettings): DynamicModule {
-    const shared = [SignedUrls, CheckStatus, RequestReader];
+    const shared = [SignedUrls, CheckStatus, RequestReader, ResultReplies];
     return {
       module: HttpModule,
       global: true,
       providers: [{ provide: HttpSettings, useValue: settings }, AccessControl, ...shared],
-      exports: shared,
+      exports: [HttpSettings, ...shared],
     };
   }
 }

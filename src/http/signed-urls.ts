@@ -1,45 +1,36 @@
-import { createHmac, hash, timingSafeEqual } from 'node:crypto';
 import { Injectable } from '@nestjs/common';
-import { CommandBus, QueryBus } from '@nestjs/cqrs';
+import { QueryBus } from '@nestjs/cqrs';
 import { Refusal } from '../domain/refusal';
 import type { InstanceIdentity } from '../engine/instances/commands';
 import { GetInstanceQuery } from '../engine/instances/queries';
-import { EnsureSigningSecretCommand } from '../engine/signing-secret.handler';
+import { equalInConstantTime, Links } from '../engine/links';
 import type { Request } from './exchange';
 import { HttpSettings } from './http-settings';
 
-/** Hashing first makes the time independent of the lengths too. */
-export function equalInConstantTime(a: string, b: string): boolean {
-  return timingSafeEqual(hash('sha256', a, 'buffer'), hash('sha256', b, 'buffer'));
-}
+export { equalInConstantTime };
 
 /** Makes and checks the `code` of handed-out URLs, which opens one instance and nothing else. */
 @Injectable()
 export class SignedUrls {
-  private secret?: string;
-
   constructor(
     private readonly settings: HttpSettings,
-    private readonly commandBus: CommandBus,
+    private readonly links: Links,
     private readonly queryBus: QueryBus,
   ) {}
 
-  async loadSecret(): Promise<void> {
-    this.secret = await this.commandBus.execute(new EnsureSigningSecretCommand());
+  loadSecret(): Promise<void> {
+    return this.links.loadSecret();
   }
 
   baseUrl(request: Request): string {
+    if (this.settings.baseUrlOf) return this.settings.baseUrlOf(request.raw);
     const { localAddress = '', localPort } = request.socket;
     const ownHost = `${localAddress.includes(':') ? `[${localAddress}]` : localAddress}:${localPort}`;
     return this.settings.publicUrl ?? `http://${/^[\w.:[\]-]+$/.test(request.host) ? request.host : ownHost}`;
   }
 
   codeFor({ id, startRevision }: InstanceIdentity): string {
-    if (this.secret === undefined) throw new Error('The signing secret has not been loaded.');
-    const signature = createHmac('sha256', this.secret)
-      .update(`instance\n${startRevision}\n${id}`)
-      .digest('base64url');
-    return `${startRevision}.${signature}`;
+    return `${startRevision}.${this.links.sign('instance', startRevision, id)}`;
   }
 
   /** A code dies when its id is given to a new instance. After a purge it still earns a "not found". */

@@ -1,31 +1,72 @@
-import type { Job } from '../domain/cluster/assignment';
-import { jobOf, needsCode, wakeAtMs } from '../domain/instance/outstanding-work';
+import { courierOf, entityJob, semaphoreJob, type Job } from '../domain/cluster/assignment';
+import { streamName } from '../domain/decider';
+import { instanceDecider } from '../domain/instance/decider';
+import { jobOf, needsCode } from '../domain/instance/outstanding-work';
 import type { InstanceState } from '../domain/instance/state';
 import type { Database, Statement } from '../store/sqlite/open-database';
+import type { CoordinatorSummary } from './coordinator-summary';
 
 export const AGENDA_TABLES = `
   CREATE TABLE agenda (
-    id TEXT PRIMARY KEY,
+    stream TEXT PRIMARY KEY,
+    id TEXT NOT NULL,
     correlationId TEXT,
     wakeAtMs INTEGER,
     needsCode INTEGER NOT NULL,
     hasMessages INTEGER NOT NULL,
     workflow TEXT,
-    owner INTEGER
+    owner INTEGER,
+    courierId TEXT,
+    courierWorkflow TEXT
   ) STRICT, WITHOUT ROWID;
   CREATE INDEX agenda_by_time ON agenda (wakeAtMs) WHERE wakeAtMs IS NOT NULL;
-  CREATE INDEX agenda_of_busy ON agenda (id) WHERE needsCode OR hasMessages;`;
+  CREATE INDEX agenda_of_busy ON agenda (stream) WHERE needsCode OR hasMessages;`;
 
-/** All that a wake-up needs to know of an instance, so that it never parses a state. */
+/** All that a wake-up needs to know of a stream, so that it never parses a state. */
 export interface AgendaItem extends Job {
+  readonly stream: string;
   readonly correlationId: string | null;
   readonly wakeAtMs: number | null;
   readonly needsCode: 0 | 1;
   readonly hasMessages: 0 | 1;
+  /** The job of the next message's receiver, if its node is the one to deliver it. */
+  readonly courierId: string | null;
+  readonly courierWorkflow: string | null;
+}
+
+export function instanceItem(state: InstanceState): AgendaItem {
+  const { id, workflow, owner } = jobOf(state);
+  const [message] = state.outbox.deliverable();
+  const courier = message && courierOf(message);
+  return {
+    stream: streamName(instanceDecider, id),
+    id,
+    workflow,
+    owner,
+    correlationId: state.run?.correlationId ?? null,
+    wakeAtMs: state.pending.firstDueMs ?? null,
+    needsCode: needsCode(state) ? 1 : 0,
+    hasMessages: message ? 1 : 0,
+    courierId: courier?.id ?? null,
+    courierWorkflow: courier?.workflow ?? null,
+  };
+}
+
+export function coordinatorItem(summary: CoordinatorSummary): AgendaItem {
+  return {
+    stream: streamName(summary, summary.id),
+    ...(summary.category === 'entity' ? entityJob : semaphoreJob)(summary.id),
+    correlationId: null,
+    wakeAtMs: summary.wakeAtMs ?? null,
+    needsCode: summary.queuedCount > 0 ? 1 : 0,
+    hasMessages: summary.owedCount > 0 ? 1 : 0,
+    courierId: null,
+    courierWorkflow: null,
+  };
 }
 
 /**
- * The instances that need attention, now or at a time. It answers from the table and from the changes not yet
+ * The streams that need attention, now or at a time. It answers from the table and from the changes not yet
  * saved, since a save for every wake-up would cost more than the wake-up.
  */
 export class Agenda {
@@ -39,39 +80,29 @@ export class Agenda {
 
   constructor(database: Database) {
     this.upsert = database.prepare(
-      'INSERT OR REPLACE INTO agenda VALUES (@id, @correlationId, @wakeAtMs, @needsCode, @hasMessages, @workflow, @owner)',
+      `INSERT OR REPLACE INTO agenda VALUES
+       (@stream, @id, @correlationId, @wakeAtMs, @needsCode, @hasMessages, @workflow, @owner, @courierId, @courierWorkflow)`,
     );
-    this.deleteOne = database.prepare('DELETE FROM agenda WHERE id = ?');
+    this.deleteOne = database.prepare('DELETE FROM agenda WHERE stream = ?');
     this.selectDemand = database.prepare(
       'SELECT workflow, count(*) AS count FROM agenda WHERE (needsCode OR hasMessages) AND needsCode GROUP BY workflow',
     );
     this.selectDue = database.prepare('SELECT * FROM agenda WHERE wakeAtMs <= ? ORDER BY wakeAtMs');
     this.selectLater = database.prepare('SELECT * FROM agenda WHERE wakeAtMs > ? ORDER BY wakeAtMs');
     this.selectBusy = database.prepare(
-      'SELECT * FROM agenda WHERE (needsCode OR hasMessages) AND id > ? ORDER BY id',
+      'SELECT * FROM agenda WHERE (needsCode OR hasMessages) AND stream > ? ORDER BY stream',
     );
   }
 
-  note(state: InstanceState): AgendaItem {
-    const { id, workflow, owner } = jobOf(state);
-    const item: AgendaItem = {
-      id,
-      workflow,
-      owner,
-      correlationId: state.run?.correlationId ?? null,
-      wakeAtMs: wakeAtMs(state) ?? null,
-      needsCode: needsCode(state) ? 1 : 0,
-      hasMessages: state.outbox.size > 0 ? 1 : 0,
-    };
-    this.unsaved.set(state.id, item);
-    return item;
+  note(item: AgendaItem): void {
+    this.unsaved.set(item.stream, item);
   }
 
   /** Call it in a transaction, and `forgetSaved` once that has committed. */
   save(): void {
     for (const item of this.unsaved.values()) {
       if (item.needsCode || item.hasMessages || item.wakeAtMs !== null) this.upsert.run(item);
-      else this.deleteOne.run(item.id);
+      else this.deleteOne.run(item.stream);
     }
   }
 
@@ -85,9 +116,9 @@ export class Agenda {
     for (const item of this.unsaved.values()) if ((item.wakeAtMs ?? Infinity) <= nowMs) yield item;
   }
 
-  /** In order of id, among the saved items. */
-  busy(afterId: string): Iterable<AgendaItem> {
-    return this.selectBusy.iterate(afterId);
+  /** In order of stream, among the saved items. */
+  busy(afterStream: string): Iterable<AgendaItem> {
+    return this.selectBusy.iterate(afterStream);
   }
 
   /** How many saved instances need each workflow's code now. */
@@ -106,6 +137,6 @@ export class Agenda {
   }
 
   private *withoutStale(items: Iterable<AgendaItem>): Generator<AgendaItem> {
-    for (const item of items) if (!this.unsaved.has(item.id)) yield item;
+    for (const item of items) if (!this.unsaved.has(item.stream)) yield item;
   }
 }

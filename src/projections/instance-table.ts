@@ -1,11 +1,10 @@
-import type { Message } from '../domain/instance/events';
-import {
-  statusOf,
-  type InstanceState,
-  type InstanceStatus,
-  type PendingAction,
-} from '../domain/instance/state';
+import { OWN_ID_PREFIX } from '../domain/instance/instance-id';
+import { PendingActions, type PendingAction } from '../domain/instance/pending-actions';
+import { statusOf, type InstanceState, type InstanceStatus } from '../domain/instance/state';
+import type { Message } from '../domain/messages/message';
+import { Outbox } from '../domain/messages/outbox';
 import type { Database, Statement } from '../store/sqlite/open-database';
+import { LAST_CODE_POINT, pageOf, type RowPage } from './row-page';
 
 // A purged instance keeps a row, with no status, until its last message is delivered.
 export const INSTANCE_TABLES = `
@@ -17,21 +16,22 @@ export const INSTANCE_TABLES = `
     created_at_ms INTEGER,
     finished_at_ms INTEGER,
     superseded_at_ms INTEGER,
+    is_flagged INTEGER NOT NULL,
     state TEXT NOT NULL
   ) STRICT;
   CREATE INDEX instances_by_age ON instances (created_at_ms, id);
   CREATE INDEX instances_by_status ON instances (status, created_at_ms, id);
   CREATE INDEX instances_by_workflow ON instances (workflow, created_at_ms, id);
+  CREATE INDEX flagged_instances ON instances (created_at_ms, id) WHERE is_flagged;
   CREATE INDEX finished_instances ON instances (finished_at_ms) WHERE finished_at_ms IS NOT NULL;
   CREATE INDEX superseded_instances ON instances (superseded_at_ms) WHERE superseded_at_ms IS NOT NULL;`;
-
-const PAGE_CHARACTERS_MAX = 16 * 1024 * 1024;
-const LAST_CODE_POINT = '\u{10FFFF}';
 
 export interface InstanceFilter {
   readonly statuses?: readonly InstanceStatus[];
   readonly workflow?: string;
+  /** The engine's own instances are left out unless this, or their workflow, asks for them. */
   readonly idPrefix?: string;
+  readonly isFlagged?: boolean;
   readonly titlePart?: string;
   /** Both inclusive. */
   readonly createdFromMs?: number;
@@ -43,11 +43,6 @@ export type ListKey = readonly [createdAtMs: number, id: string];
 
 export type AgedKind = 'finished' | 'superseded';
 
-export interface InstancePage {
-  readonly states: InstanceState[];
-  readonly hasMore: boolean;
-}
-
 /** Each instance's folded state, with the columns that lists search by. */
 export class InstanceTable {
   private readonly upsert: Statement<unknown[]>;
@@ -55,7 +50,7 @@ export class InstanceTable {
   private readonly selectOne: Statement<[string], { state: string }>;
 
   constructor(private readonly database: Database) {
-    this.upsert = database.prepare('INSERT OR REPLACE INTO instances VALUES (?, ?, ?, ?, ?, ?, ?, ?)');
+    this.upsert = database.prepare('INSERT OR REPLACE INTO instances VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)');
     this.deleteOne = database.prepare('DELETE FROM instances WHERE id = ?');
     this.selectOne = database.prepare('SELECT state FROM instances WHERE id = ?');
   }
@@ -69,9 +64,11 @@ export class InstanceTable {
       run ? statusOf(run) : null,
       run?.opening.title?.toLowerCase() ?? null,
       run?.createdAtMs ?? null,
-      run?.outcome ? state.updatedAtMs : null,
+      // Retention spares an instance that someone has yet to look into.
+      run?.outcome && !run.flagged ? state.updatedAtMs : null,
       state.supersededAtMs ?? null,
-      JSON.stringify({ ...state, pending: [...state.pending], outbox: [...state.outbox] }),
+      run?.flagged ? 1 : 0,
+      JSON.stringify(state),
     );
   }
 
@@ -80,22 +77,20 @@ export class InstanceTable {
     return row && parseState(row.state);
   }
 
-  list(filter: InstanceFilter, after: ListKey | undefined, limit: number): InstancePage {
+  list(filter: InstanceFilter, after: ListKey | undefined, limit: number): RowPage<InstanceState> {
     const conditions = conditionsOf(filter, after);
     const where = conditions.map(([sql]) => sql).join(' AND ');
     const rows = this.database
-      .prepare<unknown[], { state: string }>(
-        `SELECT state FROM instances WHERE ${where} ORDER BY created_at_ms DESC, id DESC LIMIT ?`,
+      .prepare<unknown[], { json: string }>(
+        `SELECT state AS json FROM instances WHERE ${where} ORDER BY created_at_ms DESC, id DESC LIMIT ?`,
       )
       .iterate(...conditions.flatMap(([, ...parameters]) => parameters), limit + 1);
-    const states: InstanceState[] = [];
-    let characters = 0;
-    for (const { state } of rows) {
-      if (states.length === limit || characters > PAGE_CHARACTERS_MAX) return { states, hasMore: true };
-      states.push(parseState(state));
-      characters += state.length;
-    }
-    return { states, hasMore: false };
+    return pageOf(rows, limit, parseState);
+  }
+
+  countByStatus(workflow: string): Partial<Record<InstanceStatus, number>> {
+    const sql = 'SELECT status, count(*) FROM instances WHERE workflow = ? GROUP BY status';
+    return Object.fromEntries(this.database.prepare<[string], [string, number]>(sql).raw().all(workflow));
   }
 
   /** Those that finished, or whose oldest kept run ended, by this time. Oldest first. */
@@ -112,12 +107,14 @@ export class InstanceTable {
 type Condition = [sql: string, ...parameters: (string | number)[]];
 
 function conditionsOf(filter: InstanceFilter, after: ListKey | undefined): Condition[] {
-  const { statuses, workflow, idPrefix, titlePart, createdFromMs, createdToMs } = filter;
+  const { statuses, workflow, idPrefix, isFlagged, titlePart, createdFromMs, createdToMs } = filter;
   const conditions: Condition[] = [['created_at_ms >= ?', createdFromMs ?? 0]];
   if (createdToMs !== undefined) conditions.push(['created_at_ms <= ?', createdToMs]);
   if (statuses) conditions.push([`status IN (${statuses.map(() => '?').join()})`, ...statuses]);
   if (workflow) conditions.push(['workflow = ?', workflow]);
   if (idPrefix) conditions.push(['id BETWEEN ? AND ?', idPrefix, idPrefix + LAST_CODE_POINT]);
+  else if (!workflow) conditions.push(['substr(id, 1, 1) <> ?', OWN_ID_PREFIX]);
+  if (isFlagged !== undefined) conditions.push([isFlagged ? 'is_flagged' : 'NOT is_flagged']);
   if (titlePart) conditions.push(['instr(title, ?)', titlePart.toLowerCase()]);
   if (after) conditions.push(['(created_at_ms, id) < (?, ?)', ...after]);
   return conditions;
@@ -125,10 +122,10 @@ function conditionsOf(filter: InstanceFilter, after: ListKey | undefined): Condi
 
 type StoredState = Omit<InstanceState, 'pending' | 'outbox'> & {
   pending: [number, PendingAction][];
-  outbox: [string, Message][];
+  outbox: Message[];
 };
 
 function parseState(text: string): InstanceState {
   const stored = JSON.parse(text) as StoredState;
-  return { ...stored, pending: new Map(stored.pending), outbox: new Map(stored.outbox) };
+  return { ...stored, pending: new PendingActions(stored.pending), outbox: new Outbox(stored.outbox) };
 }

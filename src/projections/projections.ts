@@ -1,9 +1,9 @@
 import type { CancelTimer, Clock } from '../domain/clock';
-import { idOfStream } from '../domain/decider';
 import { messageOf } from '../domain/failure';
 import { instanceDecider } from '../domain/instance/decider';
 import type { InstanceEvent } from '../domain/instance/events';
 import type { InstanceState } from '../domain/instance/state';
+import { addressOf } from '../domain/messages/message';
 import { Refusal } from '../domain/refusal';
 import {
   UnknownPositionError,
@@ -14,8 +14,11 @@ import {
 } from '../store/event-store';
 import { decodeEvent, readSpanClosedBy } from '../store/read-stream';
 import type { Database } from '../store/sqlite/open-database';
-import { Agenda, type AgendaItem } from './agenda';
+import { Agenda, coordinatorItem, instanceItem, type AgendaItem } from './agenda';
+import type { CoordinatorSummary } from './coordinator-summary';
+import { CoordinatorTable } from './coordinator-table';
 import { InstanceTable } from './instance-table';
+import { LogTable } from './log-table';
 import {
   createProjectionDatabase,
   openProjectionDatabase,
@@ -24,7 +27,7 @@ import {
 } from './projection-database';
 
 const FLUSH_DELAY_MS = 250;
-const UNSAVED_INSTANCES_MAX = 2000;
+const UNSAVED_STREAMS_MAX = 2000;
 const UNSAVED_CHARACTERS_MAX = 32 * 1024 * 1024;
 
 export interface ProjectionOptions {
@@ -38,11 +41,11 @@ export interface ProjectionOptions {
 
 /** The states passed here are live: read them at once, and never change them. */
 export interface ProjectionListener {
-  /** Once for each instance that a batch of events changed. */
-  onChanged?(state: InstanceState, item: AgendaItem): void;
+  /** Once for each instance, entity or semaphore that a batch of events changed. */
+  onChanged?(item: AgendaItem, revision: number): void;
   /** With the state just after the event, before a later one can reuse the id. */
   onEvent?(state: InstanceState, event: InstanceEvent): void;
-  /** An event of a stream that is no instance's. */
+  /** An event of one of the system's own streams. */
   onSystemEvent?(event: StoredEvent): unknown;
 }
 
@@ -54,6 +57,8 @@ export class Projections {
   /** Set while this node, rather than the store, is why events cannot be folded or saved. */
   ownFailure?: { readonly during: 'fold' | 'save'; readonly error: unknown };
   readonly agenda: Agenda;
+  readonly coordinators: CoordinatorTable;
+  readonly logs: LogTable;
   private readonly table: InstanceTable;
   private readonly unsaved = new Map<string, InstanceState>();
   private readonly listeners: ProjectionListener[] = [];
@@ -68,6 +73,8 @@ export class Projections {
   ) {
     this.table = new InstanceTable(database);
     this.agenda = new Agenda(database);
+    this.coordinators = new CoordinatorTable(database);
+    this.logs = new LogTable(database);
   }
 
   /** Resolves once the read models have caught up from their checkpoint. */
@@ -135,22 +142,30 @@ export class Projections {
   }
 
   private async fold(events: readonly StoredEvent[]): Promise<void> {
-    if (this.unsaved.size >= UNSAVED_INSTANCES_MAX || this.unsavedCharacters >= UNSAVED_CHARACTERS_MAX)
-      this.flush();
-    const changed = new Set<InstanceState>();
+    const unsavedCount = this.unsaved.size + this.coordinators.unsavedCount;
+    if (unsavedCount >= UNSAVED_STREAMS_MAX || this.unsavedCharacters >= UNSAVED_CHARACTERS_MAX) this.flush();
+    const changed = new Map<string, InstanceState | CoordinatorSummary>();
     for (const event of events) {
-      const id = idOfStream(instanceDecider, event.stream);
-      if (id === undefined) for (const listener of this.listeners) listener.onSystemEvent?.(event);
-      else if (!event.span) changed.add(this.apply(id, event));
-      else
-        for (const part of await readSpanClosedBy(this.options.store, event))
-          changed.add(this.apply(id, part));
+      const address = addressOf(event.stream);
+      if (!address) {
+        for (const listener of this.listeners) listener.onSystemEvent?.(event);
+        continue;
+      }
+      for (const part of event.span ? await readSpanClosedBy(this.options.store, event) : [event]) {
+        const isInstance = address.category === 'instance';
+        changed.set(
+          event.stream,
+          isInstance ? this.apply(address.id, part) : this.coordinators.apply(address, part),
+        );
+        this.unsavedCharacters += part.data.length;
+      }
     }
     this.unsavedPosition = events.at(-1)?.position;
     this.cancelFlush ??= this.options.clock.setTimer(FLUSH_DELAY_MS, () => this.flushOrReport());
-    for (const state of changed) {
-      const item = this.agenda.note(state);
-      for (const listener of this.listeners) listener.onChanged?.(state, item);
+    for (const state of changed.values()) {
+      const item = 'category' in state ? coordinatorItem(state) : instanceItem(state);
+      this.agenda.note(item);
+      for (const listener of this.listeners) listener.onChanged?.(item, state.revision);
     }
   }
 
@@ -164,7 +179,7 @@ export class Projections {
     if (stored.revision <= state.revision && !instanceDecider.opensGeneration(stored.type)) return state;
     const event = decodeEvent<InstanceEvent>(stored);
     instanceDecider.evolve(state, event);
-    this.unsavedCharacters += stored.data.length;
+    this.logs.note(state, event);
     for (const listener of this.listeners) listener.onEvent?.(state, event);
     return state;
   }
@@ -177,7 +192,7 @@ export class Projections {
     try {
       this.database.transaction(() => {
         for (const state of this.unsaved.values()) this.table.save(state);
-        this.agenda.save();
+        for (const part of [this.agenda, this.coordinators, this.logs]) part.save();
         writeCheckpoint(this.database, position);
       })();
     } catch (error) {
@@ -186,7 +201,7 @@ export class Projections {
     }
     if (this.ownFailure?.during === 'save') this.ownFailure = undefined;
     this.unsaved.clear();
-    this.agenda.forgetSaved();
+    for (const part of [this.agenda, this.coordinators, this.logs]) part.forgetSaved();
     this.unsavedPosition = undefined;
     this.unsavedCharacters = 0;
   }

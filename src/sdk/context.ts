@@ -1,8 +1,10 @@
-import type { Json } from '../domain/json';
+import type { Json, JsonObject } from '../domain/json';
 import type { Duration } from './duration';
+import type { Entity, EntityHandle, WithDelete } from './entity';
 import type { HttpRequest, HttpResponse, InternalHttpRequest } from './http';
-import type { RetryPolicy } from './retry-policy';
-import type { Workflow } from './workflow';
+import type { Log } from './log';
+import type { StepOptions } from './step-policy';
+import type { Workflow, WorkflowClass } from './workflow';
 
 /** A value after its JSON round trip: a `Date`, for one, comes back as a string. */
 export type Recorded<T> = T extends Json | undefined
@@ -18,46 +20,106 @@ export interface StepContext {
   readonly idempotencyKey: string;
   /** Counts from 1. A crash is not an attempt. */
   readonly attempt: number;
-  /** Aborted when the step times out, loses a `ctx.race`, or its run or the process ends. */
+  /** Aborted when the step times out, is canceled, loses a `ctx.race`, or its run or the process ends. */
   readonly signal: AbortSignal;
+  /** Its entries are stored with the attempt's outcome. */
+  readonly log: Log;
 }
 
-export interface StepOptions {
-  /** Without one, a step is tried again only if its error has `retryable: true`. */
-  readonly retry?: RetryPolicy;
-  /** For each attempt. Default 1 hour. */
-  readonly timeout?: Duration;
+export interface WaitOptions {
+  /** After this, the wait throws a `TimeoutError`. */
+  readonly timeout?: Duration | Date;
 }
+
+export interface Callback<Payload = unknown> {
+  /** Takes one POST, and needs no key. */
+  readonly url: string;
+  /** The body of that POST. */
+  readonly result: Promise<Payload>;
+}
+
+export interface LockOptions<Alternative = never> extends WaitOptions {
+  /** Runs instead of the function if no slot is free at once or, with a `timeout`, by then. */
+  readonly whenFull?: () => Alternative;
+}
+
+export interface ThrottleOptions<Alternative = never> extends LockOptions<Alternative> {
+  /** How many may be inside at once or, with `per`, may enter within any such time. */
+  readonly limit: number;
+  readonly per?: Duration;
+}
+
+export interface InternalThrottleOptions<Alternative = never> extends ThrottleOptions<Alternative> {
+  /** From 0 to 1, higher first, in steps of 0.01. Default 0.5. */
+  readonly priority?: number;
+}
+
+type ChildArguments<Input> = undefined extends Input
+  ? [input?: NoInfer<Input>, options?: { readonly id?: string }]
+  : [input: NoInfer<Input>, options?: { readonly id?: string }];
 
 /** The only way for workflow code to reach the outside world, the clock or chance. */
 export interface WorkflowContext<Input = unknown> {
   readonly instanceId: string;
 
   /** Runs `work` at least once and records one result, which every replay then gets instead. */
-  step<Result>(
+  step<Result, Fallback = never>(
     name: string,
     work: (step: StepContext) => Result,
-    options?: StepOptions,
-  ): Promise<Recorded<Awaited<Result>>>;
+    options?: StepOptions<Fallback>,
+  ): Promise<Recorded<Awaited<Result> | Fallback>>;
 
   /** A step that makes an HTTP call. It resolves for any status, and follows a 202 to its result. */
-  http<Body = unknown>(request: HttpRequest): Promise<HttpResponse<Body>>;
+  http<Body = unknown>(request: HttpRequest<NoInfer<Body>>): Promise<HttpResponse<Body>>;
 
   sleep(until: Duration | Date): Promise<void>;
 
-  /** Takes the oldest event of this name, in any letter case. Throws a `TimeoutError` after `timeout`. */
-  waitForEvent<Payload = unknown>(
-    name: string,
-    options?: { readonly timeout?: Duration | Date },
-  ): Promise<Payload>;
+  /** Takes the oldest event of this name, in any letter case. */
+  waitForEvent<Payload = unknown>(name: string, options?: WaitOptions): Promise<Payload>;
+
+  /** Makes a URL that can be called once. Hand it out in a step, and await `result`. */
+  callback<Payload = unknown>(name: string, options?: WaitOptions): Callback<Payload>;
 
   /** Runs another workflow as an instance of its own, and waits for its output. */
   child<ChildInput, ChildOutput>(
-    workflow: Workflow<ChildInput, ChildOutput>,
-    ...rest: undefined extends ChildInput
-      ? [input?: NoInfer<ChildInput>, options?: { readonly id?: string }]
-      : [input: NoInfer<ChildInput>, options?: { readonly id?: string }]
+    workflow: Workflow<ChildInput, ChildOutput> | WorkflowClass<ChildInput, ChildOutput>,
+    ...rest: ChildArguments<ChildInput>
   ): Promise<Recorded<ChildOutput>>;
+
+  /** Starts a detached child, which nothing that happens to this instance affects. Resolves to its id. */
+  spawn<ChildInput>(
+    workflow: Workflow<ChildInput, unknown> | WorkflowClass<ChildInput, unknown>,
+    ...rest: ChildArguments<ChildInput>
+  ): Promise<string>;
+
+  entity<Operations>(entity: Entity<unknown, Operations>, key: string): EntityHandle<WithDelete<Operations>>;
+
+  /** Runs `section` while no other holds the lock of this name, in any instance. It cannot be taken twice over. */
+  lock<Result, Alternative = never>(
+    name: string,
+    section: () => Result,
+    options?: LockOptions<Alternative>,
+  ): Promise<Awaited<Result | Alternative>>;
+
+  /** Runs `section` within a limit that all instances which use this name share. */
+  throttle<Result, Alternative = never>(
+    name: string,
+    section: () => Result,
+    options: ThrottleOptions<Alternative>,
+  ): Promise<Awaited<Result | Alternative>>;
+
+  /** Works on the items, `concurrency` at a time. After a failure it begins no more, and throws once the rest have ended. */
+  map<Item, Result>(
+    items: Iterable<Item>,
+    work: (item: Item, index: number) => Result,
+    options?: { readonly concurrency?: number },
+  ): Promise<Awaited<Result>[]>;
+
+  /** False in a run that had passed this point before the call was added, and true in any other. */
+  patched(patchId: string): boolean;
+
+  /** Stores entries with the instance. It is silent on replay. */
+  readonly log: Log;
 
   /** Return this to start over with a new input and an empty history. Events not yet taken carry over. */
   continueAsNew(...input: undefined extends Input ? [input?: Input] : [input: Input]): Promise<never>;
@@ -83,8 +145,23 @@ export interface InternalContext<Input = unknown> extends WorkflowContext<Input>
   /** What the previous run left with `continueWith`. Unlike the input, it does not survive a restart. */
   readonly memo: unknown;
 
-  http<Body = unknown>(request: InternalHttpRequest): Promise<HttpResponse<Body>>;
+  http<Body = unknown>(request: InternalHttpRequest<NoInfer<Body>>): Promise<HttpResponse<Body>>;
 
-  /** Continues as new with the same input and a memo, dropping events that were not taken. */
-  continueWith(memo: unknown): Promise<never>;
+  throttle<Result, Alternative = never>(
+    name: string,
+    section: () => Result,
+    options: InternalThrottleOptions<Alternative>,
+  ): Promise<Awaited<Result | Alternative>>;
+
+  /** Has a built-in workflow started when this instance ends, however it ends. Call it once, not in every run. */
+  followUp(workflow: string, input: JsonObject): void;
+
+  /** Raises an event with no payload on another instance, at least once, if that is unfinished. */
+  nudge(instanceId: string, name: string): void;
+
+  /** Calls an entity whose definition need not be at hand. */
+  callEntity(entityId: string, operation: string, input: unknown): Promise<unknown>;
+
+  /** Continues as new with the same input and a memo. Events that were not taken are dropped, unless kept. */
+  continueWith(memo: unknown, options?: { readonly keepsEvents?: boolean }): Promise<never>;
 }

@@ -21,6 +21,19 @@ export function toMilliseconds(duration: Duration, subject: string): number {
   throw new TypeError(`${subject} must be milliseconds or text such as '90s', '5m' or '7d', not ${given}.`);
 }
 
+/** The moment that a `Date` names, or that is a duration from now. */
+export function toTimeMs(time: Duration | Date, nowMs: number, subject: string): number {
+  if (typeof time === 'number' && time > 1e12 && time < 1e13) {
+    throw new TypeError(
+      `${subject} is ${time} ms, which looks like a timestamp. For a point in time, pass a Date.`,
+    );
+  }
+  const isDate = typeof (time as Partial<Date> | undefined)?.getTime === 'function';
+  const timeMs = isDate ? (time as Date).getTime() : nowMs + toMilliseconds(time as Duration, subject);
+  if (Number.isNaN(timeMs)) throw new TypeError(`${subject} is an invalid Date.`);
+  return timeMs;
+}
+
 function parse(text: string): number {
   const term = /\s*(\d+(?:\.\d+)?)\s*([a-z]+)\s*/y;
   let totalMs = 0;

@@ -2,12 +2,16 @@ import type { Json } from '../domain/json';
 import { maskText } from '../domain/masking';
 import { toPayload, type PayloadLimits } from '../domain/payload';
 import { quote } from '../domain/refusal';
-import { toMilliseconds, type Duration } from './duration';
-import { toRetrySchedule, type RetryPolicy, type RetrySchedule } from './retry-policy';
+import type { Duration } from './duration';
+import type { RetryPolicy } from './retry-policy';
+import { toStepPolicy, type StepOptions, type StepPolicy, type StepSetting } from './step-policy';
 
 type HeaderValue = string | readonly string[] | undefined;
 
-export interface HttpRequest {
+export interface HttpRequest<Body = unknown> extends Pick<
+  StepOptions<HttpResponse<Body>>,
+  'deadline' | 'onFailure'
+> {
   readonly url: string | URL;
   /** Default `GET`. */
   readonly method?: string;
@@ -22,12 +26,14 @@ export interface HttpRequest {
   readonly retry?: RetryPolicy & { readonly statuses?: readonly number[] };
   /** Whether to follow a 202 to its result. Default true. */
   readonly poll?: boolean;
-  /** Whether a final status of 400 or above throws an `HttpError`. Default false. */
+  /** Whether a final status of 400 or above fails the call with an `HttpError`. Default: whether `onFailure` is set. */
   readonly throwOnError?: boolean;
 }
 
 /** What the built-in workflows need and users have not yet asked for. */
-export interface InternalHttpRequest extends HttpRequest {
+export interface InternalHttpRequest<Body = unknown> extends HttpRequest<Body> {
+  /** Whether retries keep to the policy, whatever a reply says about trying again. Default false. */
+  readonly ignoresAdvice?: boolean;
   /** Whether `retry` covers polls too. Default true. */
   readonly retryPolls?: boolean;
   /** Whether a retried status that is still there after the last attempt throws. Default false. */
@@ -68,9 +74,10 @@ export interface HttpWork {
   readonly kind: 'http';
   readonly name: string;
   readonly request: RecordedRequest;
-  readonly timeoutMs: number;
-  readonly retry?: RetrySchedule;
-  readonly retriedStatuses: readonly number[];
+  readonly policy: StepPolicy;
+  /** Absent if they are left to the reply's Nexus error body, or else to the default. */
+  readonly retriedStatuses?: readonly number[];
+  readonly ignoresAdvice: boolean;
   readonly poll: boolean;
   readonly retryPolls: boolean;
   readonly throwOnError: boolean;
@@ -79,10 +86,13 @@ export interface HttpWork {
 }
 
 const DEFAULT_TIMEOUT_MS = 100_000;
-const DEFAULT_RETRIED_STATUSES = [408, 429, 500, 502, 503, 504];
 const HTTP_TOKEN = /^[\w!#$%&'*+.^`|~-]+$/;
 
-export function toHttpWork(request: InternalHttpRequest, limits: PayloadLimits): HttpWork {
+export function toHttpWork(
+  request: InternalHttpRequest,
+  setting: StepSetting,
+  limits: PayloadLimits,
+): HttpWork {
   const url = String(request.url);
   const method = (request.method ?? 'GET').toUpperCase();
   const headers = entriesOf(request.headers ?? {}).flatMap(([name, value]) =>
@@ -108,12 +118,12 @@ export function toHttpWork(request: InternalHttpRequest, limits: PayloadLimits):
       headers: Object.fromEntries(headers),
       ...(body !== undefined && body !== null && { body }),
     },
-    timeoutMs: toMilliseconds(request.timeout ?? DEFAULT_TIMEOUT_MS, 'timeout'),
-    retry: request.retry && toRetrySchedule(request.retry),
-    retriedStatuses: request.retry ? (request.retry.statuses ?? DEFAULT_RETRIED_STATUSES) : [],
+    policy: toStepPolicy(request, setting, DEFAULT_TIMEOUT_MS),
+    retriedStatuses: request.retry?.statuses,
+    ignoresAdvice: request.ignoresAdvice ?? false,
     poll: request.poll ?? true,
     retryPolls: request.retryPolls ?? true,
-    throwOnError: request.throwOnError ?? false,
+    throwOnError: request.throwOnError ?? request.onFailure !== undefined,
     throwWhenExhausted: request.throwWhenExhausted ?? false,
     bodyBytesMax: request.bodyBytesMax ?? limits.payloadBytesMax,
   };

@@ -1,15 +1,25 @@
 import { quote } from '../domain/refusal';
 
-const RETRY = ['attempts', 'delay', 'backoff', 'maxDelay'];
-const INTERNAL = ['retryPolls', 'throwWhenExhausted', 'bodyBytesMax'];
+const RETRY = ['attempts', 'delay', 'backoff', 'maxDelay', 'jitter', 'nonRetryable'];
+const DEFAULTS = ['retry', 'timeout', 'deadline', 'onFailure'];
+const LOCK = ['whenFull', 'timeout'];
+const INTERNAL = ['retryPolls', 'throwWhenExhausted', 'bodyBytesMax', 'ignoresAdvice', 'priority'];
 
 const KNOWN_OPTIONS = {
-  'ctx.step': ['retry', 'timeout'],
+  workflow: ['name', 'version', 'title', 'input', 'defaults', 'logs'],
+  'workflow defaults': DEFAULTS,
+  'workflow logs': ['level', 'purgeLevel', 'purgeAfter'],
+  'ctx.step': [...DEFAULTS, 'logs'],
   'ctx.step retry': RETRY,
-  'ctx.http': ['url', 'method', 'headers', 'body', 'name', 'timeout', 'retry', 'poll', 'throwOnError'],
+  'ctx.http': ['url', 'method', 'headers', 'body', 'name', ...DEFAULTS, 'poll', 'throwOnError'],
   'ctx.http retry': [...RETRY, 'statuses'],
   'ctx.waitForEvent': ['timeout'],
+  'ctx.callback': ['timeout'],
   'ctx.child': ['id'],
+  'ctx.spawn': ['id'],
+  'ctx.lock': LOCK,
+  'ctx.throttle': ['limit', 'per', ...LOCK],
+  'ctx.map': ['concurrency'],
 };
 
 /**

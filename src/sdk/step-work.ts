@@ -1,15 +1,13 @@
 import { HOUR_MS } from '../domain/time';
-import type { StepContext, StepOptions } from './context';
-import { toMilliseconds } from './duration';
+import type { StepContext } from './context';
 import type { HttpWork } from './http';
-import { toRetrySchedule, type RetrySchedule } from './retry-policy';
+import { toStepPolicy, type StepOptions, type StepPolicy, type StepSetting } from './step-policy';
 
 export interface FunctionWork {
   readonly kind: 'step';
   readonly name: string;
   readonly run: (step: StepContext) => unknown;
-  readonly timeoutMs: number;
-  readonly retry?: RetrySchedule;
+  readonly policy: StepPolicy;
 }
 
 /** What the engine needs to carry out a step. It comes from the code, never from the log. */
@@ -21,15 +19,10 @@ const DEFAULT_TIMEOUT_MS = HOUR_MS;
 export function toFunctionWork(
   name: string,
   run: FunctionWork['run'],
-  options: StepOptions = {},
+  options: StepOptions<unknown> | undefined,
+  setting: StepSetting,
 ): FunctionWork {
   if (typeof run !== 'function')
     throw new TypeError('ctx.step takes a name and a function: ctx.step(name, () => ...).');
-  return {
-    kind: 'step',
-    name,
-    run,
-    timeoutMs: toMilliseconds(options.timeout ?? DEFAULT_TIMEOUT_MS, 'timeout'),
-    retry: options.retry && toRetrySchedule(options.retry),
-  };
+  return { kind: 'step', name, run, policy: toStepPolicy(options ?? {}, setting, DEFAULT_TIMEOUT_MS) };
 }

@@ -1,7 +1,11 @@
 import type { StandardSchemaV1 } from '@standard-schema/spec';
+import { copyJson, type Json } from '../domain/json';
 import { quote } from '../domain/refusal';
 import { parseVersion } from '../domain/version';
 import type { InternalContext, Recorded, WorkflowContext } from './context';
+import { toLogPolicy, type LogOptions, type LogPolicy } from './log';
+import { checkOptions } from './options';
+import { toStepPolicy, type StepDefaults } from './step-policy';
 
 // Registered, so that a definition made by another copy of this package is recognised.
 const DEFINITION = Symbol.for('perdure.workflow');
@@ -16,19 +20,37 @@ export interface Workflow<Input = unknown, Output = unknown> {
   readonly [TYPES]?: (input: Input) => Output;
 }
 
+/** A provider with the `@Workflow()` decorator of `perdure/nest`. */
+export type WorkflowClass<Input, Output> = abstract new (...dependencies: never[]) => {
+  run: (ctx: never, input: Input) => Output | Promise<Output>;
+};
+
 export interface WorkflowOptions<Input = unknown> {
   readonly name: string;
   /** `major` or `major.minor`; default 1.0. An instance keeps its major for life. */
   readonly version?: number | string;
   /** Names an instance in lists. */
   readonly title?: string | ((input: Input) => string);
+  /** What each step and HTTP call does unless it says otherwise. */
+  readonly defaults?: StepDefaults;
+  readonly logs?: LogOptions;
 }
+
+/** A class with class-validator's decorators. */
+export type InputClass<Input = object> = new () => Input;
+
+/** The fields of a class's instance, without its methods. */
+type Fields<Instance> = {
+  [Key in keyof Instance as Instance[Key] extends (...all: never[]) => unknown ? never : Key]: Instance[Key];
+};
 
 export interface WorkflowDefinition {
   readonly name: string;
   readonly version: string;
   readonly title?: string | ((input: unknown) => string);
-  readonly input?: StandardSchemaV1;
+  readonly input?: StandardSchemaV1 | InputClass;
+  readonly defaults: StepDefaults;
+  readonly logs: LogPolicy;
   readonly body: (ctx: InternalContext, input: unknown) => unknown;
 }
 
@@ -37,6 +59,11 @@ export function workflow<Given, Checked, Output>(
   options: WorkflowOptions<Recorded<Checked>> & { readonly input: StandardSchemaV1<Given, Checked> },
   body: (ctx: WorkflowContext<Recorded<Checked>>, input: Recorded<Checked>) => Output,
 ): Workflow<Given, Awaited<Output>>;
+/** Defines a workflow whose input is checked, before anything is stored, by a class with class-validator's decorators. */
+export function workflow<Instance, Output>(
+  options: WorkflowOptions<Recorded<Fields<Instance>>> & { readonly input: InputClass<Instance> },
+  body: (ctx: WorkflowContext<Recorded<Fields<Instance>>>, input: Recorded<Fields<Instance>>) => Output,
+): Workflow<Fields<Instance>, Awaited<Output>>;
 /** Defines a workflow. Export it from a module that `perdure serve --workflows` loads. */
 export function workflow<Input = unknown, Output = unknown>(
   nameOrOptions: string | WorkflowOptions<Input>,
@@ -44,7 +71,13 @@ export function workflow<Input = unknown, Output = unknown>(
 ): Workflow<Input, Awaited<Output>>;
 export function workflow(nameOrOptions: string | object, body: unknown): Workflow {
   const options = typeof nameOrOptions === 'string' ? { name: nameOrOptions } : nameOrOptions;
-  const { name, version = 1, title, input } = options as WorkflowOptions & Pick<WorkflowDefinition, 'input'>;
+  const {
+    name,
+    version = 1,
+    title,
+    input,
+    defaults = {},
+  } = options as WorkflowOptions & Pick<WorkflowDefinition, 'input'>;
   if (typeof name !== 'string' || !/^[^/\\#?\p{Cc}]{1,256}$/u.test(name) || name.trim() === '') {
     throw new TypeError(
       'A workflow needs a name of 1 to 256 characters, without / \\ # ? or control characters.',
@@ -55,11 +88,41 @@ export function workflow(nameOrOptions: string | object, body: unknown): Workflo
   if (!parsed)
     throw new TypeError(`${subject} needs a version such as 2 or '2.1', not ${quote(String(version))}.`);
   if (typeof body !== 'function') throw new TypeError(`${subject} needs a function as its second argument.`);
-  if (input !== undefined && !('~standard' in Object(input))) {
-    throw new TypeError(`${subject} needs a Standard Schema, such as a zod or valibot one, as its input.`);
+  if (input !== undefined && typeof input !== 'function' && !('~standard' in Object(input))) {
+    throw new TypeError(
+      `${subject} needs a Standard Schema, such as a zod or valibot one, or a class-validator class as its input.`,
+    );
   }
+  const logs = checkSettings(options, subject);
   const identity = { name, version: `${parsed.major}.${parsed.minor}` };
-  return Object.freeze({ ...identity, [DEFINITION]: { ...identity, title, input, body } });
+  return Object.freeze({ ...identity, [DEFINITION]: { ...identity, title, input, defaults, logs, body } });
+}
+
+/** A slip here stops the server from starting, rather than failing every instance. */
+function checkSettings(options: Partial<WorkflowOptions>, subject: string): LogPolicy {
+  const { defaults = {} } = options;
+  const refuse = (warning: string): never => {
+    throw new TypeError(warning.replace(', and is ignored', ''));
+  };
+  try {
+    checkOptions('workflow', options, refuse);
+    checkOptions('workflow defaults', defaults, refuse);
+    checkOptions('ctx.step retry', defaults.retry, refuse);
+    checkOptions('workflow logs', options.logs, refuse);
+    if (typeof defaults.onFailure === 'object') throw new TypeError('A fallback cannot be a default.');
+    return toStepPolicy({}, { defaults, logs: toLogPolicy(options.logs), nowMs: 0 }, 0).logs;
+  } catch (error) {
+    throw new TypeError(`${subject} has a faulty option. ${(error as Error).message}`, { cause: error });
+  }
+}
+
+const TITLE_CHARACTERS_MAX = 500;
+
+/** Throws whatever the workflow's own title function throws. */
+export function titleOf({ title }: WorkflowDefinition, input: Json | undefined): string | undefined {
+  // Plain JavaScript may return anything.
+  const text: string | undefined = typeof title === 'function' ? title(copyJson(input)) : title;
+  return text?.toString().slice(0, TITLE_CHARACTERS_MAX);
 }
 
 export function definitionOf(value: unknown): WorkflowDefinition | undefined {

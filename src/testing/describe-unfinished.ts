@@ -8,7 +8,7 @@ const INSTANCES_MAX = 10;
 
 /** A line for each unfinished instance, since the one that a test waits for may be held up by another. */
 export async function describeUnfinished(projections: Projections): Promise<string> {
-  const { states, hasMore } = await projections.query((table) =>
+  const { items: states, hasMore } = await projections.query((table) =>
     table.list({ statuses: UNFINISHED }, undefined, INSTANCES_MAX),
   );
   const lines = states.flatMap((state) => (state.run ? [describe(viewOf(state, state.run))] : []));

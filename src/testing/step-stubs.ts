@@ -32,11 +32,12 @@ export class StepStubs {
     return (step) =>
       this.activity.track({ what, instanceId, signal: step.signal }, (sleep) => {
         if (!stub) return run(step);
-        const { idempotencyKey, attempt, signal } = step;
+        const { idempotencyKey, attempt, signal, log } = step;
         return stub({
           idempotencyKey,
           attempt,
           signal,
+          log,
           instanceId,
           sleep: (duration) => sleep(toMilliseconds(duration, 'sleep')),
           original: () => run(step),

@@ -34,7 +34,7 @@ describe('a start', () => {
       PollingUrl: location,
       RecommendedTimeToWaitInSeconds: 1,
       RequestId: body.RequestId,
-      RegisterCallbackUrl: null,
+      RegisterCallbackUrl: location.replace('/result?', '/callback?'),
     });
     expect(await node.get(location)).toMatchObject({ status: 202, body });
     await node.raise(body.RequestId, 'go', { Done: true });
@@ -140,6 +140,9 @@ it('shows an instance, and its history page by page', async () => {
     id: 'a',
     workflow: 'waiter',
     version: '1.0',
+    parentId: null,
+    holding: [],
+    flagged: [],
     title: 'Mine',
     status: 'Suspended',
     input: { title: 'Mine' },

@@ -112,7 +112,7 @@ describe('a turn larger than the append cap', () => {
     await node.restart();
     await node.pass(10_000);
     expect([await node.eventTypes('a'), work.mock.calls]).toEqual([['InstanceStarted', 'EventAwaited'], []]);
-    expect((await node.show('a')).waitingFor).toEqual([{ kind: 'event', name: 'go' }]);
+    expect((await node.show('a')).waitingFor).toEqual([{ kind: 'event', sequence: 1, name: 'go' }]);
 
     await node.restart({ cachedInstancesMax: 0 });
     await node.raise('a', 'go');

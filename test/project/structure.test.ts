@@ -36,7 +36,17 @@ it('exports little, to CommonJS and ES modules alike, and loads no other package
   ])))`;
   const printed = execFileSync(process.execPath, ['-e', script], { cwd: ROOT, encoding: 'utf8' });
   expect(JSON.parse(printed)).toEqual([
-    ['CanceledError', 'HttpError', 'ServiceError', 'TimeoutError', 'workflow'],
+    [
+      'CanceledError',
+      'HttpError',
+      'PerdureClient',
+      'PerdureError',
+      'ServiceError',
+      'TimeoutError',
+      'alertHook',
+      'entity',
+      'workflow',
+    ],
     'function',
     [],
   ]);

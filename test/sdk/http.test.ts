@@ -119,7 +119,7 @@ describe('failures', () => {
   });
 
   it('retries by the policy, and resolves with the last reply', async () => {
-    const { result, trace } = await call(inTurn(500, 429, 503), { retry: { attempts: 3 } });
+    const { result, trace } = await call(inTurn(500, 429, 503), { retry: { attempts: 3, delay: '1s' } });
     expect([result.status, trace]).toEqual([503, ['0 GET /jobs/new', '1 GET /jobs/new', '3 GET /jobs/new']]);
   });
 
@@ -184,7 +184,7 @@ describe('a 202', () => {
       method: 'POST',
       retry: { attempts: 2 },
     });
-    expect(trace).toEqual(['0 POST /jobs/new', '5 GET /p', '35 GET /p', '36 GET /p']);
+    expect(trace).toEqual(['0 POST /jobs/new', '5 GET /p', '35 GET /p', '37 GET /p']);
     expect(result.status).toBe(200);
     expect(calls[1].headers).not.toHaveProperty('idempotency-key');
   });

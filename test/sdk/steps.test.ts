@@ -224,7 +224,14 @@ it('shows and logs why a step is being retried', async () => {
   );
   await node.settle();
   expect((await node.show('a')).waitingFor).toEqual([
-    { kind: 'step', name: 'db', attempt: 2, until: '2027-01-04T00:00:01.000Z', lastError: 'wrong password' },
+    {
+      kind: 'step',
+      sequence: 1,
+      name: 'db',
+      attempt: 2,
+      until: '2027-01-04T00:00:01.000Z',
+      lastError: 'wrong password',
+    },
   ]);
   expect(node.logs).toMatchObject([{ level: 'warn', step: 'db', error: 'wrong password' }]);
 });

@@ -22,7 +22,9 @@ describe.each([5000, 0])('with a cache of %i', (cachedInstancesMax) => {
       await ctx.sleep(new Date(0));
       return [...times, ctx.now()];
     });
-    expect((await node.show('a')).waitingFor).toEqual([{ kind: 'sleep', until: '2027-04-04T00:00:00.000Z' }]);
+    expect((await node.show('a')).waitingFor).toEqual([
+      { kind: 'sleep', sequence: 1, until: '2027-04-04T00:00:00.000Z' },
+    ]);
     await node.pass(365 * 24 * HOUR);
     expect(await node.output('a')).toEqual([
       '2027-01-04T00:00:00.000Z',
@@ -39,7 +41,7 @@ describe.each([5000, 0])('with a cache of %i', (cachedInstancesMax) => {
     await node.raise('a', 'ITEM', { n: 1 });
     await node.raise('a', 'item', null);
     await node.raise('a', 'go');
-    expect((await node.show('a')).waitingFor).toEqual([{ kind: 'event', name: 'item' }]);
+    expect((await node.show('a')).waitingFor).toEqual([{ kind: 'event', sequence: 4, name: 'item' }]);
     await node.raise('a', 'item', 3);
     expect(await node.output('a')).toEqual([{ n: 1 }, null, 3]);
   });

@@ -195,5 +195,7 @@ it('is not troubled by a huge reply, nor delayed by another timer whose target h
   await set(once);
   node.clock.jump(10 * SECOND);
   expect(await node.output('t')).toEqual({ reason: 'TickLimit', ticks: 1 });
-  expect((await node.show('hanging')).waitingFor).toEqual([{ kind: 'http', name: 'tick', attempt: 1 }]);
+  expect((await node.show('hanging')).waitingFor).toEqual([
+    { kind: 'http', sequence: 2, name: 'tick', attempt: 1 },
+  ]);
 });

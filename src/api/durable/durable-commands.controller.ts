@@ -3,11 +3,15 @@ import { CommandBus, QueryBus } from '@nestjs/cqrs';
 import { ApiExcludeEndpoint, ApiTags } from '@nestjs/swagger';
 import type { Control } from '../../domain/instance/commands';
 import { Refusal } from '../../domain/refusal';
-import { ChangeInstanceCommand, RaiseEventCommand } from '../../engine/instances/commands';
+import {
+  ChangeInstanceCommand,
+  RaiseEventCommand,
+  RewindInstanceCommand,
+} from '../../engine/instances/commands';
 import { GetInstanceQuery, ListInstancesQuery } from '../../engine/instances/queries';
 import { OpenedByInstanceCode } from '../../http/access';
 import { DURABLE_PREFIX } from '../../http/check-status';
-import { DurableErrorFilter, ProblemError } from '../../http/error-filter';
+import { DurableErrorFilter } from '../../http/error-filter';
 import type { Request } from '../../http/exchange';
 import { RequestReader } from '../../http/input/request-reader';
 import { Describe } from '../../http/openapi';
@@ -68,15 +72,13 @@ export class DurableCommandsController {
   }
 
   @Post('instances/:id/rewind')
+  @HttpCode(202)
   @OpenedByInstanceCode()
-  @ApiExcludeEndpoint()
-  rewind(): never {
-    throw new ProblemError({
-      status: 501,
-      type: 'NotImplemented',
-      code: 'NOT_IMPLEMENTED',
-      message: 'Rewind is not supported.',
-    });
+  @Describe({ summary: 'Take a failed instance back to the step that failed, and go on', ...accepted })
+  rewind(@Param('id') id: string, @Req() request: Request): Promise<void> {
+    return this.commandBus.execute(
+      new RewindInstanceCommand(id, { reason: request.query.reason || undefined }, request.id),
+    );
   }
 
   @Delete('instances/:id')

@@ -1,6 +1,7 @@
 import type { Stamped } from '../../domain/decider';
 import type { Failure } from '../../domain/failure';
 import type { InstanceEvent } from '../../domain/instance/events';
+import { unwrapKept } from '../../domain/instance/rewind';
 import type { Json } from '../../domain/json';
 import { maskSecrets } from '../../domain/masking';
 import { toInstant } from '../../domain/time';
@@ -21,11 +22,11 @@ export function toDurableHistory(
 ): Entry[] {
   const entries = new Set<Entry>();
   const scheduledBySequence = new Map<number, Entry>();
-  for (const unmasked of events) {
+  for (const unmasked of events.map(unwrapKept)) {
     const event = maskSecrets(unmasked);
     const sequence = 'sequence' in event.data ? Number(event.data.sequence) : undefined;
     const scheduled = sequence === undefined ? undefined : scheduledBySequence.get(sequence);
-    const fields = toEntry(event, scheduled);
+    const fields = toEntry(event, scheduled) ?? toInstanceEntry(event);
     if (!fields) continue;
     const entry: Entry = { ...fields, Timestamp: toInstant(event.timeMs) };
     if (!options.showInput) delete entry.Input;
@@ -46,6 +47,7 @@ function toEntry({ type, data }: InstanceEvent, scheduled: Entry | undefined): E
   switch (type) {
     case 'InstanceStarted':
     case 'InstanceContinuedAsNew':
+    case 'InstanceRewound':
       return { EventType: 'ExecutionStarted', FunctionName: data.workflow, Input: asText(data.input) };
     case 'StepScheduled':
       return {
@@ -56,6 +58,7 @@ function toEntry({ type, data }: InstanceEvent, scheduled: Entry | undefined): E
     case 'StepCompleted':
       return { EventType: 'TaskCompleted', ...folded, Result: data.result ?? null };
     case 'StepFailed':
+    case 'StepFellBack':
       return { EventType: 'TaskFailed', ...folded, ...failureFields(data.error) };
     case 'ChildScheduled':
       return {
@@ -72,6 +75,13 @@ function toEntry({ type, data }: InstanceEvent, scheduled: Entry | undefined): E
       return { EventType: 'TimerCreated', FireAt: data.fireAt };
     case 'TimerFired':
       return { EventType: 'TimerFired', FireAt: scheduled?.FireAt };
+    default:
+      return undefined;
+  }
+}
+
+function toInstanceEntry({ type, data }: InstanceEvent): Entry | undefined {
+  switch (type) {
     case 'EventRaised':
     case 'EventCarriedOver':
       return { EventType: 'EventRaised', Name: data.name, Input: asText(data.payload) };
@@ -84,6 +94,12 @@ function toEntry({ type, data }: InstanceEvent, scheduled: Entry | undefined): E
       return { EventType: 'ExecutionResumed', Reason: data.reason ?? null };
     case 'InstanceTerminated':
       return { EventType: 'ExecutionTerminated', Input: data.reason ?? null };
+    case 'InstanceCanceled':
+      return {
+        EventType: 'ExecutionCompleted',
+        OrchestrationStatus: 'Canceled',
+        Result: data.reason ?? null,
+      };
     case 'InstanceCompleted':
       return {
         EventType: 'ExecutionCompleted',

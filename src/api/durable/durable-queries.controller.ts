@@ -7,14 +7,19 @@ import { OpenedByInstanceCode } from '../../http/access';
 import { CheckStatus, DURABLE_PREFIX } from '../../http/check-status';
 import { toErrorBody } from '../../http/error-body';
 import { DurableErrorFilter } from '../../http/error-filter';
-import { headerOf, sendJson, type Reply, type Request } from '../../http/exchange';
+import { sendJson, type Reply, type Request } from '../../http/exchange';
 import { Describe } from '../../http/openapi';
-import { unsuccessfulOutcome } from '../unsuccessful-outcome';
+import { unsuccessfulOutcome } from '../../http/unsuccessful-outcome';
 import { toDurableHistory } from './durable-history';
-import { FILTER_PARAMETERS, filterOf, flag, positiveNumber } from './durable-query';
+import {
+  CONTINUATION_HEADER,
+  FILTER_PARAMETERS,
+  filterOf,
+  flag,
+  PAGED_REPLY,
+  pageRequestOf,
+} from './durable-query';
 import { toDurableStatus } from './durable-status';
-
-const CONTINUATION_HEADER = 'x-ms-continuation-token';
 
 @ApiTags('Durable Functions')
 @UseFilters(DurableErrorFilter)
@@ -30,14 +35,11 @@ export class DurableQueriesController {
   @Describe({
     summary: 'List instances, newest first',
     query: { ...FILTER_PARAMETERS, showInput: 'Default true.', top: 'The page size; default 100.' },
-    replies: { 200: `Statuses. While the reply has a ${CONTINUATION_HEADER} header, send it back for more.` },
+    replies: { 200: `Statuses. ${PAGED_REPLY}` },
   })
   async list(@Req() request: Request, @Res() reply: Reply): Promise<void> {
     const { query } = request;
-    const page = {
-      limit: Math.ceil(positiveNumber(query.top) ?? 100),
-      cursor: headerOf(request, CONTINUATION_HEADER),
-    };
+    const page = pageRequestOf(request);
     const { items, cursor } = await this.queryBus.execute(new ListInstancesQuery(filterOf(query), page));
     if (cursor) void reply.header(CONTINUATION_HEADER, cursor);
     sendJson(

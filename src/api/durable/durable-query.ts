@@ -1,6 +1,7 @@
 // Durable Functions silently ignores a parameter that it cannot parse, and so do these.
 import type { InstanceStatus } from '../../domain/instance/state';
-import type { Request } from '../../http/exchange';
+import type { PageRequest } from '../../engine/instances/queries';
+import { headerOf, type Request } from '../../http/exchange';
 import { parseDateMs } from '../../http/input/parse-date';
 import type { InstanceFilter } from '../../projections/instance-table';
 
@@ -25,6 +26,16 @@ export function flag(text: string | undefined, fallback: boolean): boolean {
 export function positiveNumber(text: string | undefined): number | undefined {
   const value = Number(text);
   return Number.isFinite(value) && value > 0 ? value : undefined;
+}
+
+export const CONTINUATION_HEADER = 'x-ms-continuation-token';
+export const PAGED_REPLY = `While the reply has a ${CONTINUATION_HEADER} header, send it back for more.`;
+
+export function pageRequestOf(request: Request): PageRequest {
+  return {
+    limit: Math.ceil(positiveNumber(request.query.top) ?? 100),
+    cursor: headerOf(request, CONTINUATION_HEADER),
+  };
 }
 
 export function filterOf(query: Query): InstanceFilter {

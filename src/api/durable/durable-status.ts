@@ -36,7 +36,7 @@ export function toDurableStatus(instance: InstanceSnapshot, showInput: boolean):
 
 /** An output is not masked: in this dialect the status is the only way to get a result. */
 function durableOutput({ view, outcome }: InstanceSnapshot): Json {
-  if (outcome?.status === 'Terminated') return outcome.reason ?? null;
+  if (outcome?.status === 'Terminated' || outcome?.status === 'Canceled') return outcome.reason ?? null;
   return view.error ? maskText(view.error.message) : view.output;
 }
 

@@ -2,12 +2,18 @@ import { Controller, Delete, HttpCode, Param, Post, Req, Res } from '@nestjs/com
 import { CommandBus } from '@nestjs/cqrs';
 import { ApiTags } from '@nestjs/swagger';
 import type { Control } from '../../domain/instance/commands';
-import { ChangeInstanceCommand, RaiseEventCommand } from '../../engine/instances/commands';
+import {
+  ChangeInstanceCommand,
+  RaiseEventCommand,
+  RetryInstanceCommand,
+  RewindInstanceCommand,
+} from '../../engine/instances/commands';
 import { OpenedByInstanceCode } from '../../http/access';
 import type { Reply, Request } from '../../http/exchange';
+import type { Shape } from '../../http/input/field';
 import { RequestReader } from '../../http/input/request-reader';
 import { Describe } from '../../http/openapi';
-import { ReasonQuery } from './query-shapes';
+import { ReasonQuery, StopQuery } from './query-shapes';
 
 const replies = { 204: 'Done, and on disk.' };
 
@@ -29,16 +35,28 @@ export class InstanceCommandsController {
     );
   }
 
+  @Post('cancel')
+  @HttpCode(204)
+  @OpenedByInstanceCode()
+  @Describe({ summary: 'Ask an instance to stop, and let it clean up', query: StopQuery, replies })
+  cancel(
+    @Param('id') id: string,
+    @Req() request: Request,
+    @Res({ passthrough: true }) reply: Reply,
+  ): Promise<void> {
+    return this.control(id, 'cancel', request, reply, StopQuery);
+  }
+
   @Post('terminate')
   @HttpCode(204)
   @OpenedByInstanceCode()
-  @Describe({ summary: 'End an instance at once, running no more of its code', query: ReasonQuery, replies })
+  @Describe({ summary: 'End an instance at once, running no more of its code', query: StopQuery, replies })
   terminate(
     @Param('id') id: string,
     @Req() request: Request,
     @Res({ passthrough: true }) reply: Reply,
   ): Promise<void> {
-    return this.control(id, 'terminate', request, reply);
+    return this.control(id, 'terminate', request, reply, StopQuery);
   }
 
   @Post('suspend')
@@ -68,13 +86,43 @@ export class InstanceCommandsController {
   @Post('retry')
   @HttpCode(204)
   @OpenedByInstanceCode()
-  @Describe({ summary: 'Replay a halted instance against the present code, and go on', replies })
+  @Describe({ summary: 'Have a halted instance go on, or rewind a failed one', query: ReasonQuery, replies })
   retry(
     @Param('id') id: string,
     @Req() request: Request,
     @Res({ passthrough: true }) reply: Reply,
   ): Promise<void> {
-    return this.control(id, 'retry', request, reply);
+    const { reason } = this.reader.query(request, reply, ReasonQuery);
+    return this.commandBus.execute(new RetryInstanceCommand(id, request.id, reason));
+  }
+
+  @Post('rewind')
+  @HttpCode(204)
+  @OpenedByInstanceCode()
+  @Describe({
+    summary: 'Take a failed instance back to the step that failed, and go on',
+    query: ReasonQuery,
+    replies,
+  })
+  rewind(
+    @Param('id') id: string,
+    @Req() request: Request,
+    @Res({ passthrough: true }) reply: Reply,
+  ): Promise<void> {
+    const { reason } = this.reader.query(request, reply, ReasonQuery);
+    return this.commandBus.execute(new RewindInstanceCommand(id, { reason }, request.id));
+  }
+
+  @Post('unflag')
+  @HttpCode(204)
+  @Describe({ summary: 'Note that the flagged steps have been dealt with', query: ReasonQuery, replies })
+  unflag(
+    @Param('id') id: string,
+    @Req() request: Request,
+    @Res({ passthrough: true }) reply: Reply,
+  ): Promise<void> {
+    const { reason } = this.reader.query(request, reply, ReasonQuery);
+    return this.commandBus.execute(new ChangeInstanceCommand(id, { type: 'clearFlags', reason }, request.id));
   }
 
   @Delete()
@@ -85,8 +133,16 @@ export class InstanceCommandsController {
     return this.commandBus.execute(new ChangeInstanceCommand(id, { type: 'purge' }, request.id));
   }
 
-  private control(id: string, type: Control, request: Request, reply: Reply): Promise<void> {
-    const { reason } = this.reader.query(request, reply, ReasonQuery);
-    return this.commandBus.execute(new ChangeInstanceCommand(id, { type, reason }, request.id));
+  private control(
+    id: string,
+    type: Control,
+    request: Request,
+    reply: Reply,
+    shape: Shape<StopQuery> = ReasonQuery,
+  ): Promise<void> {
+    const { reason, recursive } = this.reader.query(request, reply, shape);
+    return this.commandBus.execute(
+      new ChangeInstanceCommand(id, { type, reason, isRecursive: recursive }, request.id),
+    );
   }
 }

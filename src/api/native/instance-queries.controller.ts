@@ -1,11 +1,9 @@
 import { Controller, Get, Param, Req, Res } from '@nestjs/common';
 import { QueryBus } from '@nestjs/cqrs';
 import { ApiTags } from '@nestjs/swagger';
-import type { Stamped } from '../../domain/decider';
-import type { InstanceEvent } from '../../domain/instance/events';
 import type { InstanceView } from '../../domain/instance/view';
 import { maskSecrets } from '../../domain/masking';
-import { toInstant, type Instant } from '../../domain/time';
+import { GetLogsQuery } from '../../engine/instances/get-logs.handler';
 import {
   GetHistoryQuery,
   GetInstanceQuery,
@@ -17,16 +15,10 @@ import type { Reply, Request } from '../../http/exchange';
 import { parseDateMs } from '../../http/input/parse-date';
 import { RequestReader } from '../../http/input/request-reader';
 import { Describe } from '../../http/openapi';
-import { ListQuery, PageQuery, WaitQuery } from './query-shapes';
-import { Postponed, ResultReplies } from './result-replies';
-
-interface HistoryItem {
-  readonly revision: number;
-  readonly type: string;
-  readonly time: Instant;
-  readonly correlationId: string;
-  readonly data: object;
-}
+import { Postponed, ResultReplies } from '../../http/result-replies';
+import type { LogItem } from '../../projections/log-table';
+import { toHistoryPage, type HistoryItem } from './history-page';
+import { ListQuery, LogsQuery, PageQuery, WaitQuery } from './query-shapes';
 
 @ApiTags('Instances')
 @Controller('api/v1/instances')
@@ -44,7 +36,7 @@ export class InstanceQueriesController {
     replies: { 200: '`{items, cursor}`' },
   })
   async list(@Req() request: Request, @Res({ passthrough: true }) reply: Reply): Promise<Page<InstanceView>> {
-    const { status, workflow, idPrefix, title, from, to, limit, cursor } = this.reader.query(
+    const { status, workflow, idPrefix, title, flagged, from, to, limit, cursor } = this.reader.query(
       request,
       reply,
       ListQuery,
@@ -52,7 +44,15 @@ export class InstanceQueriesController {
     const [createdFromMs, createdToMs] = [from, to].map((date) =>
       date === undefined ? undefined : parseDateMs(date),
     );
-    const filter = { statuses: status, workflow, idPrefix, titlePart: title, createdFromMs, createdToMs };
+    const filter = {
+      statuses: status,
+      workflow,
+      idPrefix,
+      titlePart: title,
+      isFlagged: flagged,
+      createdFromMs,
+      createdToMs,
+    };
     const page = await this.queryBus.execute(new ListInstancesQuery(filter, { limit, cursor }));
     return { items: page.items.map(({ view }) => maskSecrets(view)), cursor: page.cursor };
   }
@@ -87,13 +87,25 @@ export class InstanceQueriesController {
     @Req() request: Request,
     @Res({ passthrough: true }) reply: Reply,
   ): Promise<Page<HistoryItem>> {
-    const { items, cursor } = await this.queryBus.execute(
-      new GetHistoryQuery(id, this.reader.query(request, reply, PageQuery)),
+    return toHistoryPage(
+      await this.queryBus.execute(new GetHistoryQuery(id, this.reader.query(request, reply, PageQuery))),
     );
-    return { items: items.map(toHistoryItem), cursor };
   }
-}
 
-function toHistoryItem({ revision, type, timeMs, correlationId, data }: Stamped<InstanceEvent>): HistoryItem {
-  return { revision, type, time: toInstant(timeMs), correlationId, data: maskSecrets(data) };
+  @Get(':id/logs')
+  @OpenedByInstanceCode()
+  @Describe({
+    summary: 'Read what an instance has logged, oldest first',
+    query: LogsQuery,
+    replies: { 200: '`{items, cursor}`' },
+  })
+  async logs(
+    @Param('id') id: string,
+    @Req() request: Request,
+    @Res({ passthrough: true }) reply: Reply,
+  ): Promise<Page<LogItem>> {
+    const { severity, ...page } = this.reader.query(request, reply, LogsQuery);
+    const { items, cursor } = await this.queryBus.execute(new GetLogsQuery(id, severity, page));
+    return { items: maskSecrets(items), cursor };
+  }
 }

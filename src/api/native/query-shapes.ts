@@ -1,6 +1,15 @@
+import { SEVERITIES, type Severity } from '../../domain/instance/logs';
 import { INSTANCE_STATUSES, type InstanceStatus } from '../../domain/instance/state';
 import { Field } from '../../http/input/field';
-import { choice, commaSeparated, integer, number, text, verbatimText } from '../../http/input/field-kinds';
+import {
+  boolean,
+  choice,
+  commaSeparated,
+  integer,
+  number,
+  text,
+  verbatimText,
+} from '../../http/input/field-kinds';
 import { dateFault } from '../../http/input/parse-date';
 
 export class WaitQuery {
@@ -19,9 +28,24 @@ export class StartQuery extends WaitQuery {
   version?: string;
 }
 
+export class CallQuery {
+  @Field(number, {
+    description: 'Seconds to wait for the result; default 10. More than 60 counts as 60.',
+    minimum: 0,
+  })
+  wait: number = 10;
+}
+
 export class ReasonQuery {
   @Field(text, { description: 'Kept in the history.' })
   reason?: string;
+}
+
+export class StopQuery extends ReasonQuery {
+  @Field(boolean, {
+    description: 'Whether its unfinished children, and theirs, are included. Default false.',
+  })
+  recursive?: boolean;
 }
 
 export class PageQuery {
@@ -33,6 +57,16 @@ export class PageQuery {
 
   @Field(text, { description: 'The `cursor` of the previous page.' })
   cursor?: string;
+}
+
+export class LogsQuery extends PageQuery {
+  @Field(choice(SEVERITIES), { description: 'The lowest severity to show.' })
+  severity: Severity = 'verbose';
+}
+
+export class EntityListQuery extends PageQuery {
+  @Field(text, { description: "An entity's name." })
+  name?: string;
 }
 
 export class ListQuery extends PageQuery {
@@ -47,6 +81,9 @@ export class ListQuery extends PageQuery {
 
   @Field(text, { description: 'A part of the title, in any letter case.' })
   title?: string;
+
+  @Field(boolean, { description: 'Whether it has a step that went on with a flagged fallback.' })
+  flagged?: boolean;
 
   @Field(text, { description: 'Created at or after this time.', fault: dateFault })
   from?: string;

@@ -1,22 +1,44 @@
-import { Controller, Param, Post, Req, Res } from '@nestjs/common';
-import { CommandBus } from '@nestjs/cqrs';
+import { Controller, Get, Param, Post, Req, Res } from '@nestjs/common';
+import { CommandBus, QueryBus } from '@nestjs/cqrs';
 import { ApiHeader, ApiTags } from '@nestjs/swagger';
 import { StartInstanceCommand } from '../../engine/instances/commands';
+import {
+  GetWorkflowQuery,
+  ListWorkflowsQuery,
+  type Registration,
+  type WorkflowOverview,
+} from '../../engine/instances/list-workflows.handler';
 import type { Reply, Request } from '../../http/exchange';
 import { RequestReader } from '../../http/input/request-reader';
 import { Describe } from '../../http/openapi';
+import { Postponed, ResultReplies } from '../../http/result-replies';
 import { startOptions } from '../../http/start-options';
 import { StartQuery } from './query-shapes';
-import { Postponed, ResultReplies } from './result-replies';
 
 @ApiTags('Instances')
 @Controller('api/v1/workflows')
 export class WorkflowsController {
   constructor(
     private readonly commandBus: CommandBus,
+    private readonly queryBus: QueryBus,
     private readonly reader: RequestReader,
     private readonly results: ResultReplies,
   ) {}
+
+  @Get()
+  @Describe({ summary: 'List the workflows and entities that are served', replies: { 200: '`{items}`' } })
+  async list(): Promise<{ items: Registration[] }> {
+    return { items: await this.queryBus.execute(new ListWorkflowsQuery()) };
+  }
+
+  @Get(':name')
+  @Describe({
+    summary: "Show a workflow's versions, and count its instances by status",
+    replies: { 200: '`{name, versions, instances}`' },
+  })
+  show(@Param('name') name: string): Promise<WorkflowOverview> {
+    return this.queryBus.execute(new GetWorkflowQuery(name));
+  }
 
   @Post(':name/instances')
   @Describe({

@@ -1,3 +1,5 @@
+import { parseEntityId } from '../entity/entity-id';
+import type { Message } from '../messages/message';
 import { majorOf } from '../version';
 import { beatsMissed, type Roster, type ServedWorkflow } from './roster';
 
@@ -13,8 +15,29 @@ export interface Job {
   readonly owner: number | null;
 }
 
-export function workflowKey({ name, version }: ServedWorkflow): string {
-  return `${name.toLowerCase()}@${majorOf(version)}`;
+export function workflowKey({ name, version, isEntity }: ServedWorkflow): string {
+  return isEntity ? entityKey(name) : `${name.toLowerCase()}@${majorOf(version)}`;
+}
+
+function entityKey(name: string): string {
+  return `entity ${name.toLowerCase()}`;
+}
+
+export function entityJob(id: string): Job {
+  return { id, workflow: entityKey(parseEntityId(id).name), owner: null };
+}
+
+export function semaphoreJob(id: string): Job {
+  return { id, workflow: null, owner: null };
+}
+
+/**
+ * A message to an entity or a semaphore is delivered by the receiver's node, and any other by the sender's. Those
+ * streams have many senders, and several nodes that wrote to one would conflict at every append.
+ */
+export function courierOf({ kind, to }: Message): Job | undefined {
+  if (kind === 'callEntity') return entityJob(to);
+  return kind === 'requestSlot' || kind === 'releaseSlot' ? semaphoreJob(to) : undefined;
 }
 
 interface Candidate {

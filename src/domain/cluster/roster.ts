@@ -11,6 +11,7 @@ const RESTATE_AFTER_EVENTS = 30;
 export interface ServedWorkflow {
   name: string;
   version: string;
+  isEntity?: true;
 }
 
 export interface Applicant {

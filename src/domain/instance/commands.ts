@@ -1,44 +1,62 @@
 import type { Failure } from '../failure';
 import type { Json } from '../json';
+import type { ActionLink, Answer, MessageOfKind } from '../messages/message';
+import type { UpkeepCommand } from '../messages/upkeep';
 import type {
   ActionClosed,
   ActionOpened,
-  ChildOutcome,
-  EventOfType,
+  FollowUp,
   Halt,
   InstanceEventData,
-  ParentLink,
+  Note,
+  Postponement,
   StartRequest,
 } from './events';
+import type { LogEntry } from './logs';
+import type { RewindRequest } from './rewind';
 
-export type Control = 'suspend' | 'resume' | 'retry' | 'terminate';
+export type Control = 'suspend' | 'resume' | 'retry' | 'cancel' | 'terminate';
+
+/** What becomes of a step that has failed for good, if it is not simply thrown. */
+export type FailureHandling =
+  { kind: 'halt' | 'cancel' } | { kind: 'fallback'; result?: Json; isFlagged?: true };
 
 export type StepOutcome =
   | { kind: 'completed'; result?: Json }
-  | { kind: 'failed'; error: Failure; retryAtMs?: number }
-  | { kind: 'postponed'; pollUrl: string; resumeAtMs: number };
+  | { kind: 'failed'; error: Failure; retryAtMs?: number; handling?: FailureHandling }
+  | ({ kind: 'postponed'; resumeAtMs: number } & Postponement);
+
+/** What an operator can do about a step. */
+export type Mending = { reason?: string } & (
+  { kind: 'retry' } | { kind: 'result'; result?: Json } | { kind: 'failure'; error: Failure }
+);
+
+/** A step's number, or its name. */
+export type StepReference = number | string;
 
 /** One try at a step: an attempt or a poll. `round` counts the tries recorded before it. */
 export interface StepTry {
   readonly runId: string;
   readonly sequence: number;
   readonly round: number;
+  readonly rewind?: number;
   /** The node that made the try, on a shared store. */
   readonly node?: number;
 }
 
 export interface Continuation {
   readonly input?: Json;
+  readonly title?: string;
   readonly memo?: Json;
   readonly carriedEvents: readonly InstanceEventData['EventCarriedOver'][];
 }
 
 export type Ending =
   | { kind: 'completed'; output?: Json }
-  | { kind: 'failed'; error: Failure }
+  | { kind: 'failed'; error: Failure; causedBy?: number }
   | ({ kind: 'continued' } & Continuation);
 
-export type Action = ActionOpened | ActionClosed | EventOfType<'CustomStatusSet'>;
+export type Action = ActionOpened | ActionClosed | Note;
 
 /** What the code did with the events that were new to it. */
 export interface Turn {
@@ -47,18 +65,23 @@ export interface Turn {
 }
 
 export type InstanceCommand =
+  | UpkeepCommand
   | { type: 'start'; request: StartRequest }
   | { type: 'raise'; name: string; payload?: Json }
-  | { type: Control; reason?: string }
+  | { type: 'callBack'; link: ActionLink; payload?: Json }
+  | { type: Control; reason?: string; isRecursive?: boolean }
+  | { type: 'mendStep'; step: StepReference; mending: Mending }
+  | { type: 'rewind'; request: RewindRequest }
+  | { type: 'clearFlags'; reason?: string }
+  | { type: 'addFollowUp'; followUp: FollowUp }
   | { type: 'purge'; ifFinishedByMs?: number }
-  | ({ type: 'trim' } & InstanceEventData['HistoryTrimmed'])
   | { type: 'defer' }
   | { type: 'claim'; node: number }
   | { type: 'recordInput'; checked: InstanceEventData['InputChecked'] }
-  | { type: 'wake' }
   | { type: 'recordTurn'; turn: Turn; node?: number }
   | { type: 'halt'; runId: string; halt: Halt }
-  | { type: 'recordStep'; stepTry: StepTry; outcome: StepOutcome }
-  | { type: 'recordChild'; parent: ParentLink; outcome: ChildOutcome }
-  | { type: 'stopChild'; parent: ParentLink }
-  | { type: 'settleMessage'; messageId: string; refusal?: Failure };
+  | { type: 'recordStep'; stepTry: StepTry; outcome: StepOutcome; logs?: readonly LogEntry[] }
+  | { type: 'recordChild'; parent: ActionLink; outcome: Answer }
+  | { type: 'recordSlot'; holder: ActionLink; isGranted: boolean }
+  | { type: 'recordCall'; caller: ActionLink; operation: string; outcome: Answer }
+  | { type: 'stopChild'; message: MessageOfKind<'stopChild'> };

@@ -1,80 +1,84 @@
 // Effects happen at least once, so each of these must ignore a report that is repeated or late.
-import type { DecisionContext } from '../decider';
 import type { Failure } from '../failure';
-import { toInstant } from '../time';
-import type { StepOutcome, StepTry } from './commands';
-import { hasRoomFor, runTooLong } from './decide-turn';
-import type { ChildOutcome, InstanceEvent, ParentLink } from './events';
-import { isStep, liveRun, type InstanceState, type PendingAction } from './state';
+import { messageId, type ActionLink, type Answer } from '../messages/message';
+import { decideDelivered } from '../messages/upkeep';
+import { Refusal } from '../refusal';
+import type { InstanceEvent } from './events';
+import { isSlot, type PendingAction } from './pending-actions';
+import { liveRun, type InstanceState } from './state';
 
-export function decideStep(
+/** The action that a link names, if it still waits for that very asking to be answered. */
+function linkedAction(
   state: InstanceState,
-  { runId, sequence, round, node }: StepTry,
-  outcome: StepOutcome,
-  context: DecisionContext,
-): InstanceEvent[] {
-  const run = liveRun(state, runId);
-  const step = state.pending.get(sequence);
-  if (!run || !isStep(step) || step.round !== round) return [];
-  // A node that was taken for dead must not speak for its successor.
-  if (node !== undefined && node !== run.owner) return [];
-
-  const { name, attempt } = step;
-  if (outcome.kind === 'completed')
-    return [{ type: 'StepCompleted', data: { sequence, name, result: outcome.result } }];
-
-  let rest: InstanceEvent;
-  if (outcome.kind === 'postponed') {
-    const resumeAt = toInstant(outcome.resumeAtMs);
-    rest = { type: 'StepPostponed', data: { sequence, name, pollUrl: outcome.pollUrl, resumeAt } };
-  } else {
-    const data = { sequence, name, attempt, error: outcome.error };
-    if (outcome.retryAtMs === undefined) return [{ type: 'StepFailed', data }];
-    rest = { type: 'StepAttemptFailed', data: { ...data, resumeAt: toInstant(outcome.retryAtMs) } };
-  }
-  // Polls and retries grow a run without any turn.
-  return run.halt || hasRoomFor(state, run, 1, context) ? [rest] : [rest, runTooLong(context)];
+  { runId, sequence, rewind }: ActionLink,
+): PendingAction | undefined {
+  const action = liveRun(state, runId) && state.pending.get(sequence);
+  return action?.rewind === rewind ? action : undefined;
 }
 
-export function decideChild(
+/** An answer proves the asking, which must not be sent again once the other side may have forgotten it. */
+function proven(state: InstanceState, link: ActionLink, purpose: string): InstanceEvent[] {
+  return decideDelivered(state, messageId(link, purpose));
+}
+
+export function decideChild(state: InstanceState, parent: ActionLink, outcome: Answer): InstanceEvent[] {
+  const child = linkedAction(state, parent);
+  const events = proven(state, parent, 'start');
+  if (child?.kind !== 'child') return events;
+  const action = { sequence: parent.sequence, name: child.name };
+  if ('error' in outcome)
+    return [...events, { type: 'ChildFailed', data: { ...action, error: outcome.error } }];
+  const output = child.isDetached ? child.instanceId : outcome.output;
+  return [...events, { type: 'ChildCompleted', data: { ...action, output } }];
+}
+
+/** @throws Refusal for a grant that is no longer wanted, which has the semaphore take it back. */
+export function decideSlot(state: InstanceState, holder: ActionLink, isGranted: boolean): InstanceEvent[] {
+  const slot = linkedAction(state, holder);
+  if (!isSlot(slot)) throw new Refusal('ACTION_CLOSED', 'The slot is no longer wanted.');
+  if (slot.phase !== 'waiting') return [];
+  const data = { sequence: holder.sequence, name: slot.name };
+  const type = !isGranted
+    ? 'SlotRefused'
+    : state.run?.reclaims?.[0] === holder.sequence
+      ? 'SlotRegained'
+      : 'SlotGranted';
+  return [...proven(state, holder, 'request'), { type, data }];
+}
+
+export function decideCall(
   state: InstanceState,
-  parent: ParentLink,
-  outcome: ChildOutcome,
+  caller: ActionLink,
+  name: string,
+  outcome: Answer,
 ): InstanceEvent[] {
-  const { sequence } = parent;
-  const child = state.pending.get(sequence);
-  if (!liveRun(state, parent.runId) || child?.kind !== 'child') return [];
+  const { run } = state;
+  const events = proven(state, caller, 'call');
+  // A failed run may be rewound, and must not then have the operation run a second time.
+  const mayBeRewound = run?.outcome?.status === 'Failed' && run.opening.runId === caller.runId;
+  if (!mayBeRewound && linkedAction(state, caller)?.kind !== 'entity') return events;
+  const action = { sequence: caller.sequence, name };
   return 'error' in outcome
-    ? [{ type: 'ChildFailed', data: { sequence, name: child.name, error: outcome.error } }]
-    : [{ type: 'ChildCompleted', data: { sequence, name: child.name, output: outcome.output } }];
+    ? [...events, { type: 'EntityCallFailed', data: { ...action, error: outcome.error } }]
+    : [...events, { type: 'EntityCallCompleted', data: { ...action, output: outcome.output } }];
 }
 
-export function decideMessageSettled(
-  state: InstanceState,
-  messageId: string,
-  refusal?: Failure,
-): InstanceEvent[] {
-  const message = state.outbox.get(messageId);
-  if (!message) return [];
-  const failed =
-    refusal && message.kind === 'startChild' ? decideChild(state, message.parent, { error: refusal }) : [];
-  return [{ type: 'MessageDelivered', data: { messageId } }, ...failed];
+export function decideMessageSettled(state: InstanceState, id: string, refusal?: Failure): InstanceEvent[] {
+  const message = state.outbox.get(id);
+  if (message?.kind === 'startChild' && (refusal || message.isDetached))
+    return decideChild(state, message.parent, refusal ? { error: refusal } : {});
+  if (message?.kind === 'callEntity' && message.caller && refusal)
+    return decideCall(state, message.caller, message.operation, { error: refusal });
+  return decideDelivered(state, id);
 }
 
 /** Fires all that is due, earliest first, so that downtime does not change which timer wins a race. */
-export function decideWake(state: InstanceState, nowMs: number): InstanceEvent[] {
-  const due: { dueAtMs: number; event: InstanceEvent }[] = [];
-  for (const [sequence, action] of state.pending) {
-    if (action.dueAtMs === undefined || action.dueAtMs > nowMs) continue;
-    due.push({ dueAtMs: action.dueAtMs, event: dueEvent(sequence, action) });
-  }
-  return due.sort((a, b) => a.dueAtMs - b.dueAtMs).map(({ event }) => event);
-}
-
-function dueEvent(sequence: number, action: PendingAction): InstanceEvent {
-  if (action.kind === 'sleep') return { type: 'TimerFired', data: { sequence } };
-  return {
-    type: action.kind === 'event' ? 'EventWaitTimedOut' : 'StepResumed',
-    data: { sequence, name: action.name },
-  };
+export function decideWake({ pending }: InstanceState, nowMs: number): InstanceEvent[] {
+  return pending.dueBy(nowMs).map(([sequence, action]): InstanceEvent => {
+    if (action.kind === 'sleep') return { type: 'TimerFired', data: { sequence } };
+    const data = { sequence, name: action.name };
+    if (action.kind === 'event') return { type: 'EventWaitTimedOut', data };
+    if (action.kind === 'callback') return { type: 'CallbackTimedOut', data };
+    return { type: isSlot(action) ? 'SlotWaitTimedOut' : 'StepResumed', data };
+  });
 }

@@ -1,9 +1,13 @@
 import type { DecisionContext } from '../decider';
+import { chainOf } from '../failure';
+import { Outbox } from '../messages/outbox';
+import { carryOver } from '../messages/upkeep';
 import { toInstant } from '../time';
-import type { Action, Continuation, Turn } from './commands';
-import type { InstanceEvent } from './events';
+import type { Action, Continuation, Ending, Turn } from './commands';
+import { closesAction, opensAction, type InstanceEvent, type RunSuccession } from './events';
 import { evolve } from './evolve';
-import { carryOver } from './messages';
+import { releaseAllSlots } from './evolve-actions';
+import { PendingActions } from './pending-actions';
 import type { InstanceState, Run } from './state';
 
 export function decideTurn(
@@ -14,6 +18,8 @@ export function decideTurn(
 ): InstanceEvent[] {
   const events = withoutStaleClosings(state, turn.actions);
   const { ending } = turn;
+  if (run.cancel && ending && obeysCancel(ending))
+    return [...events, { type: 'InstanceCanceled', data: { reason: run.cancel.reason } }];
   switch (ending?.kind) {
     case undefined:
       if (!hasRoomFor(state, run, events.length, context)) return [runTooLong(context)];
@@ -23,22 +29,28 @@ export function decideTurn(
     case 'completed':
       return [...events, { type: 'InstanceCompleted', data: { output: ending.output } }];
     case 'failed':
-      return [...events, { type: 'InstanceFailed', data: { error: ending.error } }];
+      return [
+        ...events,
+        { type: 'InstanceFailed', data: { error: ending.error, causedBy: ending.causedBy } },
+      ];
     case 'continued':
       return [...events, ...continueAsNew(projected(state, run, events), ending, context)];
   }
 }
 
+/** Code that catches the cancellation may still return a result, or fail in its clean-up. It may not start over. */
+function obeysCancel(ending: Ending): boolean {
+  if (ending.kind !== 'failed') return ending.kind === 'continued';
+  return [...chainOf(ending.error)].some(({ name }) => name === 'CanceledError');
+}
+
 /** The code may cancel an action whose outcome was logged while it was paused. */
 function withoutStaleClosings(state: InstanceState, actions: readonly Action[]): InstanceEvent[] {
   const openedNow = new Set<number>();
-  return actions.filter(({ type, data }) => {
-    if (type === 'CustomStatusSet') return true;
-    if (type === 'ActionCanceled' || type === 'EventReceived') {
-      return state.pending.has(data.sequence) || openedNow.has(data.sequence);
-    }
-    openedNow.add(data.sequence);
-    return true;
+  return actions.filter((action) => {
+    if (opensAction(action)) openedNow.add(action.data.sequence);
+    if (!closesAction(action)) return true;
+    return state.pending.get(action.data.sequence) !== undefined || openedNow.has(action.data.sequence);
   });
 }
 
@@ -46,32 +58,50 @@ type RunningState = InstanceState & { run: Run };
 
 /** The state as it will be after `events`, which may add messages or change the custom status. */
 function projected(state: InstanceState, run: Run, events: readonly InstanceEvent[]): RunningState {
-  const copy = { ...state, run: { ...run }, pending: new Map(state.pending), outbox: new Map(state.outbox) };
+  const copy = {
+    ...state,
+    run: { ...run },
+    pending: new PendingActions(state.pending.toJSON()),
+    outbox: new Outbox(state.outbox.toJSON()),
+  };
   const stamp = { revision: state.revision, timeMs: state.updatedAtMs, correlationId: run.correlationId };
   for (const event of events) evolve(copy, { ...event, ...stamp });
   return copy;
 }
 
-function continueAsNew(
-  { run, outbox }: RunningState,
-  next: Continuation,
-  context: DecisionContext,
-): InstanceEvent[] {
+function continueAsNew(state: RunningState, next: Continuation, context: DecisionContext): InstanceEvent[] {
+  const { run } = state;
+  releaseAllSlots(state, run);
   const data = {
-    ...run.opening,
+    ...successionOf(run),
     runId: context.newId(),
     seed: context.newId(),
+    title: next.title ?? run.opening.title,
     input: next.input,
     memo: next.memo,
-    createdAt: toInstant(run.createdAtMs),
-    startRevision: run.startRevision,
-    customStatus: run.customStatus,
   };
   return [
     { type: 'InstanceContinuedAsNew', data },
-    ...carryOver(outbox),
+    ...carryOver(state),
+    ...(run.followUps ?? []).map((followUp): InstanceEvent => ({ type: 'FollowUpAdded', data: followUp })),
     ...next.carriedEvents.map((carried): InstanceEvent => ({ type: 'EventCarriedOver', data: carried })),
   ];
+}
+
+export function successionOf({
+  opening,
+  createdAtMs,
+  startRevision,
+  customStatus,
+  flagged,
+}: Run): RunSuccession {
+  return {
+    ...opening,
+    createdAt: toInstant(createdAtMs),
+    startRevision,
+    customStatus,
+    flagged: flagged && [...flagged],
+  };
 }
 
 export function hasRoomFor(

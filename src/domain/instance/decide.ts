@@ -1,11 +1,17 @@
 import type { DecisionContext } from '../decider';
+import { carryOver, decideTrim } from '../messages/upkeep';
 import { quote, Refusal } from '../refusal';
-import type { Control, InstanceCommand } from './commands';
-import { decideChild, decideMessageSettled, decideStep, decideWake } from './decide-outcomes';
+import type { InstanceCommand } from './commands';
+import { decideControl, decideMending } from './decide-control';
+import { decideCall, decideChild, decideMessageSettled, decideSlot, decideWake } from './decide-outcomes';
+import { decideStep } from './decide-step';
 import { decideTurn, hasRoomFor } from './decide-turn';
-import type { InstanceEvent, InstanceEventData, StartRequest } from './events';
-import { carryOver, childRunId, isChildOf, messageId, wasStartedBy } from './messages';
+import type { FollowUp, InstanceEvent, InstanceEventData, StartRequest } from './events';
+import { childRunId, isAskedAgain, isChildOf, wasStartedBy } from './messages';
+import { decideRewind } from './rewind';
 import { liveRun, statusOf, type InstanceState, type Run } from './state';
+
+const FOLLOW_UPS_MAX = 20;
 
 export function decide(
   state: InstanceState,
@@ -17,19 +23,27 @@ export function decide(
       return decideStart(state, command.request, context);
     case 'raise':
       return decideRaise(state, { name: command.name, payload: command.payload }, context);
+    case 'callBack':
+      return decideCallback(state, command, context.nowMs);
     case 'suspend':
     case 'resume':
     case 'retry':
+    case 'cancel':
     case 'terminate':
-      return decideControl(unfinishedRun(state), command.type, command.reason);
+      return decideControl(state, unfinishedRun(state), command);
+    case 'mendStep':
+      unfinishedRun(state);
+      return decideMending(state, command.step, command.mending);
+    case 'rewind':
+      return decideRewind(state, existingRun(state), command.request, context.nowMs);
+    case 'clearFlags':
+      return existingRun(state).flagged ? [{ type: 'FlagsCleared', data: { reason: command.reason } }] : [];
+    case 'addFollowUp':
+      return decideFollowUp(state, command.followUp);
     case 'purge':
       return decidePurge(state, command.ifFinishedByMs);
-    case 'trim': {
-      const { beforeRevision, nextRunAt } = command;
-      return beforeRevision <= (state.run?.openedRevision ?? 0)
-        ? [{ type: 'HistoryTrimmed', data: { beforeRevision, nextRunAt } }]
-        : [];
-    }
+    case 'trim':
+      return decideTrim(state, state.run?.openedRevision ?? 0, command);
     case 'defer':
       return [{ type: 'TurnDeferred', data: {} }];
     case 'claim':
@@ -45,16 +59,20 @@ export function decide(
       return run && !run.halt ? [{ type: 'InstanceHalted', data: command.halt }] : [];
     }
     case 'recordStep':
-      return decideStep(state, command.stepTry, command.outcome, context);
+      return decideStep(state, command, context);
     case 'recordChild':
-      // The report proves the start, which must not be sent again once the child may have been purged.
-      return [
-        ...decideMessageSettled(state, messageId(command.parent, 'start')),
-        ...decideChild(state, command.parent, command.outcome),
-      ];
-    case 'stopChild':
-      if (!isChildOf(state.run, command.parent) || state.run?.outcome) return [];
-      return [{ type: 'InstanceTerminated', data: { reason: 'It lost a race in its parent.' } }];
+      return decideChild(state, command.parent, command.outcome);
+    case 'recordSlot':
+      return decideSlot(state, command.holder, command.isGranted);
+    case 'recordCall':
+      return decideCall(state, command.caller, command.operation, command.outcome);
+    case 'stopChild': {
+      const { run } = state;
+      const { parent, how, reason } = command.message;
+      return isChildOf(run, parent) && !run.outcome
+        ? decideControl(state, run, { type: how, reason, isRecursive: true })
+        : [];
+    }
     case 'settleMessage':
       return decideMessageSettled(state, command.messageId, command.refusal);
   }
@@ -62,11 +80,13 @@ export function decide(
 
 function decideStart(state: InstanceState, request: StartRequest, context: DecisionContext): InstanceEvent[] {
   const { run } = state;
+  const { parent } = request;
+  if (parent && isAskedAgain(run, parent)) return [{ type: 'ParentRewound', data: { parent } }];
   if (isRepeatedStart(state, request)) return [];
   if (run && !run.outcome) throw stillUnfinished(state.id, run, 'Terminate it first, or choose another id.');
-  const runId = request.parent ? childRunId(request.parent) : context.newId();
+  const runId = parent ? childRunId(parent) : context.newId();
   const data = { runId, seed: context.newId(), ...request };
-  return [{ type: 'InstanceStarted', data }, ...carryOver(state.outbox)];
+  return [{ type: 'InstanceStarted', data }, ...carryOver(state)];
 }
 
 function isRepeatedStart(state: InstanceState, { parent, idempotencyKey, workflow }: StartRequest): boolean {
@@ -92,33 +112,60 @@ function decideRaise(
   return [...decideWake(state, context.nowMs), { type: 'EventRaised', data }];
 }
 
-function decideControl(run: Run, control: Control, reason: string | undefined): InstanceEvent[] {
-  switch (control) {
-    case 'suspend':
-      return run.isSuspended ? [] : [{ type: 'InstanceSuspended', data: { reason } }];
-    case 'resume':
-      return run.isSuspended ? [{ type: 'InstanceResumed', data: { reason } }] : [];
-    case 'retry':
-      return run.halt ? [{ type: 'InstanceRetried', data: {} }] : [];
-    case 'terminate':
-      return [{ type: 'InstanceTerminated', data: { reason } }];
-  }
+function decideCallback(
+  state: InstanceState,
+  { link, payload }: Extract<InstanceCommand, { type: 'callBack' }>,
+  nowMs: number,
+): InstanceEvent[] {
+  const { sequence } = link;
+  const wait = liveRun(state, link.runId) && state.pending.get(sequence);
+  if (wait?.kind !== 'callback' || (wait.dueAtMs ?? Infinity) <= nowMs)
+    throw new Refusal(
+      'ACTION_CLOSED',
+      'This callback URL has been used, has expired, or is no longer awaited.',
+    );
+  return [
+    ...decideWake(state, nowMs),
+    { type: 'CallbackReceived', data: { sequence, name: wait.name, payload } },
+  ];
+}
+
+function decideFollowUp(state: InstanceState, data: FollowUp): InstanceEvent[] {
+  const { followUps = [] } = existingRun(state);
+  const isSame = ({ workflow, input }: FollowUp): boolean =>
+    workflow === data.workflow && JSON.stringify(input) === JSON.stringify(data.input);
+  if (followUps.some(isSame)) return [];
+  if (followUps.length >= FOLLOW_UPS_MAX)
+    throw new Refusal(
+      'INVALID_INPUT',
+      `Instance ${quote(state.id)} already has ${FOLLOW_UPS_MAX} callbacks, which is the limit.`,
+    );
+  return [{ type: 'FollowUpAdded', data }];
 }
 
 function decidePurge(state: InstanceState, ifFinishedByMs: number | undefined): InstanceEvent[] {
   // The id may have been used again since retention chose it.
-  if (ifFinishedByMs !== undefined && !(state.run?.outcome && state.updatedAtMs <= ifFinishedByMs)) return [];
-  if (!state.run) throw instanceNotFound(state.id);
-  if (!state.run.outcome) throw stillUnfinished(state.id, state.run, 'Terminate it before deleting it.');
-  return [{ type: 'InstancePurged', data: {} }, ...carryOver(state.outbox)];
+  if (
+    ifFinishedByMs !== undefined &&
+    !(state.run?.outcome && !state.run.flagged && state.updatedAtMs <= ifFinishedByMs)
+  )
+    return [];
+  const run = existingRun(state);
+  if (!run.outcome) throw stillUnfinished(state.id, run, 'Terminate it before deleting it.');
+  return [{ type: 'InstancePurged', data: {} }, ...carryOver(state)];
 }
 
-function unfinishedRun({ id, run }: InstanceState): Run {
+function existingRun({ id, run }: InstanceState): Run {
   if (!run) throw instanceNotFound(id);
+  return run;
+}
+
+function unfinishedRun(state: InstanceState): Run {
+  const run = existingRun(state);
   if (run.outcome) {
     throw new Refusal(
       'INSTANCE_FINISHED',
-      `Instance ${quote(id)} has already finished as ${run.outcome.status}.`,
+      `Instance ${quote(state.id)} has already finished as ${run.outcome.status}.`,
     );
   }
   return run;

@@ -11,5 +11,8 @@ export const instanceDecider: Decider<InstanceState, InstanceCommand, InstanceEv
   decide,
   evolve,
   opensGeneration: (type) =>
-    type === 'InstanceStarted' || type === 'InstanceContinuedAsNew' || type === 'InstancePurged',
+    type === 'InstanceStarted' ||
+    type === 'InstanceContinuedAsNew' ||
+    type === 'InstanceRewound' ||
+    type === 'InstancePurged',
 };

@@ -1,14 +1,11 @@
 import type { FactOf } from '../decider';
 import type { Failure } from '../failure';
-import type { Json } from '../json';
+import type { Json, JsonObject } from '../json';
+import type { ActionLink, SlotTerms } from '../messages/message';
+import type { UpkeepEvent } from '../messages/upkeep';
+import type { SlotKind } from '../semaphore/state';
 import type { Instant } from '../time';
-
-/** The action of a parent's run that started a child. */
-export interface ParentLink {
-  instanceId: string;
-  runId: string;
-  sequence: number;
-}
+import type { LogEntry } from './logs';
 
 /** What a caller chooses about a new instance. */
 export interface StartRequest {
@@ -16,7 +13,12 @@ export interface StartRequest {
   version: string;
   title?: string;
   input?: Json;
-  parent?: ParentLink;
+  /** The action that started a child. */
+  parent?: ActionLink;
+  /** Set for a child whose parent does not wait for it. */
+  isDetached?: true;
+  /** The `X-Nexus-Parent-Execution-Id` of an outside caller. */
+  callerExecutionId?: string;
   idempotencyKey?: string;
   /** Set by a node that lacks the workflow's code, and so its schema and title. */
   isUnchecked?: true;
@@ -35,18 +37,71 @@ export interface NamedAction {
   name: string;
 }
 
-export type ChildOutcome = { output?: Json } | { error: Failure };
+/** What a generation that is not the instance's first must repeat, so that a load can stop at it. */
+export interface RunSuccession extends RunOpening {
+  createdAt: Instant;
+  startRevision: number;
+  customStatus?: Json;
+  memo?: Json;
+  flagged?: FlaggedStep[];
+}
 
-/** Something one stream owes another. It stays in the sender's outbox until it is delivered. */
-export type Message = { id: string; to: string } & (
-  | { kind: 'startChild'; parent: ParentLink; workflow: string; version: string; input?: Json }
-  | { kind: 'stopChild'; parent: ParentLink }
-  | { kind: 'reportToParent'; parent: ParentLink; outcome: ChildOutcome }
-  | { kind: 'eraseHistory'; beforeRevision: number }
-);
+/** A step that failed and went on with a fallback, and that someone should look into. */
+export interface FlaggedStep extends NamedAction {
+  message: string;
+}
+
+/** A built-in workflow that is started, under the id `id`, when an instance has ended. */
+export interface FollowUp {
+  id: string;
+  workflow: string;
+  input: JsonObject;
+}
+
+/** What an operator did. */
+export interface Intervention {
+  reason?: string;
+}
+
+export interface StepFailure extends NamedAction {
+  attempt: number;
+  error: Failure;
+}
+
+export interface EntityRequest extends NamedAction {
+  entityId: string;
+  input?: Json;
+}
+
+/** How a step that was answered with 202 goes on. With no `pollUrl`, its request is sent again. */
+export interface Postponement {
+  pollUrl?: string;
+  /** The `ReentryAuthentication` to send back with the request. */
+  reentryToken?: string;
+}
+
+export interface Alert {
+  /** `flagged` is a step that went on with a flagged fallback; `canceled`, a step whose failure canceled the instance. */
+  kind: 'halted' | 'failed' | 'flagged' | 'canceled';
+  instanceId: string;
+  workflow: string;
+  version: string;
+  title?: string;
+  /** For a child, whose parent may well handle its failure. */
+  parentId?: string;
+  step?: NamedAction;
+  error: { name: string; message: string; code?: string };
+  time: Instant;
+}
 
 export interface Halt {
-  code: 'REPLAY_DIVERGED' | 'WORKFLOW_NOT_REGISTERED' | 'NOT_DURABLE' | 'RUN_TOO_LONG' | 'EVENT_TOO_LARGE';
+  code:
+    | 'REPLAY_DIVERGED'
+    | 'WORKFLOW_NOT_REGISTERED'
+    | 'NOT_DURABLE'
+    | 'RUN_TOO_LONG'
+    | 'EVENT_TOO_LARGE'
+    | 'NO_PUBLIC_URL';
   message: string;
   /** For a divergence: the event that the code disagreed with, what it holds, and what the code asked for. */
   revision?: number;
@@ -58,12 +113,17 @@ export interface InstanceEventData {
   /** An instance begins. If the id was used before, this replaces the finished instance. */
   InstanceStarted: RunOpening;
   /** A run ends and the next begins. It repeats all that the next run needs, so that a load can stop here. */
-  InstanceContinuedAsNew: RunOpening & {
-    createdAt: Instant;
-    startRevision: number;
-    customStatus?: Json;
-    memo?: Json;
-  };
+  InstanceContinuedAsNew: RunSuccession;
+  /** A failed run goes on in a new generation. Its history up to the failure follows, as `EventKept`. */
+  InstanceRewound: RunSuccession & Intervention & { openedAt: Instant; rewind: number };
+  /** An event of the failed generation, as it was, for replay to read. */
+  EventKept: { time: Instant; type: string; data: object };
+  /** An action that has no outcome after a rewind. `rewind` is the last one that asked for it anew. */
+  ActionReopened: { opened: ActionOpened; rewind?: number; isHeld?: true };
+  /** The kept actions end here. Numbers up to `throughSequence` were used before the rewind, and never are again. */
+  ActionsSetAside: { throughSequence: number };
+  /** A rewound parent asks for this child's outcome again. */
+  ParentRewound: { parent: ActionLink };
   /** The code is paused by a caller. What arrives meanwhile is recorded, and delivered on resume. */
   InstanceSuspended: { reason?: string };
   /** A suspension ends. */
@@ -74,14 +134,16 @@ export interface InstanceEventData {
   InstanceRetried: Record<string, never>;
   /** The workflow function returned. */
   InstanceCompleted: { output?: Json };
-  /** The workflow function threw. */
-  InstanceFailed: { error: Failure };
+  /** The workflow function threw. `causedBy` is the action that the error came from. */
+  InstanceFailed: { error: Failure; causedBy?: number };
+  /** The code is asked to stop: all that it awaits throws a `CanceledError`. */
+  CancelRequested: { reason?: string; isRecursive?: true };
+  /** The code has stopped, as it was asked to. */
+  InstanceCanceled: { reason?: string };
   /** A caller ended the instance. No more of its code runs. */
-  InstanceTerminated: { reason?: string };
+  InstanceTerminated: { reason?: string; isRecursive?: true };
   /** A finished instance is deleted. This marker carries the hash chain; all before it is erased. */
   InstancePurged: Record<string, never>;
-  /** Retention erases the runs before a revision. `nextRunAt` is when the oldest run that is kept ended. */
-  HistoryTrimmed: { beforeRevision: number; nextRunAt?: Instant };
   /** The first node that has the code has checked an input that the starting node could not. */
   InputChecked: { input?: Json; title?: string };
   /** A node recorded something for the code, but the instance is another's. The code waits until that one claims it. */
@@ -90,19 +152,35 @@ export interface InstanceEventData {
   InstanceClaimed: { node: number };
   /** The code changed its custom status. */
   CustomStatusSet: { value?: Json };
+  /** `ctx.patched` answered true, and will on every replay. */
+  PatchApplied: { patchId: string };
+  /** The code, or the function of a step, logged something. */
+  LogWritten: LogEntry & { step?: NamedAction };
+  /** An operator has dealt with the flagged steps. */
+  FlagsCleared: Intervention;
+  /** Something is to be started when the instance ends. */
+  FollowUpAdded: FollowUp;
+  /** The alert hook is to be told, by the instance `id`. */
+  AlertRaised: { id: string; alert: Alert };
 
   /** The code asked for a step: a function or, with `request`, an HTTP call. */
   StepScheduled: NamedAction & { request?: Json };
   /** An attempt failed, and another follows at `resumeAt`. */
-  StepAttemptFailed: NamedAction & { attempt: number; error: Failure; resumeAt: Instant };
-  /** An HTTP call was answered with 202. It goes on at `resumeAt` by polling `pollUrl`. */
-  StepPostponed: NamedAction & { pollUrl: string; resumeAt: Instant };
+  StepAttemptFailed: StepFailure & { resumeAt: Instant };
+  /** An HTTP call was answered with 202. It goes on at `resumeAt`. */
+  StepPostponed: NamedAction & Postponement & { resumeAt: Instant };
   /** The time for a step's next attempt or poll has come. */
   StepResumed: NamedAction;
   /** A step's one recorded result. */
-  StepCompleted: NamedAction & { result?: Json };
+  StepCompleted: NamedAction & { result?: Json; forced?: Intervention };
   /** A step failed for good. */
-  StepFailed: NamedAction & { attempt: number; error: Failure };
+  StepFailed: StepFailure & { forced?: Intervention };
+  /** A step failed for good, and the code gets its fallback value instead. */
+  StepFellBack: StepFailure & { result?: Json; isFlagged?: true };
+  /** A step failed for good, and waits for an operator. */
+  StepHalted: StepFailure;
+  /** An operator has a halted step start over. */
+  StepRetried: NamedAction & Intervention;
 
   /** The code began to sleep. */
   TimerCreated: { sequence: number; fireAt: Instant };
@@ -120,63 +198,154 @@ export interface InstanceEventData {
   /** A wait's timeout passed. */
   EventWaitTimedOut: NamedAction;
 
+  /** The code handed out a one-time URL, and waits for a call to it. */
+  CallbackAwaited: NamedAction & { url: string; timeoutAt?: Instant };
+  /** The one call to a callback URL. */
+  CallbackReceived: NamedAction & { payload?: Json };
+  /** A callback's timeout passed. */
+  CallbackTimedOut: NamedAction;
+
   /** The code asked for a child of the workflow `name`. */
-  ChildScheduled: NamedAction & { version: string; instanceId: string; input?: Json };
-  /** A child's result reached its parent. */
+  ChildScheduled: NamedAction & { version: string; instanceId: string; input?: Json; isDetached?: true };
+  /** A child's result reached its parent. For a detached child, that it has started: the output is its id. */
   ChildCompleted: NamedAction & { output?: Json };
   /** A child failed, was terminated or could not start. */
   ChildFailed: NamedAction & { error: Failure };
 
-  /** An action lost a `ctx.race`. */
-  ActionCanceled: { sequence: number };
+  /** A canceled parent asks its child to stop too, and goes on waiting for it. */
+  ChildCancelRequested: { sequence: number };
 
-  /** A message that the previous generation had not yet delivered. */
-  MessageCarriedOver: { message: Message };
-  /** A message left the outbox. */
-  MessageDelivered: { messageId: string };
+  /** The code asked for a lock, or a slot of a throttle. */
+  SlotRequested: NamedAction & { kind: SlotKind; terms: SlotTerms; timeoutAt?: Instant };
+  /** The slot is this instance's. */
+  SlotGranted: NamedAction;
+  /** There was no slot for a request that would not wait. */
+  SlotRefused: NamedAction;
+  /** No slot came in time. */
+  SlotWaitTimedOut: NamedAction;
+  /** The code has left the guarded section. */
+  SlotReleased: { sequence: number };
+  /** A slot that was held at the point of a rewind is held again. */
+  SlotRegained: NamedAction;
+
+  /** The code raised the event `name`, with no payload, on another instance. */
+  NudgeSent: { instanceId: string; name: string; messageId: string };
+
+  /** The code called the operation `name` of an entity. */
+  EntityCalled: EntityRequest;
+  /** The code sent the operation `name` to an entity, and expects no answer. */
+  EntitySignaled: EntityRequest;
+  /** An operation's result reached its caller. */
+  EntityCallCompleted: NamedAction & { output?: Json };
+  /** An operation threw, or was refused. */
+  EntityCallFailed: NamedAction & { error: Failure };
+
+  /** An action lost a `ctx.race`, or its instance was canceled. Only the first stops a child. */
+  ActionCanceled: { sequence: number; leavesChild?: true };
 }
 
-export type InstanceEvent = FactOf<InstanceEventData>;
+export type InstanceEvent = FactOf<InstanceEventData> | UpkeepEvent;
 
-export type EventOfType<Type extends keyof InstanceEventData> = Extract<InstanceEvent, { type: Type }>;
+export type EventOfType<Type extends InstanceEvent['type']> = Extract<InstanceEvent, { type: Type }>;
 
-export type RunOpened = EventOfType<'InstanceStarted' | 'InstanceContinuedAsNew'>;
+/** A set of event types that narrows the events which it holds. */
+export function eventGroup<const Type extends InstanceEvent['type']>(
+  ...types: Type[]
+): <Event extends InstanceEvent>(event: Event) => event is Event & EventOfType<Type> {
+  const members = new Set<string>(types);
+  return <Event extends InstanceEvent>(event: Event): event is Event & EventOfType<Type> =>
+    members.has(event.type);
+}
 
-/** The events that open a numbered action. */
-export type ActionOpened = EventOfType<'StepScheduled' | 'TimerCreated' | 'EventAwaited' | 'ChildScheduled'>;
+type Opening<Type extends keyof InstanceEventData> = {
+  readonly type: Type;
+  readonly data: InstanceEventData[Type];
+};
 
-/** The events by which the code itself closes an action. */
-export type ActionClosed = EventOfType<'EventReceived' | 'ActionCanceled'>;
+/** The events that open a numbered action. Spelled out, since `ActionReopened` holds one. */
+export type ActionOpened =
+  | Opening<'StepScheduled'>
+  | Opening<'TimerCreated'>
+  | Opening<'EventAwaited'>
+  | Opening<'CallbackAwaited'>
+  | Opening<'ChildScheduled'>
+  | Opening<'SlotRequested'>
+  | Opening<'EntityCalled'>
+  | Opening<'EntitySignaled'>;
 
-const DELIVERIES = [
-  'InstanceStarted',
-  'InstanceContinuedAsNew',
+export const opensAction = eventGroup(
+  'StepScheduled',
+  'TimerCreated',
+  'EventAwaited',
+  'CallbackAwaited',
+  'ChildScheduled',
+  'SlotRequested',
+  'EntityCalled',
+  'EntitySignaled',
+);
+
+const RUN_OPENINGS = ['InstanceStarted', 'InstanceContinuedAsNew', 'InstanceRewound'] as const;
+const CLOSINGS = ['EventReceived', 'ActionCanceled', 'SlotReleased'] as const;
+const NOTES = ['CustomStatusSet', 'PatchApplied', 'ChildCancelRequested', 'NudgeSent'] as const;
+const SUCCESSES = [
   'StepCompleted',
-  'StepFailed',
+  'StepFellBack',
   'TimerFired',
+  'CallbackReceived',
+  'ChildCompleted',
+  'SlotGranted',
+  'SlotRefused',
+  'EntityCallCompleted',
+] as const;
+const FAILURES = [
+  'StepFailed',
+  'EventWaitTimedOut',
+  'CallbackTimedOut',
+  'ChildFailed',
+  'SlotWaitTimedOut',
+  'EntityCallFailed',
+] as const;
+const DELIVERIES = [
+  ...RUN_OPENINGS,
+  ...SUCCESSES,
+  ...FAILURES,
   'EventRaised',
   'EventCarriedOver',
-  'EventWaitTimedOut',
-  'ChildCompleted',
-  'ChildFailed',
+  'CancelRequested',
 ] as const;
+
+export type RunOpened = EventOfType<(typeof RUN_OPENINGS)[number]>;
+export const opensRun = eventGroup(...RUN_OPENINGS);
+
+/** The events by which the code itself closes an action. */
+export type ActionClosed = EventOfType<(typeof CLOSINGS)[number]>;
+export const closesAction = eventGroup(...CLOSINGS);
+
+/** What else the code records. Replay does not hold the code to these. */
+export type Note = EventOfType<(typeof NOTES)[number] | 'LogWritten' | 'FollowUpAdded'>;
+const isNote = eventGroup(...NOTES);
+
+/** The outcomes that resolve an action, and those that reject one. */
+export type Success = EventOfType<(typeof SUCCESSES)[number]>;
+export const isSuccess = eventGroup(...SUCCESSES);
+export type Setback = EventOfType<(typeof FAILURES)[number]>;
+export const isSetback = eventGroup(...FAILURES);
 
 /** The events that move the code on. */
 export type Delivery = EventOfType<(typeof DELIVERIES)[number]>;
+export const isDelivery = eventGroup(...DELIVERIES);
 
-const DELIVERY_TYPES = new Set<string>(DELIVERIES);
-const RELEASE_TYPES = new Set<string>([
+/** Whether only a turn can have recorded this. The code had then answered every delivery before it. */
+export function isCodesDoing(event: InstanceEvent): boolean {
+  return opensAction(event) || closesAction(event) || isNote(event);
+}
+
+/** Whether the code has something to answer after this: it moves the code on, or ends what held it. */
+export const callsForTurn = eventGroup(
+  ...DELIVERIES,
   'InstanceResumed',
   'InstanceRetried',
   'InstanceClaimed',
   'InputChecked',
-]);
-
-export function isDelivery<Event extends InstanceEvent>(event: Event): event is Event & Delivery {
-  return DELIVERY_TYPES.has(event.type);
-}
-
-/** Whether the code has something to answer after this: it moves the code on, or ends what held it. */
-export function callsForTurn(type: InstanceEvent['type']): boolean {
-  return DELIVERY_TYPES.has(type) || RELEASE_TYPES.has(type);
-}
+  'SlotRegained',
+);

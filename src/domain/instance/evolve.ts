@@ -1,21 +1,22 @@
 import type { Stamped } from '../decider';
-import type { ActionOpened, EventOfType, InstanceEvent, Message, RunOpened } from './events';
-import { eraseHistory, reportToParent, startChild, stopChild } from './messages';
-import { hasActiveSteps } from './outstanding-work';
-import { isStep, type InstanceState, type Outcome, type PendingAction, type Run } from './state';
+import { eraseHistory } from '../messages/message';
+import { evolveUpkeep } from '../messages/upkeep';
+import { ALERT_WORKFLOW } from './alerts';
+import type { FollowUp, InstanceEvent, RunOpened } from './events';
+import { evolveActions, releaseAllSlots } from './evolve-actions';
+import { linkTo, reportToParent, startFollowUp, stopChild } from './messages';
+import type { InstanceState, Outcome, Run } from './state';
 
 export function evolve(state: InstanceState, event: Stamped<InstanceEvent>): void {
   state.revision = event.revision;
   switch (event.type) {
     case 'MessageCarriedOver':
-      return send(state, event.data.message);
     case 'MessageDelivered':
-      state.outbox.delete(event.data.messageId);
-      return;
     case 'HistoryTrimmed':
-      return trim(state, event);
+      return evolveUpkeep(state, state.run?.openedRevision ?? 0, event);
     case 'InstanceStarted':
     case 'InstanceContinuedAsNew':
+    case 'InstanceRewound':
       if (state.run) state.supersededAtMs ??= event.timeMs;
       else state.firstKeptRevision = event.revision;
       openGeneration(state, runOpenedBy(event));
@@ -23,7 +24,7 @@ export function evolve(state: InstanceState, event: Stamped<InstanceEvent>): voi
     case 'InstancePurged':
       state.supersededAtMs = undefined;
       openGeneration(state, undefined);
-      send(state, eraseHistory(state.id, event.revision));
+      state.outbox.add(eraseHistory(state.id, event.revision));
       break;
     default:
       // A projection may meet the tail of a history whose opening has been erased.
@@ -38,30 +39,49 @@ function openGeneration(state: InstanceState, run: Run | undefined): void {
   state.outbox.clear();
 }
 
-function trim(state: InstanceState, { data, timeMs }: Stamped<EventOfType<'HistoryTrimmed'>>): void {
-  // A run may have ended between the planning of the trim and this event.
-  const hasEarlierRun = (state.run?.openedRevision ?? 0) > data.beforeRevision;
-  state.supersededAtMs = data.nextRunAt ? Date.parse(data.nextRunAt) : hasEarlierRun ? timeMs : undefined;
-  state.firstKeptRevision = data.beforeRevision;
-  send(state, eraseHistory(state.id, data.beforeRevision));
-}
-
 function runOpenedBy(event: Stamped<RunOpened>): Run {
-  const { runId, seed, workflow, version, title, input, parent, idempotencyKey, isUnchecked } = event.data;
-  const continued = event.type === 'InstanceContinuedAsNew' ? event.data : undefined;
+  const {
+    runId,
+    seed,
+    workflow,
+    version,
+    title,
+    input,
+    parent,
+    isDetached,
+    callerExecutionId,
+    idempotencyKey,
+    isUnchecked,
+  } = event.data;
+  const earlier = event.type === 'InstanceStarted' ? undefined : event.data;
   return {
-    opening: { runId, seed, workflow, version, title, input, parent, idempotencyKey, isUnchecked },
+    opening: {
+      runId,
+      seed,
+      workflow,
+      version,
+      title,
+      input,
+      parent,
+      isDetached,
+      callerExecutionId,
+      idempotencyKey,
+      isUnchecked,
+    },
     openedRevision: event.revision,
-    startRevision: continued?.startRevision ?? event.revision,
-    createdAtMs: continued ? Date.parse(continued.createdAt) : event.timeMs,
+    startRevision: earlier?.startRevision ?? event.revision,
+    createdAtMs: earlier ? Date.parse(earlier.createdAt) : event.timeMs,
     correlationId: event.correlationId,
     hasTakenTurn: false,
     isSuspended: false,
-    customStatus: continued?.customStatus,
+    haltedStepCount: 0,
+    customStatus: earlier?.customStatus,
+    flagged: earlier?.flagged,
+    rewinds: event.type === 'InstanceRewound' ? event.data.rewind : undefined,
   };
 }
 
-function evolveRun(state: InstanceState, run: Run, event: InstanceEvent): void {
+function evolveRun(state: InstanceState, run: Run, event: Stamped<InstanceEvent>): void {
   switch (event.type) {
     case 'InstanceSuspended':
     case 'InstanceResumed':
@@ -73,11 +93,17 @@ function evolveRun(state: InstanceState, run: Run, event: InstanceEvent): void {
     case 'InstanceRetried':
       run.halt = undefined;
       return;
+    case 'CancelRequested':
+      run.cancel = { reason: event.data.reason };
+      return;
     case 'InstanceCompleted':
       return finish(state, run, { status: 'Completed', output: event.data.output });
     case 'InstanceFailed':
       return finish(state, run, { status: 'Failed', error: event.data.error });
+    case 'InstanceCanceled':
+      return finish(state, run, { status: 'Canceled', reason: event.data.reason });
     case 'InstanceTerminated':
+      if (event.data.isRecursive) terminateChildren(state, run);
       return finish(state, run, { status: 'Terminated', reason: event.data.reason });
     case 'InputChecked':
       run.opening = {
@@ -97,83 +123,61 @@ function evolveRun(state: InstanceState, run: Run, event: InstanceEvent): void {
     case 'CustomStatusSet':
       run.customStatus = event.data.value;
       return;
+    case 'LogWritten':
+      state.hasLogs = true;
+      return;
+    case 'FlagsCleared':
+      run.flagged = undefined;
+      return;
+    case 'ParentRewound':
+      run.opening = { ...run.opening, parent: event.data.parent };
+      if (run.outcome) state.outbox.add(reportToParent(state.id, event.data.parent, run, run.outcome));
+      return;
+    case 'FollowUpAdded':
+      return addFollowUp(state, run, event.data);
+    case 'NudgeSent':
+      return state.outbox.add({
+        id: event.data.messageId,
+        to: event.data.instanceId,
+        kind: 'nudge',
+        name: event.data.name,
+      });
+    case 'AlertRaised':
+      return state.outbox.add(
+        startFollowUp({ id: event.data.id, workflow: ALERT_WORKFLOW }, event.data.alert),
+      );
     default:
       return evolveActions(state, run, event);
   }
 }
 
-function evolveActions(state: InstanceState, run: Run, event: InstanceEvent): void {
-  switch (event.type) {
-    case 'StepScheduled':
-    case 'TimerCreated':
-    case 'EventAwaited':
-    case 'ChildScheduled':
-      run.hasTakenTurn = true;
-      state.pending.set(event.data.sequence, pendingActionOf(event));
-      if (event.type === 'ChildScheduled') send(state, startChild(state.id, run, event.data));
-      return;
-    case 'StepAttemptFailed':
-    case 'StepPostponed':
-    case 'StepResumed': {
-      const step = state.pending.get(event.data.sequence);
-      if (!isStep(step)) return;
-      // While every step rested, the claim lapsed. It must not come back to life.
-      if (event.type === 'StepResumed' && run.owner !== undefined && !hasActiveSteps(state))
-        run.owner = undefined;
-      step.dueAtMs = event.type === 'StepResumed' ? undefined : Date.parse(event.data.resumeAt);
-      if (event.type !== 'StepResumed') step.round += 1;
-      if (event.type === 'StepAttemptFailed') {
-        step.attempt += 1;
-        step.lastError = event.data.error.message;
-      }
-      if (event.type === 'StepPostponed') step.pollUrl = event.data.pollUrl;
-      return;
-    }
-    case 'ActionCanceled': {
-      const action = state.pending.get(event.data.sequence);
-      if (action?.kind === 'child')
-        send(state, stopChild(state.id, run, event.data.sequence, action.instanceId));
-      state.pending.delete(event.data.sequence);
-      return;
-    }
-    case 'StepCompleted':
-    case 'StepFailed':
-    case 'TimerFired':
-    case 'EventReceived':
-    case 'EventWaitTimedOut':
-    case 'ChildCompleted':
-    case 'ChildFailed':
-      state.pending.delete(event.data.sequence);
-      return;
-    default:
-    // Raised events are kept by the executor, which alone knows which wait will take them.
-  }
-}
-
-function pendingActionOf({ type, data }: ActionOpened): PendingAction {
-  switch (type) {
-    case 'StepScheduled':
-      return { kind: data.request === undefined ? 'step' : 'http', name: data.name, attempt: 1, round: 0 };
-    case 'TimerCreated':
-      return { kind: 'sleep', dueAtMs: Date.parse(data.fireAt) };
-    case 'EventAwaited':
-      return {
-        kind: 'event',
-        name: data.name,
-        dueAtMs: data.timeoutAt ? Date.parse(data.timeoutAt) : undefined,
-      };
-    case 'ChildScheduled':
-      return { kind: 'child', name: data.name, instanceId: data.instanceId };
+function terminateChildren(state: InstanceState, run: Run): void {
+  for (const [sequence, action] of state.pending.toJSON()) {
+    if (action.kind !== 'child' || action.isDetached) continue;
+    state.outbox.add(
+      stopChild(linkTo(state, run, sequence, action), action, 'terminate', 'Its parent was terminated.'),
+    );
   }
 }
 
 function finish(state: InstanceState, run: Run, outcome: Outcome): void {
-  run.outcome = outcome;
-  run.halt = undefined;
+  releaseAllSlots(state, run);
   state.pending.clear();
-  if (run.opening.parent) send(state, reportToParent(state.id, run.opening.parent, outcome));
+  if (run.opening.parent) state.outbox.add(reportToParent(state.id, run.opening.parent, run, outcome));
+  for (const each of run.followUps ?? []) followUp(state, run, each, outcome);
+  run.outcome = outcome;
+  run.lastOutcomeRevision = state.revision;
+  run.haltedStepCount = 0;
+  run.halt = run.followUps = run.reclaims = undefined;
 }
 
-function send(state: InstanceState, message: Message): void {
-  state.outbox.set(message.id, message);
+function addFollowUp(state: InstanceState, run: Run, added: FollowUp): void {
+  if (run.outcome) followUp(state, run, added, run.outcome);
+  else run.followUps = [...(run.followUps ?? []).filter(({ id }) => id !== added.id), added];
+}
+
+function followUp({ id, outbox }: InstanceState, run: Run, each: FollowUp, outcome: Outcome): void {
+  const { opening, customStatus, correlationId } = run;
+  const ended = { instanceId: id, workflow: opening.workflow, customStatus, correlationId, outcome };
+  outbox.add(startFollowUp(each, { ...each.input, ...ended }));
 }

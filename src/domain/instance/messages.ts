@@ -1,63 +1,122 @@
-import { hash } from 'node:crypto';
+// The messages that an instance sends.
 import type { Failure } from '../failure';
+import type { Json } from '../json';
+import { messageId, type ActionLink, type Message, type MessageOfKind } from '../messages/message';
 import { quote } from '../refusal';
-import { timeOrderedUuid } from '../uuid';
-import type { InstanceEvent, InstanceEventData, Message, ParentLink } from './events';
+import { semaphoreId } from '../semaphore/state';
+import { derivedUuid } from '../uuid';
+import type { EntityRequest, FollowUp, InstanceEventData } from './events';
+import type { PendingAction, PendingChild, PendingSlot } from './pending-actions';
 import type { InstanceState, Outcome, Run } from './state';
 
-export function startChild(parentId: string, run: Run, child: InstanceEventData['ChildScheduled']): Message {
-  const parent = { instanceId: parentId, runId: run.opening.runId, sequence: child.sequence };
-  const { instanceId: to, name: workflow, version, input } = child;
-  return { id: messageId(parent, 'start'), to, kind: 'startChild', parent, workflow, version, input };
+export function linkTo(
+  { id }: InstanceState,
+  run: Run,
+  sequence: number,
+  { rewind }: Pick<PendingAction, 'rewind'>,
+): ActionLink {
+  return { instanceId: id, runId: run.opening.runId, sequence, rewind };
 }
 
-export function stopChild(parentId: string, run: Run, sequence: number, childId: string): Message {
-  const parent = { instanceId: parentId, runId: run.opening.runId, sequence };
-  return { id: messageId(parent, 'stop'), to: childId, kind: 'stopChild', parent };
-}
-
-export function reportToParent(childId: string, parent: ParentLink, outcome: Outcome): Message {
+export function startChild(parent: ActionLink, child: InstanceEventData['ChildScheduled']): Message {
+  const { instanceId: to, name: workflow, version, input, isDetached } = child;
   return {
-    id: messageId(parent, 'report'),
-    to: parent.instanceId,
-    kind: 'reportToParent',
+    id: messageId(parent, 'start'),
+    to,
+    kind: 'startChild',
     parent,
-    outcome:
-      outcome.status === 'Completed' ? { output: outcome.output } : { error: failureOf(childId, outcome) },
+    workflow,
+    version,
+    input,
+    isDetached,
   };
 }
 
-export function eraseHistory(instanceId: string, beforeRevision: number): Message {
-  return { id: `erase:${beforeRevision}`, to: instanceId, kind: 'eraseHistory', beforeRevision };
+export function stopChild(
+  parent: ActionLink,
+  { instanceId }: PendingChild,
+  how: MessageOfKind<'stopChild'>['how'],
+  reason: string,
+): Message {
+  return { id: messageId(parent, how), to: instanceId, kind: 'stopChild', parent, how, reason };
+}
+
+/** A detached child reports too, with nothing in the report: it proves the start, should that be sent again. */
+export function reportToParent(
+  childId: string,
+  parent: ActionLink,
+  { opening }: Run,
+  outcome: Outcome,
+): Message {
+  return {
+    id: reportId(parent),
+    to: parent.instanceId,
+    kind: 'reportToParent',
+    parent,
+    outcome: opening.isDetached
+      ? {}
+      : outcome.status === 'Completed'
+        ? { output: outcome.output }
+        : { error: failureOf(childId, outcome) },
+  };
+}
+
+function reportId(parent: ActionLink): string {
+  return messageId(parent, 'report');
+}
+
+export function requestSlot(holder: ActionLink, { kind, name, terms }: PendingSlot): Message {
+  return {
+    id: messageId(holder, 'request'),
+    to: semaphoreId(kind, name),
+    kind: 'requestSlot',
+    holder,
+    terms,
+  };
+}
+
+export function releaseSlot(holder: ActionLink, { kind, name }: PendingSlot): Message {
+  return { id: messageId(holder, 'release'), to: semaphoreId(kind, name), kind: 'releaseSlot', holder };
+}
+
+export function callEntity(
+  link: ActionLink,
+  { entityId, name, input }: EntityRequest,
+  isSignal: boolean,
+): Message {
+  const caller = isSignal ? undefined : link;
+  return { id: messageId(link, 'call'), to: entityId, kind: 'callEntity', operation: name, input, caller };
+}
+
+export function startFollowUp({ id, workflow }: Omit<FollowUp, 'input'>, input: object): Message {
+  return { id, to: id, kind: 'startFollowUp', workflow, input: input as Json };
 }
 
 export function failureOf(instanceId: string, outcome: Exclude<Outcome, { status: 'Completed' }>): Failure {
   if (outcome.status === 'Failed') return outcome.error;
   const because = outcome.reason ? `: ${outcome.reason}` : '.';
-  return { name: 'TerminatedError', message: `Instance ${quote(instanceId)} was terminated${because}` };
+  return {
+    name: `${outcome.status}Error`,
+    message: `Instance ${quote(instanceId)} was ${outcome.status.toLowerCase()}${because}`,
+  };
 }
 
 /** Whether the parent's action has already started this instance, even if it has since been replaced. */
-export function wasStartedBy(state: InstanceState, parent: ParentLink): boolean {
-  return isChildOf(state.run, parent) || state.outbox.has(messageId(parent, 'report'));
+export function wasStartedBy(state: InstanceState, parent: ActionLink): boolean {
+  return isChildOf(state.run, parent) || state.outbox.get(reportId(parent)) !== undefined;
 }
 
-export function isChildOf(run: Run | undefined, parent: ParentLink): boolean {
+export function isChildOf(run: Run | undefined, parent: ActionLink): run is Run {
   const link = run?.opening.parent;
   return link?.runId === parent.runId && link.sequence === parent.sequence;
 }
 
-/** A load stops at the opening of a generation, so what is still owed must be repeated after it. */
-export function carryOver(outbox: InstanceState['outbox']): InstanceEvent[] {
-  return Array.from(outbox.values(), (message) => ({ type: 'MessageCarriedOver', data: { message } }));
+/** Whether the parent has been rewound since this child last heard from it. */
+export function isAskedAgain(run: Run | undefined, parent: ActionLink): boolean {
+  return isChildOf(run, parent) && (parent.rewind ?? 0) > (run.opening.parent?.rewind ?? 0);
 }
 
 /** Derived, so that even a child that is started twice keeps its steps' idempotency keys. */
-export function childRunId({ runId, sequence }: ParentLink): string {
-  const parentTimeMs = parseInt(runId.replace('-', '').slice(0, 12), 16);
-  return timeOrderedUuid(parentTimeMs, hash('sha256', `${runId}:${sequence}`));
-}
-
-export function messageId({ runId, sequence }: ParentLink, purpose: string): string {
-  return `${runId}:${sequence}:${purpose}`;
+export function childRunId({ runId, sequence }: ActionLink): string {
+  return derivedUuid(`${runId}:${sequence}`);
 }

@@ -1,6 +1,9 @@
 import type { Failure } from '../failure';
 import type { Json } from '../json';
-import type { Halt, Message, RunOpening } from './events';
+import { Outbox } from '../messages/outbox';
+import type { Correspondent } from '../messages/upkeep';
+import type { FlaggedStep, FollowUp, Halt, RunOpening } from './events';
+import { PendingActions } from './pending-actions';
 
 export const INSTANCE_STATUSES = [
   'Pending',
@@ -15,35 +18,12 @@ export const INSTANCE_STATUSES = [
 
 export type InstanceStatus = (typeof INSTANCE_STATUSES)[number];
 
-export interface PendingStep {
-  readonly kind: 'step' | 'http';
-  readonly name: string;
-  /** Counts from 1. Polls and crashes do not raise it. */
-  attempt: number;
-  round: number;
-  /** Set while the step rests between tries. */
-  dueAtMs?: number;
-  pollUrl?: string;
-  lastError?: string;
-}
-
-export type PendingAction =
-  | PendingStep
-  | { readonly kind: 'sleep'; readonly dueAtMs: number }
-  | { readonly kind: 'event'; readonly name: string; readonly dueAtMs?: number }
-  | {
-      readonly kind: 'child';
-      readonly name: string;
-      readonly instanceId: string;
-      readonly dueAtMs?: undefined;
-    };
-
 export type Outcome =
   | { readonly status: 'Completed'; readonly output?: Json }
   | { readonly status: 'Failed'; readonly error: Failure }
-  | { readonly status: 'Terminated'; readonly reason?: string };
+  | { readonly status: 'Canceled' | 'Terminated'; readonly reason?: string };
 
-/** One execution of a workflow function, from a start or a continue-as-new. */
+/** One execution of a workflow function, from a start or a continue-as-new. A rewind goes on with the same one. */
 export interface Run {
   opening: RunOpening;
   readonly openedRevision: number;
@@ -60,43 +40,44 @@ export interface Run {
   halt?: Halt;
   outcome?: Outcome;
   customStatus?: Json;
+  cancel?: { readonly reason?: string };
+  haltedStepCount: number;
+  flagged?: readonly FlaggedStep[];
+  followUps?: readonly FollowUp[];
+  /** How many times the run has been rewound. */
+  readonly rewinds?: number;
+  /** The slots that a rewound run held, in the order it took them. Its code waits until it has them all again. */
+  reclaims?: readonly number[];
+  /** Of the last event that a rewind must know of. */
+  lastOutcomeRevision?: number;
 }
 
-export interface InstanceState {
-  readonly id: string;
-  revision: number;
+export interface InstanceState extends Correspondent {
   updatedAtMs: number;
   /** Absent before the start and after a purge. */
   run?: Run;
-  /** For retention, and known only to a fold of the whole stream: what is kept, and when its oldest run ended. */
-  firstKeptRevision?: number;
-  supersededAtMs?: number;
-  /** By sequence. */
-  readonly pending: Map<number, PendingAction>;
-  /** By message id, oldest first. */
-  readonly outbox: Map<string, Message>;
+  /** Known only to a fold of the whole stream. It spares the read model a search for entries that are not there. */
+  hasLogs?: boolean;
+  readonly pending: PendingActions;
 }
 
 export function initialState(id: string): InstanceState {
-  return { id, revision: 0, updatedAtMs: 0, pending: new Map(), outbox: new Map() };
+  return { id, revision: 0, updatedAtMs: 0, pending: new PendingActions(), outbox: new Outbox() };
 }
 
 export function statusOf(run: Run): InstanceStatus {
   if (run.outcome) return run.outcome.status;
-  if (run.halt) return 'Halted';
+  if (run.halt || run.haltedStepCount > 0) return 'Halted';
   if (run.isSuspended) return 'Suspended';
   return run.hasTakenTurn || run.openedRevision !== run.startRevision ? 'Running' : 'Pending';
 }
 
+/** A halted step holds up only the code that awaits it. */
 export function canRunCode(run: Run | undefined): run is Run {
-  return run !== undefined && !run.outcome && !run.halt && !run.isSuspended;
+  return run !== undefined && !run.outcome && !run.halt && !run.isSuspended && !run.reclaims;
 }
 
 /** The unfinished run with this id. Anything addressed to another run is late, and is dropped. */
 export function liveRun({ run }: InstanceState, runId: string): Run | undefined {
   return run?.opening.runId === runId && !run.outcome ? run : undefined;
-}
-
-export function isStep(action: PendingAction | undefined): action is PendingStep {
-  return action?.kind === 'step' || action?.kind === 'http';
 }

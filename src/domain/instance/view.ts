@@ -1,27 +1,34 @@
 import type { Failure } from '../failure';
 import type { Json } from '../json';
+import { quote } from '../refusal';
 import { toInstant, type Instant } from '../time';
-import type { Halt } from './events';
+import type { FlaggedStep, Halt } from './events';
 import { failureOf } from './messages';
-import {
-  isStep,
-  statusOf,
-  type InstanceState,
-  type InstanceStatus,
-  type PendingAction,
-  type Run,
-} from './state';
+import { isSlot, isStep, type PendingAction } from './pending-actions';
+import { statusOf, type InstanceState, type InstanceStatus, type Run } from './state';
 
 export interface Wait {
   /** `node` is a wait for a node that has the workflow's code to take the instance up. */
   readonly kind: PendingAction['kind'] | 'node';
+  /** The action's number, by which an operator names a step. */
+  readonly sequence?: number;
   readonly name?: string;
   /** When a sleep ends, a wait times out, or a step is tried or polled again. */
   readonly until?: Instant;
   readonly attempt?: number;
   /** Why the previous attempt failed. */
   readonly lastError?: string;
+  /** Set for a step that waits for an operator. */
+  readonly isHalted?: true;
   readonly instanceId?: string;
+  readonly entityId?: string;
+}
+
+interface StepHalt {
+  readonly code: 'STEP_FAILED';
+  readonly message: string;
+  readonly sequence: number;
+  readonly cause: Failure;
 }
 
 /** An instance as callers see it. Secrets are not yet masked. */
@@ -30,50 +37,74 @@ export interface InstanceView {
   readonly workflow: string;
   readonly version: string;
   readonly title: string | null;
+  /** The instance, or the outside execution, that started it. */
+  readonly parentId: string | null;
   readonly status: InstanceStatus;
   readonly input: Json;
   readonly output: Json;
-  readonly error: Failure | (Halt & { name: 'Halted' }) | null;
+  readonly error: Failure | ((Halt | StepHalt) & { name: 'Halted' }) | null;
   readonly customStatus: Json;
   readonly waitingFor: readonly Wait[];
+  /** The locks and throttles that it holds. */
+  readonly holding: readonly Wait[];
+  readonly flagged: readonly FlaggedStep[];
   readonly revision: number;
   readonly createdAt: Instant;
   readonly updatedAt: Instant;
 }
 
 export function viewOf(state: InstanceState, run: Run): InstanceView {
-  const { workflow, version, title, input } = run.opening;
+  const { workflow, version, title, input, parent, callerExecutionId } = run.opening;
+  const actions = state.pending.toJSON();
+  const isHeld = ([, action]: [number, PendingAction]): boolean => isSlot(action) && action.phase === 'held';
   return {
     id: state.id,
     workflow,
     version,
     title: title ?? null,
+    parentId: parent?.instanceId ?? callerExecutionId ?? null,
     status: statusOf(run),
     input: input ?? null,
     output: run.outcome?.status === 'Completed' ? (run.outcome.output ?? null) : null,
-    error: errorOf(state.id, run),
+    error: errorOf(state, run),
     customStatus: run.customStatus ?? null,
     waitingFor: [
-      ...Array.from(state.pending.values(), waitOf),
+      ...actions.filter((entry) => !isHeld(entry)).map(waitOf),
       ...(run.isDeferred && !run.outcome ? [{ kind: 'node' } as const] : []),
     ],
+    holding: actions.filter(isHeld).map(waitOf),
+    flagged: run.flagged ?? [],
     revision: state.revision,
     createdAt: toInstant(run.createdAtMs),
     updatedAt: toInstant(state.updatedAtMs),
   };
 }
 
-function errorOf(id: string, { outcome, halt }: Run): InstanceView['error'] {
+function errorOf(
+  { id, pending }: InstanceState,
+  { outcome, halt, haltedStepCount }: Run,
+): InstanceView['error'] {
+  if (outcome) return outcome.status === 'Completed' ? null : failureOf(id, outcome);
   if (halt) return { name: 'Halted', ...halt };
-  return outcome && outcome.status !== 'Completed' ? failureOf(id, outcome) : null;
+  for (const [sequence, step] of haltedStepCount > 0 ? pending.steps() : []) {
+    if (!step.haltedBy) continue;
+    const message =
+      `The step ${quote(step.name)} failed: ${step.haltedBy.message.replace(/\.?$/, '.')} ` +
+      `Retry the instance, or force a result or failure for step ${sequence}.`;
+    return { name: 'Halted', code: 'STEP_FAILED', message, sequence, cause: step.haltedBy };
+  }
+  return null;
 }
 
-function waitOf(action: PendingAction): Wait {
+function waitOf([sequence, action]: [number, PendingAction]): Wait {
   return {
     kind: action.kind,
+    sequence,
     ...(action.kind !== 'sleep' && { name: action.name }),
     ...(action.dueAtMs !== undefined && { until: toInstant(action.dueAtMs) }),
     ...(isStep(action) && { attempt: action.attempt, lastError: action.lastError }),
+    ...(isStep(action) && action.haltedBy && { isHalted: true }),
     ...(action.kind === 'child' && { instanceId: action.instanceId }),
+    ...(action.kind === 'entity' && { entityId: action.entityId }),
   };
 }

@@ -2,7 +2,7 @@ import { createHmac } from 'node:crypto';
 import { Injectable } from '@nestjs/common';
 import { CommandBus } from '@nestjs/cqrs';
 import type { CancelTimer } from '../../domain/clock';
-import { Assignment, type Job } from '../../domain/cluster/assignment';
+import { Assignment, workflowKey, type Job } from '../../domain/cluster/assignment';
 import {
   BEATS_TO_EXPEL,
   HEARTBEAT_INTERVAL_MS,
@@ -14,6 +14,7 @@ import {
   type Roster,
   type RosterCommand,
   type RosterEvent,
+  type ServedWorkflow,
 } from '../../domain/cluster/roster';
 import { messageOf } from '../../domain/failure';
 import { Projections } from '../../projections/projections';
@@ -70,6 +71,12 @@ export class Cluster {
   get disagreements(): string[] {
     const flags = Object.keys(this.members[0]?.settings ?? {});
     return flags.filter((flag) => new Set(this.members.map(({ settings }) => settings[flag])).size > 1);
+  }
+
+  /** Whether any member does. A node that is alone on its store is no member. */
+  serves(wanted: ServedWorkflow): boolean {
+    const key = workflowKey(wanted);
+    return this.members.some(({ workflows }) => workflows.some((served) => workflowKey(served) === key));
   }
 
   isMine(job: Job): boolean {

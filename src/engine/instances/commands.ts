@@ -1,7 +1,8 @@
 import { Command } from '@nestjs/cqrs';
-import type { InstanceCommand } from '../../domain/instance/commands';
-import type { Message } from '../../domain/instance/events';
+import type { Control, InstanceCommand, Mending, StepReference } from '../../domain/instance/commands';
+import type { FollowUp } from '../../domain/instance/events';
 import type { Json } from '../../domain/json';
+import type { ActionLink } from '../../domain/messages/message';
 
 /** Names one instance for good: an id can be reused, but not with the same start revision. */
 export interface InstanceIdentity {
@@ -15,6 +16,8 @@ export interface StartOptions {
   /** The highest registered if absent. */
   readonly version?: string;
   readonly idempotencyKey?: string;
+  /** The caller's own execution, as it named it. */
+  readonly callerExecutionId?: string;
   readonly correlationId: string;
 }
 
@@ -53,9 +56,9 @@ export class RaiseEventCommand extends Command<void> {
 export class ChangeInstanceCommand extends Command<void> {
   constructor(
     readonly instanceId: string,
-    readonly change: Exclude<
+    readonly change: Extract<
       InstanceCommand,
-      { type: 'start' | 'raise' | 'recordTurn' | 'recordInput' | 'defer' | 'claim' }
+      { type: Control | 'clearFlags' | 'purge' | 'wake' | 'halt' | 'recordStep' }
     >,
     readonly correlationId: string,
   ) {
@@ -63,10 +66,55 @@ export class ChangeInstanceCommand extends Command<void> {
   }
 }
 
-export class DeliverMessageCommand extends Command<void> {
+/** Has a halted instance go on, and rewinds one that has failed. */
+export class RetryInstanceCommand extends Command<void> {
   constructor(
-    readonly senderId: string,
-    readonly message: Message,
+    readonly instanceId: string,
+    readonly correlationId: string,
+    readonly reason?: string,
+  ) {
+    super();
+  }
+}
+
+export class RewindInstanceCommand extends Command<void> {
+  constructor(
+    readonly instanceId: string,
+    readonly options: { readonly reason?: string },
+    readonly correlationId: string,
+  ) {
+    super();
+  }
+}
+
+/** For an unfinished step or, if the instance has failed, for a failed one, to which it is rewound. */
+export class MendStepCommand extends Command<void> {
+  constructor(
+    readonly instanceId: string,
+    readonly step: StepReference,
+    readonly mending: Mending,
+    readonly correlationId: string,
+  ) {
+    super();
+  }
+}
+
+/** The one call to a URL of `ctx.callback`. */
+export class CallBackCommand extends Command<void> {
+  constructor(
+    readonly link: ActionLink,
+    readonly payload: Json | undefined,
+    readonly correlationId: string,
+  ) {
+    super();
+  }
+}
+
+/** Has a built-in workflow started once the instance has ended, with `{...input, instanceId, workflow, customStatus, correlationId, outcome}`. */
+export class AddFollowUpCommand extends Command<void> {
+  constructor(
+    readonly instanceId: string,
+    readonly followUp: Omit<FollowUp, 'id'>,
     readonly correlationId: string,
   ) {
     super();

@@ -2,22 +2,20 @@ import type { CommandBus } from '@nestjs/cqrs';
 import type { Stamped } from '../../domain/decider';
 import type { InstanceCommand, StepOutcome } from '../../domain/instance/commands';
 import { callsForTurn, type InstanceEvent } from '../../domain/instance/events';
-import {
-  activeSteps,
-  deliverableMessages,
-  hasActiveSteps,
-  jobOf,
-  needsFirstTurn,
-} from '../../domain/instance/outstanding-work';
-import { canRunCode, type InstanceState, type PendingStep, type Run } from '../../domain/instance/state';
+import { jobOf, needsFirstTurn } from '../../domain/instance/outstanding-work';
+import type { PendingStep } from '../../domain/instance/pending-actions';
+import { canRunCode, type InstanceState, type Run } from '../../domain/instance/state';
+import { linkKey } from '../../domain/messages/message';
 import type { Refusal } from '../../domain/refusal';
 import type { StepWork } from '../../sdk/step-work';
 import type { Cluster } from '../cluster/cluster';
 import type { Environment } from '../environment';
+import type { Links } from '../links';
+import type { Post } from '../messages/post';
 import type { Attendant, Reaction } from '../runtime/aggregate';
 import type { Effect, EffectControl } from '../runtime/effects';
 import type { StepRunner } from '../steps/step-runner';
-import { ChangeInstanceCommand, DeliverMessageCommand } from './commands';
+import { ChangeInstanceCommand } from './commands';
 import { InstanceCode } from './instance-code';
 import { orIfTooLarge } from './too-large';
 import type { WorkflowRegistry } from './workflow-registry';
@@ -27,6 +25,8 @@ export interface AttendantServices {
   readonly registry: WorkflowRegistry;
   readonly cluster: Cluster;
   readonly steps: StepRunner;
+  readonly post: Post;
+  readonly links: Links;
   readonly commandBus: CommandBus;
 }
 
@@ -52,8 +52,8 @@ export class InstanceAttendant implements Attendant<InstanceState, InstanceComma
     private readonly id: string,
     private readonly services: AttendantServices,
   ) {
-    const { environment, registry } = services;
-    this.code = new InstanceCode(id, environment, registry, (run, halt) => {
+    const { environment, registry, links } = services;
+    this.code = new InstanceCode(id, environment, registry, links, (run, halt) => {
       this.send(run, { type: 'halt', runId: run.opening.runId, halt }).catch(() => {
         environment.logger.error({ instanceId: id, ...halt }, 'A halt could not be recorded');
       });
@@ -66,7 +66,7 @@ export class InstanceAttendant implements Attendant<InstanceState, InstanceComma
 
   observe(event: Stamped<InstanceEvent>, isNew: boolean): void {
     this.code.observe(event);
-    if (!callsForTurn(event.type)) return;
+    if (!callsForTurn(event)) return;
     this.needsTurn = true;
     this.owesTurn ||= isNew;
   }
@@ -86,7 +86,7 @@ export class InstanceAttendant implements Attendant<InstanceState, InstanceComma
         ? Promise.resolve({ command: { type: 'defer' }, correlationId })
         : undefined;
     }
-    if (run.isDeferred || (!this.holdsClaim(run) && hasActiveSteps(state))) {
+    if (run.isDeferred || (!this.holdsClaim(run) && state.pending.hasActiveSteps)) {
       return Promise.resolve({
         command: { type: 'claim', node: this.services.cluster.node ?? LONE_NODE },
         correlationId,
@@ -96,20 +96,9 @@ export class InstanceAttendant implements Attendant<InstanceState, InstanceComma
   }
 
   *effects(state: InstanceState): Iterable<Effect> {
-    const { cluster, commandBus, environment } = this.services;
     const { run } = state;
-    const deliversMessages = state.outbox.size > 0 && cluster.isMine(jobOf(state));
-    for (const message of deliverableMessages(state)) {
-      const command = new DeliverMessageCommand(
-        this.id,
-        message,
-        run?.correlationId ?? environment.ids.uuid(),
-      );
-      yield {
-        key: message.id,
-        start: deliversMessages ? (control) => control.persist(() => commandBus.execute(command)) : undefined,
-      };
-    }
+    if (state.outbox.size > 0)
+      yield* this.services.post.deliveries('instance', state, jobOf(state), run?.correlationId);
     if (!run) return;
     const mayStart = canRunCode(run) && this.mayRunCode(state, run);
     if (mayStart && needsFirstTurn(state)) {
@@ -119,10 +108,10 @@ export class InstanceAttendant implements Attendant<InstanceState, InstanceComma
       };
     }
     if (!this.holdsClaim(run)) return;
-    for (const [sequence, step] of activeSteps(state)) {
+    for (const [sequence, step] of state.pending.activeSteps) {
       const work = mayStart ? this.code.executor?.stepWork(sequence) : undefined;
       yield {
-        key: `${run.opening.runId}:${sequence}#${step.round}`,
+        key: `${run.opening.runId}:${sequence}.${step.rewind ?? 0}#${step.round}`,
         start: work && ((control) => this.runStep(run, { sequence, step, work }, control)),
       };
     }
@@ -164,22 +153,24 @@ export class InstanceAttendant implements Attendant<InstanceState, InstanceComma
   private async runStep(run: Run, { sequence, step, work }: DueStep, control: EffectControl): Promise<void> {
     const { executor } = this.code;
     const { runId } = run.opening;
-    const { round, attempt, pollUrl } = step;
-    const stepTry = { runId, sequence, round, node: this.services.cluster.node };
+    const { round, rewind, attempt, postponement, retriedAtMs, lastError } = step;
+    const stepTry = { runId, sequence, round, rewind, node: this.services.cluster.node };
     const call = {
       instanceId: this.id,
-      idempotencyKey: `${runId}:${sequence}`,
+      idempotencyKey: linkKey({ instanceId: this.id, runId, sequence, rewind }),
       correlationId: run.correlationId,
       attempt,
-      pollUrl,
+      postponement,
+      retriedAtMs,
+      lastError,
     };
-    const outcome = await this.services.steps.run(work, call, control);
+    const report = await this.services.steps.run(work, call, control);
     // A step that misused ctx has halted the instance. With no failure recorded, the mended step runs afresh.
-    if (!outcome || (outcome.kind === 'failed' && executor?.hasFault)) return;
+    if (!report || (report.outcome.kind === 'failed' && executor?.hasFault)) return;
     const record = (outcome: StepOutcome): Promise<void> =>
-      this.send(run, { type: 'recordStep', stepTry, outcome });
+      this.send(run, { type: 'recordStep', stepTry, outcome, logs: report.logs });
     await control.persist(() =>
-      record(outcome).catch(orIfTooLarge((error) => record({ kind: 'failed', error }))),
+      record(report.outcome).catch(orIfTooLarge((error) => record({ kind: 'failed', error }))),
     );
   }
 

@@ -8,10 +8,16 @@ import { copyJson } from '../../domain/json';
 import { ReplayExecutor } from '../../sdk/replay/replay-executor';
 import type { WorkflowDefinition } from '../../sdk/workflow';
 import type { Environment } from '../environment';
+import type { Links } from '../links';
 import { checkInput } from './check-input';
 import type { WorkflowRegistry } from './workflow-registry';
 
-const ENDINGS = new Set<string>(['InstanceCompleted', 'InstanceFailed', 'InstanceTerminated']);
+const ENDINGS = new Set<string>([
+  'InstanceCompleted',
+  'InstanceFailed',
+  'InstanceCanceled',
+  'InstanceTerminated',
+]);
 
 /** Runs one loaded instance's code: keeps its executor, and the events that this has yet to see. */
 export class InstanceCode {
@@ -25,6 +31,7 @@ export class InstanceCode {
     private readonly id: string,
     private readonly environment: Environment,
     private readonly registry: WorkflowRegistry,
+    private readonly links: Links,
     private readonly onStrayed: (run: Run, halt: Halt) => void,
   ) {}
 
@@ -89,6 +96,7 @@ export class InstanceCode {
       opened: this.unseen[0] as RunOpened,
       limits,
       warn: (warning) => this.registry.warnOnce(definition, warning, logger),
+      callbackUrlFor: (link) => this.links.callbackUrl(link),
       onStrayed: (halt) => this.onStrayed(run, halt),
     }));
   }

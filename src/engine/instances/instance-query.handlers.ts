@@ -40,7 +40,9 @@ export class ListInstancesHandler implements IQueryHandler<ListInstancesQuery> {
     const limit = Math.min(page.limit, PAGE_ITEMS_MAX);
     const scope: CursorScope = { storeId: this.environment.store.id, list: 'instances' };
     const after = decodeCursor(scope, page.cursor);
-    const { states, hasMore } = await this.projections.query((table) => table.list(filter, after, limit));
+    const { items: states, hasMore } = await this.projections.query((table) =>
+      table.list(filter, after, limit),
+    );
     const last = states.at(-1);
     return {
       items: states.flatMap((state) => (state.run ? [snapshotOf(state, state.run)] : [])),

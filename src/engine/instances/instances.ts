@@ -1,11 +1,14 @@
 import { Injectable } from '@nestjs/common';
 import { CommandBus } from '@nestjs/cqrs';
+import { ALERT_WORKFLOW, alertsFor, isTrouble } from '../../domain/instance/alerts';
 import type { InstanceCommand } from '../../domain/instance/commands';
 import { instanceDecider } from '../../domain/instance/decider';
 import type { InstanceEvent, StartRequest } from '../../domain/instance/events';
 import type { InstanceState } from '../../domain/instance/state';
 import { Cluster } from '../cluster/cluster';
 import { Environment } from '../environment';
+import { Links } from '../links';
+import { Post } from '../messages/post';
 import type { Aggregate } from '../runtime/aggregate';
 import { AggregateRuntime } from '../runtime/aggregate-runtime';
 import { StepRunner } from '../steps/step-runner';
@@ -20,14 +23,33 @@ export class Instances {
 
   constructor(
     private readonly runtime: AggregateRuntime,
-    environment: Environment,
+    private readonly environment: Environment,
     registry: WorkflowRegistry,
     cluster: Cluster,
     steps: StepRunner,
+    post: Post,
+    links: Links,
     commandBus: CommandBus,
   ) {
-    const services = { environment, registry, cluster, steps, commandBus };
-    this.aggregate = { decider: instanceDecider, attend: (id) => new InstanceAttendant(id, services) };
+    const services = { environment, registry, cluster, steps, post, links, commandBus };
+    const hasOwnHook = registry.find(ALERT_WORKFLOW) !== undefined;
+    const decide: typeof instanceDecider.decide = (state, command, context) => {
+      const events = instanceDecider.decide(state, command, context);
+      const isHooked =
+        hasOwnHook || (events.some(isTrouble) && cluster.serves({ name: ALERT_WORKFLOW, version: '1' }));
+      return isHooked ? [...events, ...alertsFor(state, events, context)] : events;
+    };
+    this.aggregate = {
+      decider: { ...instanceDecider, decide },
+      attend: (id) => new InstanceAttendant(id, services),
+    };
+  }
+
+  /** For what the instance itself asked for, which goes under its own correlation id. */
+  answer(id: string, command: InstanceCommand): Promise<void> {
+    const correlationId = ({ run }: InstanceState): string =>
+      run?.correlationId ?? this.environment.ids.uuid();
+    return this.runtime.execute(this.aggregate, id, command, { correlationId });
   }
 
   execute(id: string, command: InstanceCommand, correlationId: string): Promise<void> {

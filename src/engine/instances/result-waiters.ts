@@ -1,5 +1,5 @@
 import { Injectable } from '@nestjs/common';
-import type { Run } from '../../domain/instance/state';
+import { statusOf, type Run } from '../../domain/instance/state';
 import { Projections } from '../../projections/projections';
 import { Environment } from '../environment';
 import { snapshotOf, type InstanceSnapshot } from './queries';
@@ -8,7 +8,7 @@ type Release = (stopped?: InstanceSnapshot) => void;
 
 /** A halt ends the wait too: no result is coming soon, and the caller should hear why. */
 export function hasStopped(run: Run | undefined): boolean {
-  return run?.outcome !== undefined || run?.halt !== undefined;
+  return run !== undefined && (run.outcome !== undefined || statusOf(run) === 'Halted');
 }
 
 /** Callers that wait for an instance to finish. They are told by the log, not by whoever ran the instance. */

@@ -2,7 +2,7 @@ import { hash } from 'node:crypto';
 import { Injectable } from '@nestjs/common';
 import { CommandHandler, QueryBus, type ICommandHandler } from '@nestjs/cqrs';
 import type { StartRequest } from '../../domain/instance/events';
-import { instanceIdFault } from '../../domain/instance/instance-id';
+import { instanceIdFault, ownId } from '../../domain/instance/instance-id';
 import { Refusal } from '../../domain/refusal';
 import { Environment } from '../environment';
 import { AggregateRuntime } from '../runtime/aggregate-runtime';
@@ -26,24 +26,31 @@ export class InstanceStarter {
   ) {}
 
   start(request: StartRequest, options: StartOptions): Promise<InstanceIdentity> {
-    const { idempotencyKey, correlationId } = options;
-    const id = this.chooseId(request.workflow, options);
+    const { id } = options;
+    const fault = id === undefined ? undefined : instanceIdFault(id, this.environment.limits.idCharactersMax);
+    if (fault) throw new Refusal('INVALID_INPUT', `The instance id ${fault}.`);
+    return this.startAs(id ?? this.newId(request.workflow.toLowerCase(), options), request, options);
+  }
+
+  /** Under an id that lists leave out. A repeated idempotency key counts within `scope`. */
+  startOwn(scope: string, request: StartRequest, options: StartOptions): Promise<InstanceIdentity> {
+    return this.startAs(ownId(request.workflow, this.newId(scope, options)), request, options);
+  }
+
+  private startAs(id: string, request: StartRequest, options: StartOptions): Promise<InstanceIdentity> {
+    const { idempotencyKey, callerExecutionId, correlationId } = options;
     this.runtime.assertCapacity();
+    const isPlain = idempotencyKey === undefined && callerExecutionId === undefined;
     return this.instances.start(
       id,
-      idempotencyKey === undefined ? request : { ...request, idempotencyKey },
+      isPlain ? request : { ...request, idempotencyKey, callerExecutionId },
       correlationId,
     );
   }
 
-  private chooseId(workflow: string, { id, idempotencyKey }: StartOptions): string {
-    if (id !== undefined) {
-      const fault = instanceIdFault(id, this.environment.limits.idCharactersMax);
-      if (fault) throw new Refusal('INVALID_INPUT', `The instance id ${fault}.`);
-      return id;
-    }
+  private newId(scope: string, { idempotencyKey }: StartOptions): string {
     if (idempotencyKey === undefined) return this.environment.ids.instanceId();
-    return hash('sha256', JSON.stringify([workflow.toLowerCase(), idempotencyKey])).slice(0, 32);
+    return hash('sha256', JSON.stringify([scope, idempotencyKey])).slice(0, 32);
   }
 }
 

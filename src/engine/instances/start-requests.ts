@@ -27,7 +27,9 @@ export class StartRequests {
       for (const served of workflows) {
         const servedMajor = majorOf(served.version);
         const isWanted =
-          served.name.toLowerCase() === name.toLowerCase() && (major ?? servedMajor) === servedMajor;
+          !served.isEntity &&
+          served.name.toLowerCase() === name.toLowerCase() &&
+          (major ?? servedMajor) === servedMajor;
         if (isWanted && (!best || servedMajor > majorOf(best.version))) best = served;
       }
     }

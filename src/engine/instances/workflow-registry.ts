@@ -1,21 +1,31 @@
 import type { ServedWorkflow } from '../../domain/cluster/roster';
+import { ALERT_WORKFLOW } from '../../domain/instance/alerts';
 import { quote } from '../../domain/refusal';
 import { majorOf } from '../../domain/version';
+import { entityDefinitionOf, type EntityDefinition } from '../../sdk/entity';
 import { definitionOf, type WorkflowDefinition } from '../../sdk/workflow';
+import { entityCall } from '../entities/entity-call-workflow';
 import type { Logger } from '../logger';
+
+/** Of the built-in workflows' names. */
+export const RESERVED_NAME_PREFIX = 'perdure.';
 
 const WARNINGS_MAX = 1000;
 
-/** The workflows that this node serves, by name in any letter case and by major version. */
+/** The workflows and entities that this node serves, by name in any letter case; workflows also by major version. */
 export class WorkflowRegistry {
   private readonly byName = new Map<string, Map<number, WorkflowDefinition>>();
+  private readonly entities = new Map<string, EntityDefinition>();
   private readonly warnings = new Set<string>();
 
   constructor(workflows: readonly object[]) {
-    for (const workflow of workflows) {
-      const definition = definitionOf(workflow);
-      if (!definition) throw new TypeError('Only what workflow() returns can be served.');
-      this.add(definition);
+    for (const served of [entityCall, ...workflows]) {
+      const definition = definitionOf(served);
+      const entity = entityDefinitionOf(served);
+      if (definition) this.add(definition);
+      else if (entity) this.addEntity(entity);
+      else
+        throw new TypeError('Only a workflow, an entity, a machine, a flow or an alert hook can be served.');
     }
   }
 
@@ -25,10 +35,20 @@ export class WorkflowRegistry {
     return majors?.get(version === undefined ? Math.max(...majors.keys()) : majorOf(version));
   }
 
+  findEntity(name: string): EntityDefinition | undefined {
+    return this.entities.get(name.toLowerCase());
+  }
+
   served(): ServedWorkflow[] {
-    return [...this.byName.values()].flatMap((majors) =>
+    const workflows = [...this.byName.values()].flatMap((majors) =>
       Array.from(majors.values(), ({ name, version }) => ({ name, version })),
     );
+    const entities = Array.from(this.entities.values(), ({ name }) => ({
+      name,
+      version: '1.0',
+      isEntity: true as const,
+    }));
+    return [...workflows, ...entities];
   }
 
   describeMissing(name: string, version?: string): string {
@@ -37,8 +57,16 @@ export class WorkflowRegistry {
       const versions = Array.from(majors.values(), (definition) => definition.version).join(', ');
       return `Version ${quote(version ?? '')} of workflow ${quote(name)} is not registered; this node has ${versions}.`;
     }
-    const names = Array.from(this.byName.keys(), (key) => this.find(key)?.name).join(', ');
-    return `The workflow ${quote(name)} is not registered; this node has ${names}. Export it from a --workflows module.`;
+    const names = [...this.byName.keys()]
+      .filter((key) => !key.startsWith(RESERVED_NAME_PREFIX))
+      .map((key) => this.find(key)?.name)
+      .join(', ');
+    return `The workflow ${quote(name)} is not registered; this node has ${names || 'none but the built-in ones'}. Export it from a --workflows module.`;
+  }
+
+  describeMissingEntity(name: string): string {
+    const names = Array.from(this.entities.values(), (definition) => definition.name).join(', ');
+    return `The entity ${quote(name)} is not registered; this node has ${names || 'none'}. Export it from a --workflows module.`;
   }
 
   /** A slip in a workflow's code would otherwise be logged on every run and every replay. */
@@ -49,11 +77,19 @@ export class WorkflowRegistry {
     logger.warn({ workflow: name, warning }, 'An option is ignored');
   }
 
+  private addEntity(definition: EntityDefinition): void {
+    if ((this.findEntity(definition.name) ?? definition) !== definition)
+      throw new Error(`Two entities are named ${quote(definition.name)}. Names ignore letter case.`);
+    this.entities.set(definition.name.toLowerCase(), definition);
+  }
+
   private add(definition: WorkflowDefinition): void {
     const key = definition.name.toLowerCase();
     const majors = this.byName.get(key) ?? new Map<number, WorkflowDefinition>();
     const major = majorOf(definition.version);
     if ((majors.get(major) ?? definition) !== definition) {
+      if (key === ALERT_WORKFLOW)
+        throw new Error('There can be only one alert hook, and --alert-url is one.');
       throw new Error(
         `Two workflows are named ${quote(definition.name)} with major version ${major}. Names ignore letter case.`,
       );

@@ -1,35 +1,52 @@
-import { isJsonObject, type Json } from '../../domain/json';
-import { SECOND_MS } from '../../domain/time';
+import type { Postponement } from '../../domain/instance/events';
+import type { PendingStep } from '../../domain/instance/pending-actions';
+import { fieldInAnyCase as field, type Json } from '../../domain/json';
+import { HOUR_MS, SECOND_MS } from '../../domain/time';
+import { headerFault } from '../../sdk/http';
 import type { Reply } from './outbound-http';
 
 const DEFAULT_WAIT_MS = 30 * SECOND_MS;
 /** Each poll is an event, so "ask again at once" must not become a spin. */
 const WAIT_MS_MIN = 100;
+/** Also the wait for a workflow that expects to be woken, which an operator's retry of the step does sooner. */
+const RESEND_WAIT_MS_MAX = HOUR_MS;
 
-export interface Postponement {
-  readonly pollUrl: string;
-  readonly resumeAtMs: number;
-}
+type Next = Postponement & { readonly resumeAtMs: number };
 
-/** Where and when to poll after a 202, by its headers or else a Nexus body. With nowhere to poll, the 202 is final. */
+/** How to go on after a 202, by its headers or else a Nexus body. With no way to go on, the 202 is final. */
 export function postponementOf(
   reply: Reply,
   body: Json | undefined,
-  lastPollUrl: string | undefined,
+  last: PendingStep['postponement'],
   nowMs: number,
-): Postponement | undefined {
+): Next | undefined {
   const location = [
     reply.headers.location,
     field(body, 'location'),
     field(body, 'pollingurl'),
-    lastPollUrl,
+    last?.pollUrl,
   ].find((candidate, index): candidate is string => isLocation(candidate, index === 0, reply.url));
-  if (location === undefined) return undefined;
-  const waitMs =
-    retryAfterMs(reply.headers, nowMs) ??
-    secondsToMs(field(body, 'recommendedtimetowaitinseconds')) ??
-    DEFAULT_WAIT_MS;
-  return { pollUrl: new URL(location, reply.url).href, resumeAtMs: nowMs + Math.max(waitMs, WAIT_MS_MIN) };
+  const advisedMs =
+    retryAfterMs(reply.headers, nowMs) ?? secondsToMs(field(body, 'recommendedtimetowaitinseconds'));
+  const resendMs = resendWaitMs(body, last?.count ?? 0);
+  if (location === undefined && resendMs === undefined) return undefined;
+  const resumeAtMs = nowMs + Math.max(advisedMs ?? resendMs ?? DEFAULT_WAIT_MS, WAIT_MS_MIN);
+  if (location !== undefined) return { pollUrl: new URL(location, reply.url).href, resumeAtMs };
+  const token = field(body, 'reentryauthentication');
+  const isSendable = typeof token === 'string' && token !== '' && headerFault('token', token) === undefined;
+  return { reentryToken: isSendable ? token : last?.reentryToken, resumeAtMs };
+}
+
+/** A Nexus workflow that is not finished has no URL to poll, and asks for the request to be sent again. */
+function resendWaitMs(body: Json | undefined, waitsBefore: number): number | undefined {
+  const ids = field(body, 'waitingforrequestids');
+  const seconds = field(body, 'tryagainafterminimumseconds');
+  if (ids === undefined && seconds === undefined) return undefined;
+  // There is no telling from here when the requests that it waits for complete.
+  const isExpectedSoon = (Array.isArray(ids) && ids.length > 0) || field(body, 'tryagain') === true;
+  const leastMs = secondsToMs(seconds) ?? (isExpectedSoon ? DEFAULT_WAIT_MS : RESEND_WAIT_MS_MAX);
+  if (field(body, 'backoff') !== true) return leastMs;
+  return Math.max(leastMs, Math.min(Math.max(leastMs, SECOND_MS) * 2 ** waitsBefore, RESEND_WAIT_MS_MAX));
 }
 
 /** In a body, "location" may as well be a city, so there it must plainly be a URL or a path. */
@@ -38,7 +55,7 @@ function isLocation(candidate: Json | undefined, isHeader: boolean, base: URL): 
   return isHeader || /^(https?:\/\/|\.{0,2}\/|[^\s/]+\/\S*$)/i.test(candidate);
 }
 
-function retryAfterMs(headers: Reply['headers'], nowMs: number): number | undefined {
+export function retryAfterMs(headers: Reply['headers'], nowMs: number): number | undefined {
   const text = headers['retry-after'];
   if (!text) return undefined;
   const untilMs = /[a-z]{3}/i.test(text) ? Date.parse(text) : NaN;
@@ -49,9 +66,4 @@ function secondsToMs(value: Json | undefined): number | undefined {
   const seconds =
     typeof value === 'number' || (typeof value === 'string' && value !== '') ? Number(value) : NaN;
   return Number.isFinite(seconds) ? seconds * SECOND_MS : undefined;
-}
-
-function field(body: Json | undefined, lowerCaseName: string): Json | undefined {
-  if (!isJsonObject(body)) return undefined;
-  return Object.entries(body).find(([name]) => name.toLowerCase() === lowerCaseName)?.[1];
 }

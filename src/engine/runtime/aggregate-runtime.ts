@@ -13,7 +13,8 @@ const BATCH_COMMANDS_MAX = 1000;
 const CONFLICTS_MAX = 50;
 
 export interface CommandOptions<State, Reply> {
-  readonly correlationId: string;
+  /** Or where to find it, for a sender that does not know the receiver's. */
+  readonly correlationId: string | ((state: State) => string);
   /** Reads the answer from the state just after the command. It is given only once that state is durable. */
   readonly reply?: (state: State) => Reply;
 }
@@ -181,7 +182,8 @@ export class AggregateRuntime {
 
 function decide(loaded: LoadedStream, letter: Letter): () => void {
   try {
-    loaded.decide(letter.command, letter.correlationId);
+    const { command, correlationId } = letter;
+    loaded.decide(command, typeof correlationId === 'string' ? correlationId : correlationId(loaded.state));
   } catch (error) {
     if (error instanceof Refusal) return () => letter.reject(error);
     throw error;

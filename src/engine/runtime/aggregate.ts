@@ -18,10 +18,10 @@ export interface Reaction<Command> {
 /** Lives as long as one stream stays loaded. */
 export interface Attendant<State, Command, Event extends Fact> {
   /** Sees every event of the generation once. `isNew` tells those decided here from those read. */
-  observe(event: Stamped<Event>, isNew: boolean): void;
+  observe?(event: Stamped<Event>, isNew: boolean): void;
 
   /** Does ahead of time whatever is slow about the first reaction after a load. */
-  prepare(state: State): Promise<void>;
+  prepare?(state: State): Promise<void>;
 
   /** A further command, whose events share an append with those that prompted it. */
   react(state: State): Promise<Reaction<Command>> | undefined;
@@ -33,5 +33,5 @@ export interface Attendant<State, Command, Event extends Fact> {
   expectsMore(state: State): boolean;
 
   /** Set when the next command must start from a fresh load. */
-  readonly isSpent: boolean;
+  readonly isSpent?: boolean;
 }

@@ -64,7 +64,7 @@ export class LoadedStream<State = unknown, Command = unknown, Event extends Fact
   }
 
   async prepare(): Promise<void> {
-    await this.attendant?.prepare(this.state);
+    await this.attendant?.prepare?.(this.state);
   }
 
   /** An append checks this by itself. A decision to write nothing may rest on a stale state just as well. */
@@ -119,6 +119,6 @@ export class LoadedStream<State = unknown, Command = unknown, Event extends Fact
   private apply(event: Stamped<Event>, isNew: boolean): void {
     if (this.decider.opensGeneration(event.type)) this.characters = 0;
     this.decider.evolve(this.state, event);
-    this.attendant?.observe(event, isNew);
+    this.attendant?.observe?.(event, isNew);
   }
 }

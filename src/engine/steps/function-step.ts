@@ -6,12 +6,13 @@ import type { StepContext } from '../../sdk/context';
 import { toRetrySchedule } from '../../sdk/retry-policy';
 import type { FunctionWork } from '../../sdk/step-work';
 import type { Environment } from '../environment';
-import { failed } from './step-call';
+import { failed, type StepCall } from './step-call';
 
 const DEFAULT_RETRY = toRetrySchedule({});
 
 export async function tryFunctionStep(
   work: FunctionWork,
+  call: StepCall,
   context: StepContext,
   { clock, limits }: Environment,
 ): Promise<StepOutcome> {
@@ -19,10 +20,11 @@ export async function tryFunctionStep(
   try {
     returned = await work.run(context);
   } catch (error) {
-    const { retryable } = Object(error) as { retryable?: unknown };
+    const failure = toFailure(error);
+    const { retryable, retryAfterMs } = failure;
     const retry =
-      retryable === false ? undefined : (work.retry ?? (retryable === true ? DEFAULT_RETRY : undefined));
-    return failed(toFailure(error), retry, context.attempt, clock.nowMs());
+      retryable === false ? undefined : (work.policy.retry ?? (retryable ? DEFAULT_RETRY : undefined));
+    return failed(failure, retry, call, clock.nowMs(), retryAfterMs);
   }
   try {
     return {

@@ -1,27 +1,26 @@
-import { toFailure } from '../../domain/failure';
+import { advisedWaitMs, classifyReply, NO_CONNECTION, type Classification } from '../../domain/error-types';
+import { toFailure, type Failure } from '../../domain/failure';
 import type { StepOutcome } from '../../domain/instance/commands';
 import { maskText } from '../../domain/masking';
-import type { HttpWork } from '../../sdk/http';
+import type { HttpWork, RecordedResponse } from '../../sdk/http';
 import type { RetrySchedule } from '../../sdk/retry-policy';
 import type { Environment } from '../environment';
 import { CallRefusedError } from '../outbound/address-guard';
+import { unwrapStoredResponse } from '../outbound/async-manager';
 import type { OutboundHttp, Reply } from '../outbound/outbound-http';
-import {
-  followUp,
-  hasHeader,
-  toOutboundRequest,
-  withoutHeaders,
-  type OutboundRequest,
-} from '../outbound/outbound-request';
-import { postponementOf } from '../outbound/postponement';
+import { postponementOf, retryAfterMs } from '../outbound/postponement';
 import { readBody, toRecordedResponse } from '../outbound/recorded-response';
-import { failed, type StepCall } from './step-call';
+import { requestFor } from './http-request';
+import { failed, mayRetry, type StepCall } from './step-call';
+
+const DEFAULT_RETRIED_STATUSES = [408, 429, 500, 502, 503, 504];
+const QUOTED_BODY_CHARACTERS = 160;
 
 export function retryScheduleOf(work: HttpWork, call: StepCall): RetrySchedule | undefined {
-  return call.pollUrl === undefined || work.retryPolls ? work.retry : undefined;
+  return call.postponement?.pollUrl === undefined || work.retryPolls ? work.policy.retry : undefined;
 }
 
-/** Sends the request or, once it has been answered with 202, a poll. It never goes back to the request. */
+/** Sends the request or, once it has been given a URL to poll, a poll. It then never goes back to the request. */
 export async function tryHttpStep(
   work: HttpWork,
   call: StepCall,
@@ -30,8 +29,9 @@ export async function tryHttpStep(
   environment: Environment,
 ): Promise<StepOutcome> {
   const { clock, limits, logger } = environment;
-  const url = maskText(call.pollUrl ?? work.request.url);
-  const method = call.pollUrl === undefined ? work.request.method : 'GET';
+  const pollUrl = call.postponement?.pollUrl;
+  const url = maskText(pollUrl ?? work.request.url);
+  const method = pollUrl === undefined ? work.request.method : 'GET';
   const fields = {
     instanceId: call.instanceId,
     method,
@@ -50,50 +50,101 @@ export async function tryHttpStep(
     const { message, code } = toFailure(signal.aborted ? signal.reason : error);
     const cause = maskText(message || (code ?? 'no reply'));
     logger.warn({ ...fields, error: cause }, 'Call failed');
-    const failure = { name: 'HttpError', message: `${method} ${url} failed: ${cause}`, code };
-    const retry = error instanceof CallRefusedError ? undefined : retryScheduleOf(work, call);
-    return failed(failure, retry, call.attempt, clock.nowMs());
+    const isRefused = error instanceof CallRefusedError;
+    const kind = isRefused ? { ...NO_CONNECTION, retryable: false, retryAfterMs: undefined } : NO_CONNECTION;
+    const retry = isRefused ? undefined : retryScheduleOf(work, call);
+    return failed(
+      httpError(`${method} ${url} failed: ${cause}`, kind, code),
+      retry,
+      call,
+      clock.nowMs(),
+      usualWaitMs(kind, retry),
+    );
   }
 }
 
-function requestFor(work: HttpWork, { pollUrl, idempotencyKey, correlationId }: StepCall): OutboundRequest {
-  const first = toOutboundRequest(work.request);
-  // A poll carries no key of ours: a server that remembers replies by key would repeat its 202 for ever.
-  const request =
-    pollUrl === undefined
-      ? first
-      : withoutHeaders(followUp(first, new URL(pollUrl), 'GET'), /^x-functions-key$/i);
-  const headers = { ...request.headers };
-  if (pollUrl === undefined && !hasHeader(headers, 'idempotency-key'))
-    headers['Idempotency-Key'] = idempotencyKey;
-  if (!hasHeader(headers, 'x-correlation-id')) headers['X-Correlation-ID'] = correlationId;
-  return { ...request, headers };
-}
-
 function outcomeOf(
-  reply: Reply,
+  received: Reply,
   called: string,
   work: HttpWork,
   call: StepCall,
   { clock, limits }: Environment,
 ): StepOutcome {
   const nowMs = clock.nowMs();
-  const content = readBody(reply, limits);
+  let reply = received;
+  let content = readBody(reply, limits);
+  const stored =
+    call.postponement?.pollUrl === undefined ? undefined : unwrapStoredResponse(reply, content.body);
+  if (stored && 'failure' in stored)
+    return {
+      kind: 'failed',
+      error: httpError(`${called} tells of a failed request: ${stored.failure}`, {
+        ...NO_CONNECTION,
+        retryable: false,
+        retryAfterMs: undefined,
+      }),
+    };
+  if (stored) content = readBody((reply = stored), limits);
   const postponement =
-    work.poll && reply.status === 202 ? postponementOf(reply, content.body, call.pollUrl, nowMs) : undefined;
+    work.poll && reply.status === 202
+      ? postponementOf(reply, content.body, call.postponement, nowMs)
+      : undefined;
   if (postponement) return { kind: 'postponed', ...postponement };
 
   const response = toRecordedResponse(reply, content, work.bodyBytesMax);
-  const retry = work.retriedStatuses.includes(reply.status) ? retryScheduleOf(work, call) : undefined;
+  if (reply.status < 400 && !work.retriedStatuses?.includes(reply.status))
+    return { kind: 'completed', result: response };
+  const kind = classifyReply(reply.status, content.body);
+  const advisedMs = work.ignoresAdvice
+    ? undefined
+    : (retryAfterMs(reply.headers, nowMs) ?? advisedWaitMs(content.body));
+  const error = {
+    ...httpError(
+      `${called} was answered with ${reply.status}${detailOf(kind, response, work)}`,
+      kind,
+      kind.code ?? String(reply.status),
+    ),
+    ...(kind.retryable && advisedMs !== undefined && advisedMs > 0 && { retryAfterMs: advisedMs }),
+    response,
+  };
+  // A stored response stays the same however often it is polled.
+  const retry = !stored && isRetried(reply.status, kind, work) ? retryScheduleOf(work, call) : undefined;
   const throws =
     (work.throwOnError && reply.status >= 400) || (work.throwWhenExhausted && retry !== undefined);
-  const willRetry = retry !== undefined && call.attempt < retry.attempts;
-  if (!throws && !willRetry) return { kind: 'completed', result: response };
-  const message = `${called} was answered with ${reply.status}.`;
-  return failed(
-    { name: 'HttpError', message, code: String(reply.status), response },
-    retry,
-    call.attempt,
-    nowMs,
-  );
+  if (!throws && !mayRetry(error, retry, call)) return { kind: 'completed', result: response };
+  return failed(error, retry, call, nowMs, advisedMs ?? usualWaitMs(kind, retry));
+}
+
+/** What is usual for a kind of error gives way to a delay that the code chose. */
+function usualWaitMs({ retryAfterMs }: Classification, retry: RetrySchedule | undefined): number | undefined {
+  return retry?.hasOwnDelay ? undefined : retryAfterMs;
+}
+
+function isRetried(
+  status: number,
+  { isStated, retryable }: Classification,
+  { retriedStatuses }: HttpWork,
+): boolean {
+  if (retriedStatuses) return retriedStatuses.includes(status);
+  return isStated ? retryable : DEFAULT_RETRIED_STATUSES.includes(status);
+}
+
+function detailOf(
+  { technicalMessage }: Classification,
+  { body, encoding }: RecordedResponse,
+  work: HttpWork,
+): string {
+  if (work.ignoresAdvice || body === undefined || encoding) return '.';
+  const text =
+    technicalMessage ??
+    (typeof body === 'string' ? body : JSON.stringify(body)).slice(0, QUOTED_BODY_CHARACTERS);
+  return `: ${maskText(text)}`;
+}
+
+function httpError(
+  message: string,
+  { type, retryable, retryAfterMs, friendlyMessage }: Classification,
+  code?: string,
+): Failure {
+  return toFailure({ name: 'HttpError', message, code, type, retryable, retryAfterMs, friendlyMessage });
 }

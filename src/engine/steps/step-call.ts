@@ -1,25 +1,48 @@
+import { hash } from 'node:crypto';
 import type { Failure } from '../../domain/failure';
 import type { StepOutcome } from '../../domain/instance/commands';
+import type { PendingStep } from '../../domain/instance/pending-actions';
 import { backoffDelayMs, type RetrySchedule } from '../../sdk/retry-policy';
 
 /** One try at a step, as the log describes it. */
-export interface StepCall {
+export interface StepCall extends Pick<
+  PendingStep,
+  'attempt' | 'postponement' | 'retriedAtMs' | 'lastError'
+> {
   readonly instanceId: string;
   readonly idempotencyKey: string;
   readonly correlationId: string;
-  readonly attempt: number;
-  /** Set once an HTTP step has been answered with 202. */
-  readonly pollUrl?: string;
 }
 
-/** A failure that is tried again if the schedule has attempts left. */
+export function mayRetry(
+  error: Failure,
+  retry: RetrySchedule | undefined,
+  { attempt }: StepCall,
+): retry is RetrySchedule {
+  if (!retry || attempt >= retry.attempts) return false;
+  return !retry.nonRetryable.some(
+    (listed) => listed === error.name || listed === error.type || listed === error.code,
+  );
+}
+
+/** A failure that is tried again if the schedule allows. Neither the backoff nor jitter cuts an advised wait short. */
 export function failed(
   error: Failure,
   retry: RetrySchedule | undefined,
-  attempt: number,
+  call: StepCall,
   nowMs: number,
+  advisedWaitMs: number = 0,
 ): StepOutcome {
-  const retryAtMs =
-    retry && attempt < retry.attempts ? nowMs + backoffDelayMs(retry, attempt - 1) : undefined;
-  return { kind: 'failed', error, retryAtMs };
+  if (!mayRetry(error, retry, call)) return { kind: 'failed', error };
+  const spread = retry.jitter === 0 ? 0 : retry.jitter * drawFor(call);
+  const waitMs = Math.max(
+    backoffDelayMs(retry, call.attempt - 1) * (1 - spread),
+    advisedWaitMs * (1 + spread),
+  );
+  return { kind: 'failed', error, retryAtMs: nowMs + waitMs };
+}
+
+/** From 0 to 1. The key holds a random run id, so steps that failed together spread out. */
+function drawFor({ idempotencyKey, attempt }: StepCall): number {
+  return parseInt(hash('sha256', `${idempotencyKey}#${attempt}`).slice(0, 8), 16) / 2 ** 32;
 }

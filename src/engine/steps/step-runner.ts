@@ -1,29 +1,51 @@
 import { Injectable } from '@nestjs/common';
+import type { Failure } from '../../domain/failure';
 import type { StepOutcome } from '../../domain/instance/commands';
+import type { LogEntry } from '../../domain/instance/logs';
+import type { PayloadLimits } from '../../domain/payload';
 import { quote } from '../../domain/refusal';
 import type { StepContext } from '../../sdk/context';
 import { TimeoutError } from '../../sdk/errors';
+import { createLog, STEP_ENTRIES_MAX, type Log } from '../../sdk/log';
 import type { StepWork } from '../../sdk/step-work';
 import { Environment } from '../environment';
 import { OutboundHttp } from '../outbound/outbound-http';
 import type { EffectControl } from '../runtime/effects';
+import { handlingOf } from './final-failure';
 import { tryFunctionStep } from './function-step';
 import { retryScheduleOf, tryHttpStep } from './http-step';
 import { failed, type StepCall } from './step-call';
 
-/** Makes its signal only on demand: most steps never ask, and one costs more than the rest of a quick step. */
+export interface StepReport {
+  readonly outcome: StepOutcome;
+  readonly logs: readonly LogEntry[];
+}
+
+/** Makes its signal and log only on demand: most steps never ask, and they cost more than the rest of a quick step. */
 class RunningStep implements StepContext {
   readonly idempotencyKey: string;
   readonly attempt: number;
+  readonly #makeLog: () => Log;
+  #log?: Log;
   #controller?: AbortController;
 
-  constructor(call: StepCall) {
+  constructor(call: StepCall, work: StepWork, limits: PayloadLimits, entries: LogEntry[]) {
     this.idempotencyKey = call.idempotencyKey;
     this.attempt = call.attempt;
+    this.#makeLog = (): Log =>
+      createLog(
+        work.policy.logs,
+        limits,
+        (make) => entries.length < STEP_ENTRIES_MAX && entries.push(make()),
+      );
   }
 
   get signal(): AbortSignal {
     return (this.#controller ??= new AbortController()).signal;
+  }
+
+  get log(): Log {
+    return (this.#log ??= this.#makeLog());
   }
 
   static abort(step: RunningStep, reason?: Error): void {
@@ -31,7 +53,7 @@ class RunningStep implements StepContext {
   }
 }
 
-/** Carries out one try at a step, under its deadline. */
+/** Carries out one try at a step, under its timeout and its deadline. */
 @Injectable()
 export class StepRunner {
   constructor(
@@ -40,12 +62,43 @@ export class StepRunner {
   ) {}
 
   /** Resolves to nothing when there is nothing to record. It never waits for work that ignores its signal. */
-  run(work: StepWork, call: StepCall, control: EffectControl): Promise<StepOutcome | undefined> {
+  async run(work: StepWork, call: StepCall, control: EffectControl): Promise<StepReport | undefined> {
+    const { deadline } = work.policy;
+    const deadlineMs = !deadline
+      ? Infinity
+      : call.retriedAtMs === undefined
+        ? deadline.atMs
+        : call.retriedAtMs + deadline.afterMs;
+    const logs: LogEntry[] = [];
+    const outcome: StepOutcome | undefined =
+      this.environment.clock.nowMs() >= deadlineMs
+        ? { kind: 'failed', error: missedDeadline(work, call) }
+        : await this.attempt(work, call, deadlineMs, logs, control);
+    return outcome && { outcome: this.conclude(work, outcome, deadlineMs), logs: logs.slice() };
+  }
+
+  private conclude(work: StepWork, outcome: StepOutcome, deadlineMs: number): StepOutcome {
+    if (outcome.kind === 'completed') return outcome;
+    if (outcome.kind === 'postponed')
+      return { ...outcome, resumeAtMs: Math.min(outcome.resumeAtMs, deadlineMs) };
+    if (outcome.retryAtMs !== undefined)
+      return { ...outcome, retryAtMs: Math.min(outcome.retryAtMs, deadlineMs) };
+    return { ...outcome, handling: handlingOf(work, outcome.error, this.environment) };
+  }
+
+  private attempt(
+    work: StepWork,
+    call: StepCall,
+    deadlineMs: number,
+    logs: LogEntry[],
+    control: EffectControl,
+  ): Promise<StepOutcome | undefined> {
     const { environment } = this;
+    const { clock } = environment;
     return new Promise<StepOutcome | undefined>((resolve, reject) => {
-      const step = new RunningStep(call);
+      const step = new RunningStep(call, work, environment.limits, logs);
       const finish = (outcome: StepOutcome | undefined): void => {
-        cancelDeadline();
+        cancelTimer();
         if (control.onAbort === abandon) control.onAbort = undefined;
         resolve(outcome);
       };
@@ -53,34 +106,36 @@ export class StepRunner {
         finish(undefined);
         RunningStep.abort(step);
       };
-      const cancelDeadline = environment.clock.setTimer(work.timeoutMs, () => {
-        const error = new TimeoutError(
-          `The step ${quote(work.name)} did not finish within ${work.timeoutMs} ms.`,
-        );
-        const retry = work.kind === 'http' ? retryScheduleOf(work, call) : work.retry;
-        finish(
-          failed(
-            { name: error.name, message: error.message },
-            retry,
-            call.attempt,
-            environment.clock.nowMs(),
-          ),
-        );
-        RunningStep.abort(step, error);
+      const { timeoutMs } = work.policy;
+      const leftMs = deadlineMs - clock.nowMs();
+      const cancelTimer = clock.setTimer(Math.min(timeoutMs, leftMs), () => {
+        const error =
+          leftMs <= timeoutMs
+            ? missedDeadline(work, call)
+            : timedOut(`The step ${quote(work.name)} did not finish within ${timeoutMs} ms.`);
+        const retry = work.kind === 'http' ? retryScheduleOf(work, call) : work.policy.retry;
+        finish(failed(error, leftMs <= timeoutMs ? undefined : retry, call, clock.nowMs()));
+        RunningStep.abort(step, new TimeoutError(error.message));
       });
       control.onAbort = abandon;
+      const stub = work.kind === 'step' ? environment.stubOf?.(work, call.instanceId) : undefined;
       const trying =
         work.kind === 'http'
           ? tryHttpStep(work, call, step.signal, this.outbound, environment)
-          : tryFunctionStep(
-              { ...work, run: environment.stubOf?.(work, call.instanceId) ?? work.run },
-              step,
-              environment,
-            );
+          : tryFunctionStep(stub ? { ...work, run: stub } : work, call, step, environment);
       trying.then(finish, (error: Error) => {
         reject(error);
         finish(undefined);
       });
     });
   }
+}
+
+function missedDeadline({ name }: StepWork, { lastError }: StepCall): Failure {
+  const cause = lastError === undefined ? '' : ` Its last error was: ${lastError}`;
+  return timedOut(`The step ${quote(name)} did not finish by its deadline.${cause}`);
+}
+
+function timedOut(message: string): Failure {
+  return { name: 'TimeoutError', message, type: 'TryAgain' };
 }

@@ -28,6 +28,7 @@ export async function callWebhook(
     },
     poll: webhook.PollIf202,
     retryPolls: false,
+    ignoresAdvice: true,
     throwWhenExhausted: true,
     bodyBytesMax: KEPT_BODY_BYTES_MAX,
   });

@@ -3,6 +3,7 @@ import { STATUS_CODES } from 'node:http';
 import { messageOf } from '../../domain/failure';
 import { LAST_INSTANT_MS, SECOND_MS, toInstant } from '../../domain/time';
 import type { InternalContext } from '../../sdk/context';
+import { CanceledError } from '../../sdk/errors';
 import type { Cadence, Tick } from './cadence';
 import { callWebhook } from './call-webhook';
 import type { Timer } from './timer-definition';
@@ -56,6 +57,7 @@ async function fire(ctx: InternalContext, timer: Timer, { dueMs }: Tick): Promis
     ctx.setStatus(`${STATUS_CODES[status]?.replace(/[\s'-]/g, '') ?? status} - ${toInstant(dueMs)}`);
     return status;
   } catch (error) {
+    if (error instanceof CanceledError) throw error;
     ctx.setStatus(`Failed - ${toInstant(dueMs)} - ${messageOf(error)}`);
     if (timer.ContinueOnFailure) return undefined;
     throw error;

@@ -9,6 +9,8 @@ import { parseDefinition, parsePayload } from './parse-json';
 import { readBytes } from './read-bytes';
 import { readFields, type Reading } from './read-fields';
 
+const LOOKS_LIKE_JSON = /^([[{"]|(true|false|null|-?(0|[1-9]\d*)(\.\d+)?([eE][+-]?\d+)?)$)/;
+
 /** The one place where what callers send becomes values. */
 @Injectable()
 export class RequestReader {
@@ -18,6 +20,16 @@ export class RequestReader {
   async payload(request: Request): Promise<Json | undefined> {
     const { payloadBytesMax, nestingLevelsMax } = this.environment.limits;
     return parsePayload(await readText(request, payloadBytesMax), nestingLevelsMax);
+  }
+
+  /** For senders that may know nothing of JSON. With no type, or the form type of plain `curl -d`, JSON is tried first. */
+  async payloadOrText(request: Request): Promise<Json | undefined> {
+    const { payloadBytesMax, nestingLevelsMax } = this.environment.limits;
+    const type = request.headers['content-type'] ?? '';
+    const text = await readText(request, payloadBytesMax);
+    const isUntyped = /^(application\/x-www-form-urlencoded|$)/i.test(type);
+    const isJson = /[/+]json\s*(;|$)/i.test(type) || (isUntyped && LOOKS_LIKE_JSON.test(text.trim()));
+    return isJson || text === '' ? parsePayload(text, nestingLevelsMax) : text;
   }
 
   /** A definition, with its warnings passed on to the log and the caller. */

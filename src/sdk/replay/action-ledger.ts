@@ -1,13 +1,18 @@
 import type { Action } from '../../domain/instance/commands';
-import type { ActionClosed, ActionOpened } from '../../domain/instance/events';
+import type { ActionClosed, ActionOpened, Note } from '../../domain/instance/events';
 import { quote } from '../../domain/refusal';
+import { CanceledError } from '../errors';
 import type { StepWork } from '../step-work';
 import { Task, type TaskSource } from './task';
+
+const CAUSES_SEARCHED_MAX = 10;
 
 /** An action that the code has asked for and that has no outcome yet. */
 export class OpenAction implements TaskSource {
   readonly task: Task<unknown>;
   isAwaited = false;
+  /** Set for a child that has been asked to stop. However it ends, the code gets this. */
+  cancellation?: string;
   private resolveTask!: (value: unknown) => void;
   private rejectTask!: (error: Error) => void;
 
@@ -32,20 +37,29 @@ export class OpenAction implements TaskSource {
   }
 
   resolve(value: unknown): void {
-    if (this.ledger.remove(this)) this.resolveTask(value);
+    if (this.cancellation !== undefined) this.reject();
+    else if (this.ledger.remove(this)) this.resolveTask(value);
   }
 
-  reject(error: Error): void {
+  reject(cause?: Error): void {
     if (!this.ledger.remove(this)) return;
+    const error =
+      cause && this.cancellation === undefined
+        ? cause
+        : new CanceledError(this.cancellation, cause && { cause });
+    if (error === cause) this.ledger.noteOrigin(error, this.sequence);
     this.task.tolerateRejection();
     this.rejectTask(error);
   }
 
-  cancel(): void {
+  cancel(
+    message: string = `The ${describeAction(this.opened)} lost a ctx.race and was canceled.`,
+    leavesChild?: true,
+  ): void {
     if (!this.ledger.find(this.sequence)) return;
-    this.ledger.close({ type: 'ActionCanceled', data: { sequence: this.sequence } });
-    const message = `The ${describeAction(this.opened)} lost a ctx.race and was canceled.`;
-    this.reject(Object.assign(new Error(message), { name: 'CanceledError' }));
+    this.ledger.close({ type: 'ActionCanceled', data: { sequence: this.sequence, leavesChild } });
+    this.cancellation = message;
+    this.reject();
   }
 }
 
@@ -59,8 +73,12 @@ export interface Mismatch {
 export class ActionLedger {
   private lastSequence = 0;
   private readonly openActions = new Map<number, OpenAction>();
-  /** In the order asked. An opening is keyed by its sequence, a closing by the negative of it. */
-  private readonly unrecorded = new Map<number, Action>();
+  /** The slots that the code is inside. */
+  private readonly held = new Map<number, OpenAction>();
+  /** In the order asked. An opening is keyed by its sequence, a closing by the negative of it, and a note by itself. */
+  private readonly unrecorded = new Map<number | Note, Action>();
+  private notes: Note[] = [];
+  private origins?: WeakMap<object, number>;
 
   get nextSequence(): number {
     return this.lastSequence + 1;
@@ -76,6 +94,47 @@ export class ActionLedger {
 
   close(closed: ActionClosed): void {
     this.unrecorded.set(-closed.data.sequence, closed);
+  }
+
+  note(note: Note): void {
+    this.unrecorded.set(note, note);
+    this.notes.push(note);
+  }
+
+  /** The history turns out to hold the turn that these were for. */
+  dropNotes(): void {
+    if (this.notes.length === 0) return;
+    for (const note of this.notes) this.unrecorded.delete(note);
+    this.notes = [];
+  }
+
+  hold(slot: OpenAction): void {
+    this.held.set(slot.sequence, slot);
+  }
+
+  release(sequence: number): void {
+    this.held.delete(sequence);
+    this.close({ type: 'SlotReleased', data: { sequence } });
+  }
+
+  skipThrough(sequence: number): void {
+    this.lastSequence = Math.max(this.lastSequence, sequence);
+  }
+
+  noteOrigin(error: Error, sequence: number): void {
+    (this.origins ??= new WeakMap()).set(error, sequence);
+  }
+
+  /** The action that rejected with this error, or with one that it wraps. */
+  originOf(error: unknown, depthLeft: number = CAUSES_SEARCHED_MAX): number | undefined {
+    if (typeof error !== 'object' || error === null || depthLeft === 0) return undefined;
+    const { cause, errors } = error as { cause?: unknown; errors?: unknown };
+    const inner: unknown = cause ?? (Array.isArray(errors) ? errors[0] : undefined);
+    return this.origins?.get(error) ?? this.originOf(inner, depthLeft - 1);
+  }
+
+  allOpen(): OpenAction[] {
+    return [...this.openActions.values()];
   }
 
   find(sequence: number): OpenAction | undefined {
@@ -103,7 +162,8 @@ export class ActionLedger {
   }
 
   confirmClosed({ type, data: { sequence } }: ActionClosed): Mismatch | undefined {
-    const stillOpen = this.openActions.get(sequence);
+    const stillOpen =
+      this.openActions.get(sequence) ?? (type === 'SlotReleased' ? this.held.get(sequence) : undefined);
     this.unrecorded.delete(-sequence);
     if (!stillOpen) return undefined;
     const action = describeAction(stillOpen.opened);
@@ -114,7 +174,8 @@ export class ActionLedger {
   /** Openings stay until their events come back; a closing that came too late never will. */
   takeUnrecorded(): Action[] {
     const actions = [...this.unrecorded.values()];
-    for (const key of this.unrecorded.keys()) if (key < 0) this.unrecorded.delete(key);
+    this.dropNotes();
+    for (const key of this.unrecorded.keys()) if (Number(key) < 0) this.unrecorded.delete(key);
     return actions;
   }
 }
@@ -127,8 +188,16 @@ function kindOf({ type, data }: ActionOpened): string {
       return 'sleep';
     case 'EventAwaited':
       return 'wait for event';
+    case 'CallbackAwaited':
+      return 'callback';
     case 'ChildScheduled':
-      return 'child';
+      return data.isDetached ? 'detached child' : 'child';
+    case 'SlotRequested':
+      return data.terms.windowMs === undefined ? data.kind : 'rate throttle';
+    case 'EntityCalled':
+      return `call to entity ${quote(data.entityId)} of`;
+    case 'EntitySignaled':
+      return `signal to entity ${quote(data.entityId)} of`;
   }
 }
 

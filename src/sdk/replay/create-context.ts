@@ -1,64 +1,60 @@
 import { hash } from 'node:crypto';
-import type { Continuation } from '../../domain/instance/commands';
-import type { RunOpened } from '../../domain/instance/events';
-import { instanceIdFault } from '../../domain/instance/instance-id';
-import { copyJson, type Json } from '../../domain/json';
-import type { Limits } from '../../domain/limits';
+import { ownId } from '../../domain/instance/instance-id';
+import { copyJson, type JsonObject } from '../../domain/json';
 import { toPayload } from '../../domain/payload';
-import { quote } from '../../domain/refusal';
-import { toInstant, type Instant } from '../../domain/time';
 import { timeOrderedUuid } from '../../domain/uuid';
-import type { InternalContext, StepOptions } from '../context';
-import { toMilliseconds, type Duration } from '../duration';
-import { toHttpWork, type InternalHttpRequest } from '../http';
-import { checkOptions } from '../options';
-import { toFunctionWork, type FunctionWork } from '../step-work';
-import { definitionOf } from '../workflow';
-import type { ActionLedger } from './action-ledger';
-import type { RaisedEvents } from './raised-events';
-import { Task } from './task';
-
-const NAME_CHARACTERS_MAX = 2000;
-
-export interface ContinueRequest extends Omit<Continuation, 'carriedEvents'> {
-  readonly keepsEvents: boolean;
-}
-
-/** The executor, as `ctx` sees it. */
-export interface ContextHost {
-  readonly instanceId: string;
-  readonly opened: RunOpened;
-  readonly limits: Limits;
-  readonly ledger: ActionLedger;
-  readonly raisedEvents: RaisedEvents;
-  readonly nowMs: number;
-  readonly warn: (warning: string) => void;
-  /** Throws unless the code is running as part of a turn. */
-  assertInTurn(call: string): void;
-  setStatus(value: Json | undefined): void;
-  continueAsNew(request: ContinueRequest): Promise<never>;
-}
+import type { InternalContext } from '../context';
+import { createLog, type Log } from '../log';
+import { callback, child, entityHandle, http, sendToEntity, sleep, step, waitForEvent } from './actions';
+import { map, race } from './combinators';
+import { assertName, type ContextHost } from './context-host';
+import { lock, throttle } from './slots';
 
 /** Plain functions rather than methods, so that `ctx` can be destructured. */
 export function createContext(host: ContextHost): InternalContext {
   const { opened, limits } = host;
   let draws = 0;
+  let log: Log | undefined;
   const draw = (call: string): string => {
     host.assertInTurn(call);
     return hash('sha256', `${opened.data.seed}:${draws++}`);
   };
+  const uuid = (call: string): string => timeOrderedUuid(host.nowMs, draw(call));
   const context: Record<keyof InternalContext, unknown> = {
     instanceId: host.instanceId,
-    memo: opened.type === 'InstanceContinuedAsNew' ? copyJson(opened.data.memo) : undefined,
+    memo: opened.type === 'InstanceStarted' ? undefined : copyJson(opened.data.memo),
     step: step.bind(undefined, host),
     http: http.bind(undefined, host),
     sleep: sleep.bind(undefined, host),
     waitForEvent: waitForEvent.bind(undefined, host),
-    child: child.bind(undefined, host),
+    callback: callback.bind(undefined, host),
+    child: child.bind(undefined, host, 'ctx.child'),
+    spawn: child.bind(undefined, host, 'ctx.spawn'),
+    entity: entityHandle.bind(undefined, host),
+    callEntity: (entityId: string, operation: string, input: unknown): Promise<unknown> =>
+      sendToEntity(host, 'EntityCalled', entityId, operation, input).task,
+    followUp: (workflow: string, input: JsonObject): void =>
+      host.note({
+        type: 'FollowUpAdded',
+        data: { id: ownId(workflow, uuid('ctx.followUp')), workflow, input },
+      }),
+    nudge: (instanceId: string, name: string): void =>
+      host.note({ type: 'NudgeSent', data: { instanceId, name, messageId: uuid('ctx.nudge') } }),
+    lock: lock.bind(undefined, host),
+    throttle: throttle.bind(undefined, host),
+    map: map.bind(undefined, host),
     race,
+    get log(): Log {
+      return (log ??= createLog(host.logs, limits, (make) => host.log(make)));
+    },
     now: (): Date => new Date(host.nowMs),
     random: (): number => parseInt(draw('ctx.random').slice(0, 13), 16) / 2 ** 52,
-    uuid: (): string => timeOrderedUuid(host.nowMs, draw('ctx.uuid')),
+    uuid: (): string => uuid('ctx.uuid'),
+    patched: (patchId: string): boolean => {
+      host.assertInTurn('ctx.patched');
+      assertName(patchId, 'ctx.patched');
+      return host.isPatched(patchId);
+    },
     setStatus: (value: unknown): void => {
       host.assertInTurn('ctx.setStatus');
       host.setStatus(toPayload(value, 'The custom status', limits));
@@ -68,112 +64,12 @@ export function createContext(host: ContextHost): InternalContext {
         input: toPayload(input, 'The input of continueAsNew', limits),
         keepsEvents: true,
       }),
-    continueWith: (memo: unknown): Promise<never> =>
+    continueWith: (memo: unknown, { keepsEvents = false } = {}): Promise<never> =>
       host.continueAsNew({
         input: opened.data.input,
         memo: toPayload(memo, 'The memo', limits),
-        keepsEvents: false,
+        keepsEvents,
       }),
   };
   return context as InternalContext;
-}
-
-function step(
-  host: ContextHost,
-  name: string,
-  run: FunctionWork['run'],
-  options?: StepOptions,
-): Promise<unknown> {
-  const sequence = nextSequence(host, 'ctx.step');
-  checkOptions('ctx.step', options, host.warn);
-  checkOptions('ctx.step retry', options?.retry, host.warn);
-  const work = toFunctionWork(name, run, options);
-  assertName(name, 'ctx.step');
-  return host.ledger.open({ type: 'StepScheduled', data: { sequence, name } }, work).task;
-}
-
-function http(host: ContextHost, request: InternalHttpRequest): Promise<unknown> {
-  const sequence = nextSequence(host, 'ctx.http');
-  checkOptions('ctx.http', request ?? null, host.warn);
-  checkOptions('ctx.http retry', request.retry, host.warn);
-  const work = toHttpWork(request, host.limits);
-  const name = work.name.slice(0, NAME_CHARACTERS_MAX);
-  return host.ledger.open({ type: 'StepScheduled', data: { sequence, name, request: work.request } }, work)
-    .task;
-}
-
-function sleep(host: ContextHost, until: Duration | Date): Promise<unknown> {
-  const sequence = nextSequence(host, 'ctx.sleep');
-  const fireAt = instantOf(host, until, 'The time of ctx.sleep');
-  return host.ledger.open({ type: 'TimerCreated', data: { sequence, fireAt } }).task;
-}
-
-function waitForEvent(
-  host: ContextHost,
-  name: string,
-  options?: { timeout?: Duration | Date },
-): Promise<unknown> {
-  const sequence = nextSequence(host, 'ctx.waitForEvent');
-  assertName(name, 'ctx.waitForEvent');
-  checkOptions('ctx.waitForEvent', options, host.warn);
-  const timeout = options?.timeout;
-  const timeoutAt = timeout === undefined ? undefined : instantOf(host, timeout, 'timeout');
-  const wait = host.ledger.open({ type: 'EventAwaited', data: { sequence, name, timeoutAt } });
-  host.raisedEvents.addWait(name, wait);
-  return wait.task;
-}
-
-function child(
-  host: ContextHost,
-  workflow: unknown,
-  given?: unknown,
-  options?: { id?: string },
-): Promise<unknown> {
-  const sequence = nextSequence(host, 'ctx.child');
-  const definition = definitionOf(workflow);
-  if (!definition) throw new TypeError('ctx.child takes a workflow, as returned by workflow().');
-  const { name, version } = definition;
-  checkOptions('ctx.child', options, host.warn);
-  const id = options?.id;
-  const idFault = id === undefined ? undefined : instanceIdFault(String(id), host.limits.idCharactersMax);
-  if (idFault) throw new TypeError(`The id of child ${quote(name)} ${idFault}.`);
-  const instanceId = String(id ?? `${host.opened.data.runId}:${sequence}`);
-  const input = toPayload(given, `The input of child ${quote(name)}`, host.limits);
-  return host.ledger.open({ type: 'ChildScheduled', data: { sequence, name, version, instanceId, input } })
-    .task;
-}
-
-function race(given: Iterable<unknown>): Promise<unknown> {
-  const entrants = [...given];
-  if (entrants.length === 0) throw new TypeError('ctx.race needs at least one promise.');
-  const cancelAll = (): void => {
-    for (const entrant of entrants) if (entrant instanceof Task) entrant.source?.cancel();
-  };
-  const winner = new Task((resolve) => resolve(Promise.race(entrants).finally(cancelAll)));
-  winner.source = { onAwaited: () => undefined, cancel: cancelAll };
-  return winner;
-}
-
-function nextSequence(host: ContextHost, call: string): number {
-  host.assertInTurn(call);
-  return host.ledger.nextSequence;
-}
-
-function assertName(name: unknown, call: string): void {
-  if (typeof name === 'string' && name !== '' && name.length <= NAME_CHARACTERS_MAX) return;
-  throw new TypeError(
-    `${call} needs a name of 1 to ${NAME_CHARACTERS_MAX} characters as its first argument.`,
-  );
-}
-
-function instantOf(host: ContextHost, time: Duration | Date, subject: string): Instant {
-  if (typeof time === 'number' && time > 1e12 && time < 1e13) {
-    throw new TypeError(
-      `${subject} is ${time} ms, which looks like a timestamp. For a point in time, pass a Date.`,
-    );
-  }
-  const isDate = typeof (time as Partial<Date> | undefined)?.getTime === 'function';
-  const timeMs = isDate ? (time as Date).getTime() : host.nowMs + toMilliseconds(time as Duration, subject);
-  if (Number.isNaN(timeMs)) throw new TypeError(`${subject} is an invalid Date.`);
-  return toInstant(timeMs);
 }

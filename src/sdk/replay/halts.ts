@@ -8,7 +8,7 @@ const RULE =
 export function diverged(revision: number, recorded: string, requested: string): Halt {
   const message =
     `Replay diverged at revision ${revision}: the history recorded ${recorded}, but the code asked for ${requested}. ` +
-    'Restore the code that this instance began with, restart Perdure and retry the instance.';
+    'Restore the code that this instance began with, or guard the change with ctx.patched. Then restart Perdure and retry the instance.';
   return { code: 'REPLAY_DIVERGED', message, revision, recorded, requested };
 }
 
@@ -22,4 +22,10 @@ export function ranOutsideTurn(what: string): Halt {
     `${what} when the engine had not woken the code: either the workflow had awaited outside I/O or a real timer, ` +
     `or a step's function used ctx. ${RULE}`;
   return { code: 'NOT_DURABLE', message };
+}
+
+export function noPublicUrl(): Halt {
+  const message =
+    'ctx.callback needs the URL at which this server is reached. Set the public URL, restart Perdure and retry the instance.';
+  return { code: 'NO_PUBLIC_URL', message };
 }

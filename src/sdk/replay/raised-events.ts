@@ -1,4 +1,5 @@
 import type { InstanceEventData } from '../../domain/instance/events';
+import { Queue } from '../../domain/queue';
 import type { ActionLedger, OpenAction } from './action-ledger';
 
 type RaisedEvent = InstanceEventData['EventRaised'];
@@ -6,31 +7,6 @@ type RaisedEvent = InstanceEventData['EventRaised'];
 interface Kept {
   readonly arrival: number;
   readonly event: RaisedEvent;
-}
-
-/** First in, first out. `Array.shift` would copy a long array on every call. */
-class Queue<T> {
-  private items: T[] = [];
-  private first = 0;
-
-  peek(): T | undefined {
-    return this.items[this.first];
-  }
-
-  push(item: T): void {
-    this.items.push(item);
-  }
-
-  shift(): void {
-    this.first += 1;
-    if (this.first * 2 < this.items.length) return;
-    this.items = this.toArray();
-    this.first = 0;
-  }
-
-  toArray(): T[] {
-    return this.items.slice(this.first);
-  }
 }
 
 interface Channel {
@@ -72,17 +48,14 @@ export class RaisedEvents {
 
   notTaken(): RaisedEvent[] {
     return [...this.channels.values()]
-      .flatMap(({ events }) => events.toArray())
+      .flatMap(({ events }) => [...events])
       .sort((a, b) => a.arrival - b.arrival)
       .map(({ event }) => event);
   }
 
   private firstOpenWait({ waits }: Channel): OpenAction | undefined {
-    for (let wait = waits.peek(); wait; wait = waits.peek()) {
-      if (this.ledger.find(wait.sequence)) return wait;
-      waits.shift();
-    }
-    return undefined;
+    waits.shiftWhile((wait) => !this.ledger.find(wait.sequence));
+    return waits.peek();
   }
 
   private touch(name: string): Channel {

@@ -1,15 +1,27 @@
 import type { Stamped } from '../../domain/decider';
 import type { Turn } from '../../domain/instance/commands';
-import { isDelivery, type Delivery, type Halt, type InstanceEvent } from '../../domain/instance/events';
+import {
+  closesAction,
+  isDelivery,
+  opensAction,
+  type Delivery,
+  type Halt,
+  type InstanceEvent,
+} from '../../domain/instance/events';
+import { unwrapKept } from '../../domain/instance/rewind';
 import { quote } from '../../domain/refusal';
 import type { StepWork } from '../step-work';
 import type { Mismatch } from './action-ledger';
+import { marksTurn } from './foresight';
 import { diverged, stalled } from './halts';
 import { microtasksSettled } from './microtasks';
 import { WorkflowFunction, type RunSetup } from './workflow-function';
 
 /** A long replay gives way to I/O this often. */
 const DELIVERIES_PER_SLICE = 1000;
+
+/** No turn left a mark before these, so what came just before them counts as held. */
+const HOLDING_TYPES = new Set(['InstanceHalted', 'TurnDeferred', 'ActionsSetAside']);
 
 /**
  * Turns `(history, new events)` into actions, for one run. It is fed each event of the run once, in log order:
@@ -38,14 +50,15 @@ export class ReplayExecutor {
     return code.fault ? { halt: code.fault } : code.takeTurn();
   }
 
-  async feed(events: readonly Stamped<InstanceEvent>[]): Promise<void> {
+  async feed(stored: readonly Stamped<InstanceEvent>[]): Promise<void> {
     const { code } = this;
+    const events = stored.map(unwrapKept);
+    const lastMarkIndex = code.foresight.scan(events);
     // Whatever is already under way, such as another step's function, must not be taken for part of the turn.
     await microtasksSettled();
-    for (const event of events) {
-      // No turn left a mark before these two, so what came just before them counts as held.
-      if (this.isDeliveryDue() && event.type !== 'InstanceHalted' && event.type !== 'TurnDeferred')
-        await this.deliverHeld();
+    for (const [index, event] of events.entries()) {
+      code.isReplaying = index <= lastMarkIndex;
+      if (this.isDeliveryDue() && !HOLDING_TYPES.has(event.type)) await this.deliverHeld();
       if (code.fault) return;
       const mismatch = this.read(event);
       if (mismatch)
@@ -55,6 +68,7 @@ export class ReplayExecutor {
           mismatch.requested ?? this.describeIdleCode(),
         );
     }
+    code.isReplaying = false;
     if (this.isDeliveryDue()) await this.deliverHeld();
   }
 
@@ -82,15 +96,18 @@ export class ReplayExecutor {
   }
 
   private read(event: Stamped<InstanceEvent>): Mismatch | undefined {
+    const { ledger } = this.code;
+    if (marksTurn(event)) ledger.dropNotes();
+    if (opensAction(event)) return ledger.confirmOpened(event);
+    if (closesAction(event)) return ledger.confirmClosed(event);
     switch (event.type) {
-      case 'StepScheduled':
-      case 'TimerCreated':
-      case 'EventAwaited':
-      case 'ChildScheduled':
-        return this.code.ledger.confirmOpened(event);
-      case 'EventReceived':
-      case 'ActionCanceled':
-        return this.code.ledger.confirmClosed(event);
+      case 'ActionsSetAside':
+        ledger.skipThrough(event.data.throughSequence);
+        this.pauseEndedAtMs = event.timeMs;
+        break;
+      case 'SlotRegained':
+        this.pauseEndedAtMs = event.timeMs;
+        break;
       case 'CustomStatusSet':
         this.code.confirmStatus(event.data.value);
         break;

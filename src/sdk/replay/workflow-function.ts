@@ -1,17 +1,31 @@
 import { toFailure } from '../../domain/failure';
 import type { Action, Ending, Turn } from '../../domain/instance/commands';
-import type { Delivery, Halt, RunOpened } from '../../domain/instance/events';
+import {
+  isSetback,
+  opensRun,
+  type Delivery,
+  type Halt,
+  type InstanceEventData,
+  type Note,
+  type RunOpened,
+} from '../../domain/instance/events';
+import type { LogEntry } from '../../domain/instance/logs';
 import { copyJson, type Json } from '../../domain/json';
 import type { Limits } from '../../domain/limits';
+import type { ActionLink } from '../../domain/messages/message';
 import { toPayload } from '../../domain/payload';
 import { quote } from '../../domain/refusal';
-import { NotDurableError, TimeoutError, toError } from '../errors';
-import { toHttpResponse, type RecordedResponse } from '../http';
-import type { WorkflowDefinition } from '../workflow';
+import { NotDurableError } from '../errors';
+import { STEP_ENTRIES_MAX, type LogPolicy } from '../log';
+import type { StepDefaults } from '../step-policy';
+import { titleOf, type WorkflowDefinition } from '../workflow';
 import { ActionLedger } from './action-ledger';
-import { createContext, type ContextHost, type ContinueRequest } from './create-context';
-import { ranOutsideTurn } from './halts';
+import type { ContextHost, ContinueRequest } from './context-host';
+import { createContext } from './create-context';
+import { Foresight } from './foresight';
+import { noPublicUrl, ranOutsideTurn } from './halts';
 import { microtasksSettled } from './microtasks';
+import { errorOf, valueOf } from './outcomes';
 import { RaisedEvents } from './raised-events';
 import { Task } from './task';
 
@@ -21,6 +35,8 @@ export interface RunSetup {
   readonly opened: RunOpened;
   readonly limits: Limits;
   readonly warn: (warning: string) => void;
+  /** Gives nothing if this node does not know where it is reached. */
+  callbackUrlFor(link: ActionLink): string | undefined;
   /** Told, at most once, when the code stirs between turns. */
   onStrayed(halt: Halt): void;
 }
@@ -33,20 +49,29 @@ export class WorkflowFunction implements ContextHost {
   readonly opened: RunOpened;
   readonly limits: Limits;
   readonly warn: RunSetup['warn'];
+  readonly defaults: StepDefaults;
+  readonly logs: LogPolicy;
+  readonly foresight = new Foresight();
   readonly ledger = new ActionLedger();
   readonly raisedEvents = new RaisedEvents(this.ledger);
   nowMs = 0;
+  /** Whether the history already holds the turn that the code is taking. */
+  isReplaying = false;
   /** Once set, this call is of no further use. */
   fault?: Halt;
   finish?: Finish;
   private isInTurn = false;
+  private readonly patches = new Map<string, boolean>();
+  /** Logged through `ctx` by a step's function, and recorded with the next turn. */
+  private strayEntries: LogEntry[] = [];
   private continueRequest?: ContinueRequest;
   private status: Json | undefined;
   private recordedStatus: Json | undefined;
 
   constructor(private readonly setup: RunSetup) {
     ({ instanceId: this.instanceId, opened: this.opened, limits: this.limits, warn: this.warn } = setup);
-    if (this.opened.type === 'InstanceContinuedAsNew')
+    ({ defaults: this.defaults, logs: this.logs } = setup.definition);
+    if (this.opened.type !== 'InstanceStarted')
       this.status = this.recordedStatus = this.opened.data.customStatus;
   }
 
@@ -67,6 +92,7 @@ export class WorkflowFunction implements ContextHost {
   /** What the code has done that the history does not hold yet. */
   takeTurn(): Turn {
     const actions: Action[] = this.ledger.takeUnrecorded();
+    for (const data of this.strayEntries.splice(0).reverse()) actions.unshift({ type: 'LogWritten', data });
     if (
       this.status !== this.recordedStatus &&
       JSON.stringify(this.status) !== JSON.stringify(this.recordedStatus)
@@ -76,7 +102,10 @@ export class WorkflowFunction implements ContextHost {
     if (this.finish?.kind !== 'continued') return { actions, ending: this.finish };
     const { input, memo, keepsEvents } = this.finish.request;
     const carriedEvents = keepsEvents ? this.raisedEvents.notTaken() : [];
-    return { actions, ending: { kind: 'continued', input, memo, carriedEvents } };
+    return {
+      actions,
+      ending: { kind: 'continued', input, memo, carriedEvents, title: this.nextTitle(input) },
+    };
   }
 
   assertInTurn(call: string): void {
@@ -85,6 +114,33 @@ export class WorkflowFunction implements ContextHost {
 
   setStatus(value: Json | undefined): void {
     this.status = value;
+  }
+
+  /** The first answer stands for the whole run, so that a loop never changes its path half way. */
+  isPatched(patchId: string): boolean {
+    const known = this.patches.get(patchId);
+    if (known !== undefined) return known;
+    const isRecorded = this.foresight.patchIds.has(patchId);
+    if (!isRecorded) this.note({ type: 'PatchApplied', data: { patchId } });
+    this.patches.set(patchId, isRecorded || !this.isReplaying);
+    return isRecorded || !this.isReplaying;
+  }
+
+  note(note: Note): void {
+    if (!this.isReplaying) this.ledger.note(note);
+  }
+
+  log(make: () => LogEntry): void {
+    if (this.isInTurn) {
+      if (!this.isReplaying) this.ledger.note({ type: 'LogWritten', data: make() });
+    } else if (this.strayEntries.length < STEP_ENTRIES_MAX) this.strayEntries.push(make());
+  }
+
+  callbackUrl(sequence: number): string {
+    const link = { instanceId: this.instanceId, runId: this.opened.data.runId, sequence };
+    const url = this.foresight.callbackUrls.get(sequence) ?? this.setup.callbackUrlFor(link);
+    if (url === undefined) throw new NotDurableError((this.fault ??= noPublicUrl()).message);
+    return url;
   }
 
   /** Takes effect once awaited or returned, which lets `finally` blocks run first. */
@@ -96,26 +152,37 @@ export class WorkflowFunction implements ContextHost {
     return never;
   }
 
-  private apply({ type, data }: Delivery): void {
-    if (type === 'InstanceStarted' || type === 'InstanceContinuedAsNew') return void this.call(data.input);
-    if (type === 'EventRaised' || type === 'EventCarriedOver') return this.raisedEvents.keep(data);
-    const action = this.finish ? undefined : this.ledger.find(data.sequence);
-    switch (type) {
-      case 'StepCompleted': {
-        const result = copyJson(data.result);
-        return action?.resolve(
-          action.work?.kind === 'http' ? toHttpResponse(result as RecordedResponse) : result,
-        );
+  private apply(event: Delivery): void {
+    if (opensRun(event)) return void this.call(event.data.input);
+    if (event.type === 'EventRaised' || event.type === 'EventCarriedOver')
+      return this.raisedEvents.keep(event.data);
+    if (this.finish) return;
+    if (event.type === 'CancelRequested') return this.cancel(event.data);
+    const action = this.ledger.find(event.data.sequence);
+    if (isSetback(event)) action?.reject(errorOf(event));
+    else action?.resolve(valueOf(event, action.work));
+  }
+
+  /** Only what is open now is canceled. What the code asks for afterwards is its clean-up, and runs as usual. */
+  private cancel({ reason, isRecursive }: InstanceEventData['CancelRequested']): void {
+    const message = `The instance was canceled${reason ? `: ${reason}` : '.'}`;
+    for (const action of this.ledger.allOpen()) {
+      const { type, data } = action.opened;
+      const isChild = type === 'ChildScheduled' && !data.isDetached;
+      if (!isChild || !isRecursive) action.cancel(message, isChild || undefined);
+      else {
+        action.cancellation = message;
+        this.note({ type: 'ChildCancelRequested', data: { sequence: action.sequence } });
       }
-      case 'ChildCompleted':
-        return action?.resolve(copyJson(data.output));
-      case 'TimerFired':
-        return action?.resolve(undefined);
-      case 'StepFailed':
-      case 'ChildFailed':
-        return action?.reject(toError(structuredClone(data.error)));
-      case 'EventWaitTimedOut':
-        return action?.reject(new TimeoutError(`The event ${quote(data.name)} did not arrive in time.`));
+    }
+  }
+
+  /** An input that gives no title leaves the last one standing. */
+  private nextTitle(input: Json | undefined): string | undefined {
+    try {
+      return titleOf(this.setup.definition, input);
+    } catch {
+      return undefined;
     }
   }
 
@@ -129,7 +196,7 @@ export class WorkflowFunction implements ContextHost {
         output: toPayload(returned, `The output of workflow ${quote(name)}`, this.limits),
       });
     } catch (error) {
-      this.end({ kind: 'failed', error: toFailure(error) });
+      this.end({ kind: 'failed', error: toFailure(error), causedBy: this.ledger.originOf(error) });
     }
   }
 

@@ -1,15 +1,15 @@
 import { Injectable } from '@nestjs/common';
 import { QueryBus } from '@nestjs/cqrs';
 import { ApiProperty } from '@nestjs/swagger';
-import { maskText } from '../../domain/masking';
-import { SECOND_MS } from '../../domain/time';
-import type { InstanceIdentity } from '../../engine/instances/commands';
-import { GetInstanceQuery } from '../../engine/instances/queries';
-import { ProblemError } from '../../http/error-filter';
-import { sendEmpty, sendJson, type Reply, type Request } from '../../http/exchange';
-import { SignedUrls } from '../../http/signed-urls';
-import { addWarning } from '../../http/warnings';
-import { unsuccessfulOutcome } from '../unsuccessful-outcome';
+import { maskText } from '../domain/masking';
+import { SECOND_MS } from '../domain/time';
+import type { InstanceIdentity } from '../engine/instances/commands';
+import { GetInstanceQuery } from '../engine/instances/queries';
+import { ProblemError } from './error-filter';
+import { sendEmpty, sendJson, type Reply, type Request } from './exchange';
+import { SignedUrls } from './signed-urls';
+import { addWarning } from './warnings';
+import { unsuccessfulOutcome } from './unsuccessful-outcome';
 
 const WAIT_SECONDS_MAX = 60;
 const POLL_AFTER_SECONDS = 1;
@@ -19,7 +19,8 @@ export class Postponed {
   @ApiProperty() RecommendedTimeToWaitInSeconds!: number;
   @ApiProperty({ description: "The instance's id." }) RequestId!: string;
   @ApiProperty({ description: 'The same as Location.' }) PollingUrl!: string;
-  @ApiProperty({ type: String, nullable: true }) RegisterCallbackUrl!: string | null;
+  @ApiProperty({ description: 'Where to POST `{Url, Headers, Context}`, to be called back.' })
+  RegisterCallbackUrl!: string;
 }
 
 /** Answers with an instance's result, or says where to ask again. */
@@ -34,6 +35,8 @@ export class ResultReplies {
     const waitMs = Math.min(waitSeconds, WAIT_SECONDS_MAX) * SECOND_MS;
     const instance = await this.queryBus.execute(new GetInstanceQuery(id, waitMs));
     const { outcome } = instance;
+    // An error body alone would not tell the instance's own failure from one of this request.
+    void reply.header('X-Perdure-Status', instance.view.status);
     if (instance.view.status === 'Halted')
       addWarning(reply, `The instance has halted. ${maskText(instance.view.error?.message ?? '')}`);
     if (!outcome) return this.postpone(request, reply, instance);
@@ -44,15 +47,17 @@ export class ResultReplies {
   }
 
   postpone(request: Request, reply: Reply, instance: InstanceIdentity): void {
-    const path = `/api/v1/instances/${encodeURIComponent(instance.id)}/result`;
-    const url = `${this.signedUrls.baseUrl(request)}${path}?code=${this.signedUrls.codeFor(instance)}`;
+    const base = `${this.signedUrls.baseUrl(request)}/api/v1/instances/${encodeURIComponent(instance.id)}`;
+    const code = this.signedUrls.codeFor(instance);
+    const link = (route: string): string => `${base}/${route}?code=${code}`;
+    const url = link('result');
     void reply.header('Location', url).header('Retry-After', POLL_AFTER_SECONDS);
     sendJson(reply, 202, {
       Location: url,
       RecommendedTimeToWaitInSeconds: POLL_AFTER_SECONDS,
       RequestId: instance.id,
       PollingUrl: url,
-      RegisterCallbackUrl: null,
+      RegisterCallbackUrl: link('callback'),
     } satisfies Postponed);
   }
 }

@@ -1,0 +1,109 @@
+import { Controller, Delete, Get, HttpCode, Param, Post, Req, Res, UseFilters } from '@nestjs/common';
+import { CommandBus, QueryBus } from '@nestjs/cqrs';
+import { ApiTags } from '@nestjs/swagger';
+import { maskSecrets } from '../../domain/masking';
+import { SignalEntityCommand } from '../../engine/entities/commands';
+import { GetEntityQuery, ListEntitiesQuery } from '../../engine/entities/entity-query.handlers';
+import { DURABLE_PREFIX } from '../../http/check-status';
+import { DurableErrorFilter } from '../../http/error-filter';
+import { sendJson, type Reply, type Request } from '../../http/exchange';
+import { parseDateMs } from '../../http/input/parse-date';
+import { RequestReader } from '../../http/input/request-reader';
+import { Describe } from '../../http/openapi';
+import { CONTINUATION_HEADER, flag, PAGED_REPLY, pageRequestOf } from './durable-query';
+
+const queued = { 202: 'Queued, and on disk.' };
+const listing = {
+  query: {
+    lastOperationTimeFrom: 'Inclusive.',
+    lastOperationTimeTo: 'Inclusive.',
+    fetchState: 'Default false.',
+    top: 'The page size; default 100.',
+  },
+  replies: { 200: `\`{entityId, lastOperationTime, state}\` for each. ${PAGED_REPLY}` },
+};
+
+/** A path cannot hold an empty segment. */
+function keyOf(segment: string): string {
+  return segment === '$' ? '' : segment;
+}
+
+@ApiTags('Durable Functions')
+@UseFilters(DurableErrorFilter)
+@Controller(`${DURABLE_PREFIX}/entities`)
+export class DurableEntitiesController {
+  constructor(
+    private readonly commandBus: CommandBus,
+    private readonly queryBus: QueryBus,
+    private readonly reader: RequestReader,
+  ) {}
+
+  @Get()
+  @Describe({ summary: 'List entities', ...listing })
+  listAll(@Req() request: Request, @Res() reply: Reply): Promise<void> {
+    return this.list(undefined, request, reply);
+  }
+
+  @Get(':name')
+  @Describe({ summary: 'List the entities of one name', ...listing })
+  listNamed(@Param('name') name: string, @Req() request: Request, @Res() reply: Reply): Promise<void> {
+    return this.list(name, request, reply);
+  }
+
+  @Get(':name/:key')
+  @Describe({
+    summary: "Get an entity's state; the key $ is the empty one",
+    replies: { 200: 'The bare state, not masked.' },
+  })
+  async state(@Param('name') name: string, @Param('key') key: string, @Res() reply: Reply): Promise<void> {
+    sendJson(reply, 200, (await this.queryBus.execute(new GetEntityQuery(name, keyOf(key)))).state);
+  }
+
+  @Post(':name/:key')
+  @HttpCode(202)
+  @Describe({
+    summary: 'Signal an entity',
+    query: { op: "The operation's name." },
+    body: 'Its input: JSON, or else text.',
+    replies: queued,
+  })
+  async signal(
+    @Param('name') name: string,
+    @Param('key') key: string,
+    @Req() request: Request,
+  ): Promise<void> {
+    const input = await this.reader.payloadOrText(request);
+    await this.commandBus.execute(
+      new SignalEntityCommand(name, keyOf(key), request.query.op ?? '', input, request.id),
+    );
+  }
+
+  @Delete(':name/:key')
+  @HttpCode(202)
+  @Describe({ summary: 'Signal the operation `delete`', replies: queued })
+  delete(@Param('name') name: string, @Param('key') key: string, @Req() request: Request): Promise<void> {
+    return this.commandBus.execute(
+      new SignalEntityCommand(name, keyOf(key), 'delete', undefined, request.id),
+    );
+  }
+
+  private async list(name: string | undefined, request: Request, reply: Reply): Promise<void> {
+    const { query } = request;
+    const filter = {
+      name,
+      lastOperationFromMs: parseDateMs(query.lastoperationtimefrom ?? ''),
+      lastOperationToMs: parseDateMs(query.lastoperationtimeto ?? ''),
+    };
+    const { items, cursor } = await this.queryBus.execute(
+      new ListEntitiesQuery(filter, pageRequestOf(request)),
+    );
+    if (cursor) void reply.header(CONTINUATION_HEADER, cursor);
+    const showsState = flag(query.fetchstate, false);
+    const entities = items.map(({ name, key, lastOperationAt, state }) => ({
+      entityId: { name, key },
+      lastOperationTime: lastOperationAt,
+      state: showsState ? maskSecrets(state) : null,
+    }));
+    sendJson(reply, 200, entities);
+  }
+}

@@ -1,0 +1,105 @@
+import { Controller, Delete, Get, HttpCode, Param, Post, Req, Res } from '@nestjs/common';
+import { CommandBus, QueryBus } from '@nestjs/cqrs';
+import { ApiTags } from '@nestjs/swagger';
+import { maskSecrets } from '../../domain/masking';
+import { CallEntityCommand, SignalEntityCommand } from '../../engine/entities/commands';
+import {
+  GetEntityHistoryQuery,
+  GetEntityQuery,
+  ListEntitiesQuery,
+  type EntityView,
+} from '../../engine/entities/entity-query.handlers';
+import type { Page } from '../../engine/instances/queries';
+import type { Reply, Request } from '../../http/exchange';
+import { RequestReader } from '../../http/input/request-reader';
+import { Describe } from '../../http/openapi';
+import { Postponed, ResultReplies } from '../../http/result-replies';
+import { startOptions } from '../../http/start-options';
+import { toHistoryPage, type HistoryItem } from './history-page';
+import { CallQuery, EntityListQuery, PageQuery } from './query-shapes';
+
+const queued = { 204: 'Queued, and on disk.' };
+const paged = { 200: '`{items, cursor}`' };
+
+@ApiTags('Coordination')
+@Controller('api/v1/entities')
+export class EntitiesController {
+  constructor(
+    private readonly commandBus: CommandBus,
+    private readonly queryBus: QueryBus,
+    private readonly reader: RequestReader,
+    private readonly results: ResultReplies,
+  ) {}
+
+  @Get()
+  @Describe({ summary: 'List the entities that have a state', query: EntityListQuery, replies: paged })
+  async list(@Req() request: Request, @Res({ passthrough: true }) reply: Reply): Promise<Page<EntityView>> {
+    const { name, ...page } = this.reader.query(request, reply, EntityListQuery);
+    const { items, cursor } = await this.queryBus.execute(new ListEntitiesQuery({ name }, page));
+    return { items: maskSecrets(items), cursor };
+  }
+
+  @Get(':name/:key')
+  @Describe({ summary: 'Show an entity', replies: { 200: '`{name, key, state, lastOperationAt, queued}`' } })
+  async show(@Param('name') name: string, @Param('key') key: string): Promise<EntityView> {
+    return maskSecrets(await this.queryBus.execute(new GetEntityQuery(name, key)));
+  }
+
+  @Get(':name/:key/history')
+  @Describe({ summary: "Read an entity's events, oldest first", query: PageQuery, replies: paged })
+  async history(
+    @Param('name') name: string,
+    @Param('key') key: string,
+    @Req() request: Request,
+    @Res({ passthrough: true }) reply: Reply,
+  ): Promise<Page<HistoryItem>> {
+    const page = this.reader.query(request, reply, PageQuery);
+    return toHistoryPage(await this.queryBus.execute(new GetEntityHistoryQuery({ name, key }, page)));
+  }
+
+  @Post(':name/:key/calls/:operation')
+  @Describe({
+    summary: 'Run an operation, and wait for its result',
+    query: CallQuery,
+    body: "The operation's input.",
+    replies: { 200: 'The result.', 202: ['Not run yet.', Postponed], 204: 'It returned nothing.' },
+  })
+  async call(
+    @Param('name') name: string,
+    @Param('key') key: string,
+    @Param('operation') operation: string,
+    @Req() request: Request,
+    @Res() reply: Reply,
+  ): Promise<void> {
+    const { wait } = this.reader.query(request, reply, CallQuery);
+    const command = new CallEntityCommand(
+      name,
+      key,
+      operation,
+      await this.reader.payload(request),
+      startOptions(request, undefined),
+    );
+    await this.results.send(request, reply, (await this.commandBus.execute(command)).id, wait);
+  }
+
+  @Post(':name/:key/signals/:operation')
+  @HttpCode(204)
+  @Describe({ summary: 'Queue an operation', body: "The operation's input.", replies: queued })
+  async signal(
+    @Param('name') name: string,
+    @Param('key') key: string,
+    @Param('operation') operation: string,
+    @Req() request: Request,
+  ): Promise<void> {
+    await this.commandBus.execute(
+      new SignalEntityCommand(name, key, operation, await this.reader.payload(request), request.id),
+    );
+  }
+
+  @Delete(':name/:key')
+  @HttpCode(204)
+  @Describe({ summary: 'Queue the operation `delete`', replies: queued })
+  delete(@Param('name') name: string, @Param('key') key: string, @Req() request: Request): Promise<void> {
+    return this.commandBus.execute(new SignalEntityCommand(name, key, 'delete', undefined, request.id));
+  }
+}

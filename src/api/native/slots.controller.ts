@@ -1,0 +1,25 @@
+import { Controller, Get, Param } from '@nestjs/common';
+import { QueryBus } from '@nestjs/cqrs';
+import { ApiTags } from '@nestjs/swagger';
+import { GetSlotsQuery, type SlotsView } from '../../engine/semaphores/get-slots.handler';
+import { Describe } from '../../http/openapi';
+
+const replies = { 200: '`{name, heldCount, waitingCount, holders, waiters}`' };
+
+@ApiTags('Coordination')
+@Controller('api/v1')
+export class SlotsController {
+  constructor(private readonly queryBus: QueryBus) {}
+
+  @Get('locks/:name')
+  @Describe({ summary: 'Show who holds a lock, and who waits for it', replies })
+  lock(@Param('name') name: string): Promise<SlotsView> {
+    return this.queryBus.execute(new GetSlotsQuery('lock', name));
+  }
+
+  @Get('throttles/:name')
+  @Describe({ summary: "Show who holds a throttle's slots, and who waits for one", replies })
+  throttle(@Param('name') name: string): Promise<SlotsView> {
+    return this.queryBus.execute(new GetSlotsQuery('throttle', name));
+  }
+}

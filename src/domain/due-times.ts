@@ -1,0 +1,83 @@
+interface Entry<Key> {
+  readonly key: Key;
+  readonly atMs: number;
+  readonly arrival: number;
+}
+
+function isBefore<Key>(a: Entry<Key>, b: Entry<Key>): boolean {
+  return a.atMs < b.atMs || (a.atMs === b.atMs && a.arrival < b.arrival);
+}
+
+/** When each of many things is due. A binary heap, whose replaced entries are dropped as they reach the top. */
+export class DueTimes<Key> {
+  private readonly current = new Map<Key, Entry<Key>>();
+  private heap: Entry<Key>[] = [];
+  private arrivals = 0;
+
+  get firstMs(): number | undefined {
+    return this.heap[0]?.atMs;
+  }
+
+  /** With no time, the key is no longer due. */
+  set(key: Key, atMs: number | undefined): void {
+    if (atMs === undefined) {
+      if (!this.current.delete(key)) return;
+    } else {
+      const entry = { key, atMs, arrival: this.arrivals++ };
+      this.current.set(key, entry);
+      this.push(entry);
+    }
+    while (this.heap[0] && !this.counts(this.heap[0])) this.pop();
+  }
+
+  clear(): void {
+    this.current.clear();
+    this.heap = [];
+  }
+
+  /** Earliest first. It visits only those that are due. */
+  dueBy(nowMs: number): Key[] {
+    const due: Entry<Key>[] = [];
+    const indexes = [0];
+    for (const index of indexes) {
+      const entry = this.heap[index];
+      if (!entry || entry.atMs > nowMs) continue;
+      if (this.counts(entry)) due.push(entry);
+      indexes.push(2 * index + 1, 2 * index + 2);
+    }
+    return due.sort((a, b) => (isBefore(a, b) ? -1 : 1)).map(({ key }) => key);
+  }
+
+  private counts(entry: Entry<Key>): boolean {
+    return this.current.get(entry.key) === entry;
+  }
+
+  private push(entry: Entry<Key>): void {
+    const { heap } = this;
+    let index = heap.length;
+    for (
+      let above = heap[(index - 1) >> 1];
+      above && isBefore(entry, above);
+      above = heap[(index - 1) >> 1]
+    ) {
+      heap[index] = above;
+      index = (index - 1) >> 1;
+    }
+    heap[index] = entry;
+  }
+
+  private pop(): void {
+    const { heap } = this;
+    const last = heap.pop();
+    if (!last || heap.length === 0) return;
+    let index = 0;
+    for (;;) {
+      const [left, right] = [heap[2 * index + 1], heap[2 * index + 2]];
+      const below = left && right && isBefore(right, left) ? right : left;
+      if (!below || !isBefore(below, last)) break;
+      heap[index] = below;
+      index = 2 * index + (below === left ? 1 : 2);
+    }
+    heap[index] = last;
+  }
+}

@@ -1,0 +1,123 @@
+// Locks and throttles. No memory of past requests is needed: if one is repeated late, its grant is refused by the
+// instance that no longer wants it, and that frees the slot.
+import type { Decider } from '../decider';
+import { linkKey, type ActionLink } from '../messages/message';
+import {
+  carryOver,
+  decideDelivered,
+  decideTrim,
+  isWorthRestating,
+  type UpkeepCommand,
+} from '../messages/upkeep';
+import { toInstant } from '../time';
+import type { Grant, SemaphoreEvent, Ticket } from './events';
+import { evolveSemaphore, initialSemaphore, type SemaphoreState } from './state';
+import { priorityOf } from './waiting-line';
+
+export type SemaphoreCommand =
+  | UpkeepCommand
+  | { type: 'request'; ticket: Ticket }
+  | { type: 'release'; holder: ActionLink }
+  | { type: 'tidy' };
+
+export const semaphoreDecider: Decider<SemaphoreState, SemaphoreCommand, SemaphoreEvent> = {
+  category: 'semaphore',
+  initial: initialSemaphore,
+  evolve: evolveSemaphore,
+  opensGeneration: (type) => type === 'SemaphoreRestated',
+  decide(state, command, { nowMs }) {
+    switch (command.type) {
+      case 'request':
+        return admit(state, nowMs, {
+          arriving: isKnown(state, command.ticket.holder) ? undefined : command.ticket,
+        });
+      case 'release':
+        return admit(state, nowMs, { leaving: command.holder });
+      case 'wake':
+        return admit(state, nowMs, {});
+      case 'settleMessage': {
+        const message = state.outbox.get(command.messageId);
+        const isUnwanted = command.refusal && message?.kind === 'answerSlot' && message.isGranted;
+        return [
+          ...decideDelivered(state, command.messageId),
+          ...(isUnwanted ? admit(state, nowMs, { leaving: message.holder }) : []),
+        ];
+      }
+      case 'trim':
+        return decideTrim(state, state.openedRevision, command);
+      case 'tidy':
+        return isRestatementDue(state) ? restate(state) : announceExpiry(state);
+    }
+  },
+};
+
+/** Whether a `tidy` command has anything to do. */
+export function needsTidying(state: SemaphoreState): boolean {
+  return isRestatementDue(state) || state.expiries.firstMs !== state.announcedExpiryMs;
+}
+
+function isKnown({ held, waiting }: SemaphoreState, holder: ActionLink): boolean {
+  return held.has(linkKey(holder)) || waiting.has(linkKey(holder));
+}
+
+/** Takes back what has ended, and grants down the line for as long as there is room. */
+function admit(
+  state: SemaphoreState,
+  nowMs: number,
+  { arriving, leaving }: { arriving?: Ticket; leaving?: ActionLink },
+): SemaphoreEvent[] {
+  const returned = new Map(
+    state.expiries.dueBy(nowMs).map((key) => [key, (state.held.get(key) as Grant).holder]),
+  );
+  // A slot of a rate counts until it expires, whatever becomes of its holder.
+  if (leaving && isKnown(state, leaving) && !state.held.get(linkKey(leaving))?.expiresAt)
+    returned.set(linkKey(leaving), leaving);
+  const events = Array.from(returned.values(), (holder): SemaphoreEvent => ({
+    type: 'TicketReturned',
+    data: { holder },
+  }));
+
+  let heldCount = state.held.size - [...returned.keys()].filter((key) => state.held.has(key)).length;
+  let blocked: Ticket | undefined;
+  for (const ticket of state.waiting) {
+    if (returned.has(linkKey(ticket.holder))) continue;
+    if (heldCount >= ticket.terms.limit) {
+      blocked = ticket;
+      break;
+    }
+    heldCount += 1;
+    events.push(grant(ticket, nowMs));
+  }
+  if (!arriving) return events;
+  const isFirst = !blocked || priorityOf(arriving) > priorityOf(blocked);
+  if (isFirst && heldCount < arriving.terms.limit) events.push(grant(arriving, nowMs));
+  else if (arriving.terms.isTry) events.push({ type: 'TicketRefused', data: { holder: arriving.holder } });
+  else events.push({ type: 'TicketQueued', data: arriving });
+  return events;
+}
+
+function grant({ holder, terms: { windowMs } }: Ticket, nowMs: number): SemaphoreEvent {
+  const expiresAt = windowMs === undefined ? undefined : toInstant(nowMs + windowMs);
+  return { type: 'TicketGranted', data: { holder, expiresAt } };
+}
+
+/** One that has fallen idle is restated too, which makes it cheap to load and lets retention erase its past. */
+function isRestatementDue(state: SemaphoreState): boolean {
+  const size = state.held.size + state.waiting.size + state.outbox.size;
+  return (size === 0 && state.isUsed) || isWorthRestating(state, state.openedRevision, size);
+}
+
+function restate(state: SemaphoreState): SemaphoreEvent[] {
+  return [
+    { type: 'SemaphoreRestated', data: {} },
+    ...carryOver(state),
+    ...Array.from(state.held.values(), (data): SemaphoreEvent => ({ type: 'TicketCarriedOver', data })),
+    ...Array.from(state.waiting, (data): SemaphoreEvent => ({ type: 'TicketQueued', data })),
+    ...(state.expiries.firstMs === undefined ? [] : announceExpiry(state)),
+  ];
+}
+
+/** The read model keeps no tickets, so the log must say when to wake the semaphore. */
+function announceExpiry({ expiries: { firstMs } }: SemaphoreState): SemaphoreEvent[] {
+  return [{ type: 'ExpirySet', data: { at: firstMs === undefined ? undefined : toInstant(firstMs) } }];
+}

@@ -1,0 +1,34 @@
+import type { FactOf } from '../decider';
+import type { ActionLink, SlotTerms } from '../messages/message';
+import type { UpkeepEvent } from '../messages/upkeep';
+import type { Instant } from '../time';
+
+export interface Ticket {
+  holder: ActionLink;
+  terms: SlotTerms;
+}
+
+export interface Grant {
+  holder: ActionLink;
+  /** For a rate. */
+  expiresAt?: Instant;
+}
+
+export interface SemaphoreEventData {
+  /** A request for a slot waits its turn. After a restatement, so does each that was waiting. */
+  TicketQueued: Ticket;
+  /** A request gets its slot. */
+  TicketGranted: Grant;
+  /** A request that would not wait found no slot. */
+  TicketRefused: { holder: ActionLink };
+  /** A slot was given back or expired, or a request was withdrawn. */
+  TicketReturned: { holder: ActionLink };
+  /** A slot that was held when the semaphore was restated. */
+  TicketCarriedOver: Grant;
+  /** When the first slot of a rate expires, if any will. */
+  ExpirySet: { at?: Instant };
+  /** A generation begins. The events after it repeat what is held and waiting, so that a load can stop here. */
+  SemaphoreRestated: Record<string, never>;
+}
+
+export type SemaphoreEvent = FactOf<SemaphoreEventData> | UpkeepEvent;

@@ -1,0 +1,82 @@
+import type { Stamped } from '../decider';
+import { DueTimes } from '../due-times';
+import { linkKey, messageId, type ActionLink } from '../messages/message';
+import { Outbox } from '../messages/outbox';
+import { evolveUpkeep, type Correspondent } from '../messages/upkeep';
+import type { Grant, SemaphoreEvent } from './events';
+import { WaitingLine } from './waiting-line';
+
+export type SlotKind = 'lock' | 'throttle';
+
+export function semaphoreId(kind: SlotKind, name: string): string {
+  return `${kind}:${name}`;
+}
+
+export interface SemaphoreState extends Correspondent {
+  openedRevision: number;
+  /** Whether any ticket has come since the last restatement. */
+  isUsed: boolean;
+  /** By `linkKey`. */
+  readonly held: Map<string, Grant>;
+  readonly expiries: DueTimes<string>;
+  /** The first expiry, as the log last said it. */
+  announcedExpiryMs?: number;
+  readonly waiting: WaitingLine;
+}
+
+export function initialSemaphore(id: string): SemaphoreState {
+  return {
+    id,
+    revision: 0,
+    openedRevision: 0,
+    isUsed: false,
+    outbox: new Outbox(),
+    held: new Map(),
+    expiries: new DueTimes(),
+    waiting: new WaitingLine(),
+  };
+}
+
+export function evolveSemaphore(state: SemaphoreState, event: Stamped<SemaphoreEvent>): void {
+  state.revision = event.revision;
+  state.isUsed ||= event.type.startsWith('Ticket');
+  switch (event.type) {
+    case 'SemaphoreRestated':
+      Object.assign(state, { openedRevision: event.revision, isUsed: false, announcedExpiryMs: undefined });
+      for (const part of [state.held, state.expiries, state.waiting, state.outbox]) part.clear();
+      return;
+    case 'TicketQueued':
+      return state.waiting.add(event.data);
+    case 'TicketGranted':
+      answer(state, event.data.holder, true, event.revision);
+      return hold(state, event.data);
+    case 'TicketCarriedOver':
+      return hold(state, event.data);
+    case 'TicketRefused':
+      return answer(state, event.data.holder, false, event.revision);
+    case 'TicketReturned': {
+      const key = linkKey(event.data.holder);
+      state.held.delete(key);
+      state.expiries.set(key, undefined);
+      return state.waiting.delete(key);
+    }
+    case 'ExpirySet':
+      state.announcedExpiryMs = event.data.at === undefined ? undefined : Date.parse(event.data.at);
+      return;
+    default:
+      return evolveUpkeep(state, state.openedRevision, event);
+  }
+}
+
+function hold(state: SemaphoreState, grant: Grant): void {
+  const key = linkKey(grant.holder);
+  state.waiting.delete(key);
+  state.held.set(key, grant);
+  if (grant.expiresAt) state.expiries.set(key, Date.parse(grant.expiresAt));
+}
+
+/** The revision keeps the id apart from that of an earlier answer, if a request comes twice. */
+function answer(state: SemaphoreState, holder: ActionLink, isGranted: boolean, revision: number): void {
+  const id = messageId(holder, `answer${revision}`);
+  state.outbox.add({ id, to: holder.instanceId, kind: 'answerSlot', holder, isGranted });
+}

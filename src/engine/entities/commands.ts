@@ -1,0 +1,40 @@
+import { Command } from '@nestjs/cqrs';
+import type { OperationOutcome } from '../../domain/entity/decider';
+import type { Json } from '../../domain/json';
+import type { InstanceIdentity, StartOptions } from '../instances/commands';
+
+/** Resolves once the operation is queued, and on disk. */
+export class SignalEntityCommand extends Command<void> {
+  constructor(
+    readonly name: string,
+    readonly key: string,
+    readonly operation: string,
+    readonly input: Json | undefined,
+    readonly correlationId: string,
+  ) {
+    super();
+  }
+}
+
+/** Starts an instance whose result is the operation's. */
+export class CallEntityCommand extends Command<InstanceIdentity> {
+  constructor(
+    readonly name: string,
+    readonly key: string,
+    readonly operation: string,
+    readonly input: Json | undefined,
+    readonly options: StartOptions,
+  ) {
+    super();
+  }
+}
+
+export class RecordOperationsCommand extends Command<void> {
+  constructor(
+    readonly entityId: string,
+    readonly outcomes: readonly OperationOutcome[],
+    readonly correlationId: string,
+  ) {
+    super();
+  }
+}

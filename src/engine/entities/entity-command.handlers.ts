@@ -1,0 +1,84 @@
+import { Injectable } from '@nestjs/common';
+import { CommandHandler, type ICommandHandler } from '@nestjs/cqrs';
+import { formatEntityId, keyFault } from '../../domain/entity/entity-id';
+import { toPayload } from '../../domain/payload';
+import { quote, Refusal } from '../../domain/refusal';
+import { describeMissingOperation } from '../../sdk/entity';
+import { Cluster } from '../cluster/cluster';
+import { Environment } from '../environment';
+import type { InstanceIdentity } from '../instances/commands';
+import { InstanceStarter } from '../instances/start-instance.handler';
+import { WorkflowRegistry } from '../instances/workflow-registry';
+import { AggregateRuntime } from '../runtime/aggregate-runtime';
+import { CallEntityCommand, RecordOperationsCommand, SignalEntityCommand } from './commands';
+import { Entities } from './entities';
+import { entityCall, type EntityCall } from './entity-call-workflow';
+
+/** Checks an operation that comes from outside, before anything is stored. */
+@Injectable()
+export class EntityRequests {
+  constructor(
+    private readonly environment: Environment,
+    private readonly registry: WorkflowRegistry,
+    private readonly cluster: Cluster,
+  ) {}
+
+  check({ name, key, operation: given, input }: SignalEntityCommand | CallEntityCommand): EntityCall {
+    const { limits } = this.environment;
+    const definition = this.registry.findEntity(name);
+    if (!definition && !this.cluster.serves({ name, version: '', isEntity: true }))
+      throw new Refusal('UNKNOWN_ENTITY', this.registry.describeMissingEntity(name));
+    const fault = keyFault(key, limits.idCharactersMax);
+    if (fault) throw new Refusal('INVALID_INPUT', `An entity's key ${fault}.`);
+    // Without the code, the check is left to the node that runs the operation.
+    const operation = definition?.operations.get(given.toLowerCase())?.name;
+    if (definition && operation === undefined)
+      throw new Refusal('INVALID_INPUT', describeMissingOperation(definition, given));
+    return {
+      entityId: formatEntityId({ name, key }),
+      operation: operation ?? given,
+      input: toPayload(input, `The input of operation ${quote(given)}`, limits),
+    };
+  }
+}
+
+@CommandHandler(SignalEntityCommand)
+export class SignalEntityHandler implements ICommandHandler<SignalEntityCommand> {
+  constructor(
+    private readonly environment: Environment,
+    private readonly runtime: AggregateRuntime,
+    private readonly requests: EntityRequests,
+    private readonly entities: Entities,
+  ) {}
+
+  async execute(command: SignalEntityCommand): Promise<void> {
+    const { entityId, ...request } = this.requests.check(command);
+    this.runtime.assertCapacity();
+    const operation = { operationId: this.environment.ids.uuid(), ...request };
+    await this.entities.execute(entityId, { type: 'queue', operation }, command.correlationId);
+  }
+}
+
+@CommandHandler(CallEntityCommand)
+export class CallEntityHandler implements ICommandHandler<CallEntityCommand> {
+  constructor(
+    private readonly requests: EntityRequests,
+    private readonly starter: InstanceStarter,
+  ) {}
+
+  async execute(command: CallEntityCommand): Promise<InstanceIdentity> {
+    const input = this.requests.check(command);
+    const title = `${input.entityId} ${input.operation}`;
+    const request = { workflow: entityCall.name, version: entityCall.version, title, input };
+    return this.starter.startOwn(title, request, command.options);
+  }
+}
+
+@CommandHandler(RecordOperationsCommand)
+export class RecordOperationsHandler implements ICommandHandler<RecordOperationsCommand> {
+  constructor(private readonly entities: Entities) {}
+
+  execute({ entityId, outcomes, correlationId }: RecordOperationsCommand): Promise<void> {
+    return this.entities.execute(entityId, { type: 'recordOperations', outcomes }, correlationId);
+  }
+}

@@ -1,0 +1,98 @@
+import { Injectable } from '@nestjs/common';
+import type { OperationOutcome } from '../../domain/entity/decider';
+import { parseEntityId } from '../../domain/entity/entity-id';
+import type { OperationEffect } from '../../domain/entity/events';
+import type { QueuedOperation } from '../../domain/entity/state';
+import { copyJson, type Json } from '../../domain/json';
+import { toPayload } from '../../domain/payload';
+import { quote } from '../../domain/refusal';
+import type { StepContext } from '../../sdk/context';
+import { describeMissingOperation, type EntityContext, type EntityDefinition } from '../../sdk/entity';
+import { ServiceError } from '../../sdk/errors';
+import { toLogPolicy } from '../../sdk/log';
+import type { FunctionWork } from '../../sdk/step-work';
+import { Environment } from '../environment';
+import type { EffectControl } from '../runtime/effects';
+import { StepRunner } from '../steps/step-runner';
+
+/** Quick operations share an append. A slow one is recorded before the next begins. */
+const BATCH_MS_MAX = 20;
+
+export interface OperationBatch {
+  readonly entityId: string;
+  readonly definition: EntityDefinition;
+  /** The state before the first operation. */
+  readonly value: Json | undefined;
+  readonly operations: readonly QueuedOperation[];
+}
+
+/** Runs an entity's operations one after another, each as one attempt at a step. */
+@Injectable()
+export class OperationRunner {
+  constructor(
+    private readonly environment: Environment,
+    private readonly steps: StepRunner,
+  ) {}
+
+  /** Resolves to the outcomes of the first operations, or to none if the work is no longer wanted. */
+  async run(batch: OperationBatch, control: EffectControl): Promise<OperationOutcome[]> {
+    const { clock } = this.environment;
+    const { entityId, definition } = batch;
+    const endMs = clock.nowMs() + BATCH_MS_MAX;
+    const policy = {
+      timeoutMs: definition.timeoutMs,
+      onFailure: 'throw',
+      logs: toLogPolicy(undefined),
+    } as const;
+    const outcomes: OperationOutcome[] = [];
+    let { value } = batch;
+    for (const queued of batch.operations) {
+      const { operationId, operation, correlationId } = queued;
+      let effect: OperationEffect = {};
+      const before = value;
+      const run = async (step: StepContext): Promise<void> => {
+        effect = await this.apply({ ...batch, value: before }, queued, step);
+      };
+      const work: FunctionWork = { kind: 'step', name: `${definition.name}.${operation}`, run, policy };
+      const call = { instanceId: entityId, idempotencyKey: operationId, correlationId, attempt: 1 };
+      const outcome = (await this.steps.run(work, call, control))?.outcome;
+      if (!outcome) return [];
+      if (outcome.kind === 'failed') outcomes.push({ operationId, error: outcome.error });
+      else {
+        outcomes.push({ operationId, ...effect });
+        if (effect.isDeleted || effect.state !== undefined) value = effect.state;
+      }
+      if (clock.nowMs() >= endMs) break;
+    }
+    return outcomes;
+  }
+
+  private async apply(
+    { entityId, definition, value }: OperationBatch,
+    { operation, input }: QueuedOperation,
+    step: StepContext,
+  ): Promise<OperationEffect> {
+    const { limits } = this.environment;
+    const run = definition.operations.get(operation.toLowerCase())?.run;
+    if (!run) throw new ServiceError('ServiceContract', describeMissingOperation(definition, operation));
+    const subject = `The state of entity ${quote(entityId)}`;
+    let isDeleted = false;
+    const self: EntityContext<unknown> = {
+      key: parseEntityId(entityId).key,
+      state: value === undefined ? toPayload(definition.initial(), subject, limits) : copyJson(value),
+      delete: () => void (isDeleted = true),
+      idempotencyKey: step.idempotencyKey,
+      get signal() {
+        return step.signal;
+      },
+    };
+    const result = toPayload(
+      await run(self, copyJson(input)),
+      `The result of operation ${quote(operation)}`,
+      limits,
+    );
+    const state = isDeleted ? undefined : toPayload(self.state, subject, limits);
+    if (state === undefined) return { result, isDeleted: true };
+    return JSON.stringify(state) === JSON.stringify(value) ? { result } : { result, state };
+  }
+}

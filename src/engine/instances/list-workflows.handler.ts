@@ -1,0 +1,115 @@
+import type { StandardJSONSchemaV1 } from '@standard-schema/spec';
+import { Query, QueryHandler, type IQueryHandler } from '@nestjs/cqrs';
+import { workflowKey } from '../../domain/cluster/assignment';
+import type { ServedWorkflow } from '../../domain/cluster/roster';
+import type { InstanceStatus } from '../../domain/instance/state';
+import { Refusal } from '../../domain/refusal';
+import { majorOf } from '../../domain/version';
+import { Projections } from '../../projections/projections';
+import { Cluster } from '../cluster/cluster';
+import { RESERVED_NAME_PREFIX, WorkflowRegistry } from './workflow-registry';
+
+/** Fields that only the code can tell are null for what another node alone serves. */
+export type Registration =
+  | {
+      kind: 'workflow';
+      name: string;
+      version: string;
+      isDefault: boolean;
+      isBuiltIn: boolean;
+      inputSchema: object | null;
+    }
+  | { kind: 'entity'; name: string; operations: string[] | null };
+
+export interface WorkflowOverview {
+  readonly name: string;
+  readonly versions: readonly Registration[];
+  readonly instances: Partial<Record<InstanceStatus, number>>;
+}
+
+/** What any node serves, by name and then newest version first. */
+export class ListWorkflowsQuery extends Query<Registration[]> {}
+
+export class GetWorkflowQuery extends Query<WorkflowOverview> {
+  constructor(readonly name: string) {
+    super();
+  }
+}
+
+@QueryHandler(ListWorkflowsQuery)
+export class ListWorkflowsHandler implements IQueryHandler<ListWorkflowsQuery> {
+  constructor(
+    private readonly registry: WorkflowRegistry,
+    private readonly cluster: Cluster,
+  ) {}
+
+  execute(): Promise<Registration[]> {
+    const everywhere = [
+      ...this.cluster.members.flatMap(({ workflows }) => workflows),
+      ...this.registry.served(),
+    ];
+    const served = [...new Map(everywhere.map((each) => [workflowKey(each), each])).values()].sort(
+      (a, b) =>
+        a.name.localeCompare(b.name, 'en', { sensitivity: 'accent' }) ||
+        majorOf(b.version) - majorOf(a.version),
+    );
+    return Promise.resolve(
+      served.map((each) => (each.isEntity ? this.describeEntity(each) : this.describeWorkflow(each, served))),
+    );
+  }
+
+  private describeEntity({ name }: ServedWorkflow): Registration {
+    const operations = this.registry.findEntity(name)?.operations;
+    return {
+      kind: 'entity',
+      name,
+      operations: operations ? Array.from(operations.values(), (each) => each.name) : null,
+    };
+  }
+
+  private describeWorkflow(
+    { name, version }: ServedWorkflow,
+    newestFirst: readonly ServedWorkflow[],
+  ): Registration {
+    const newest = newestFirst.find(
+      (other) => !other.isEntity && other.name.toLowerCase() === name.toLowerCase(),
+    );
+    return {
+      kind: 'workflow',
+      name,
+      version,
+      isDefault: newest?.version === version,
+      isBuiltIn: name.startsWith(RESERVED_NAME_PREFIX),
+      inputSchema: jsonSchemaOf(this.registry.find(name, version)?.input),
+    };
+  }
+}
+
+/** Not every validator can describe itself, nor every schema be described. */
+function jsonSchemaOf(input: object | undefined): object | null {
+  try {
+    return (input as StandardJSONSchemaV1)['~standard'].jsonSchema.input({ target: 'draft-2020-12' });
+  } catch {
+    return null;
+  }
+}
+
+@QueryHandler(GetWorkflowQuery)
+export class GetWorkflowHandler implements IQueryHandler<GetWorkflowQuery> {
+  constructor(
+    private readonly registry: WorkflowRegistry,
+    private readonly projections: Projections,
+    private readonly list: ListWorkflowsHandler,
+  ) {}
+
+  async execute({ name }: GetWorkflowQuery): Promise<WorkflowOverview> {
+    const versions = (await this.list.execute()).filter(
+      (each) => each.kind === 'workflow' && each.name.toLowerCase() === name.toLowerCase(),
+    );
+    const registeredName = versions[0]?.name;
+    if (registeredName === undefined)
+      throw new Refusal('UNKNOWN_WORKFLOW', this.registry.describeMissing(name));
+    const instances = await this.projections.query((table) => table.countByStatus(registeredName));
+    return { name: registeredName, versions, instances };
+  }
+}

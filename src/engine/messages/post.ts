@@ -1,0 +1,43 @@
+import { Injectable } from '@nestjs/common';
+import { CommandBus } from '@nestjs/cqrs';
+import { courierOf, type Job } from '../../domain/cluster/assignment';
+import type { Category } from '../../domain/messages/message';
+import type { Correspondent } from '../../domain/messages/upkeep';
+import { Cluster } from '../cluster/cluster';
+import { Environment } from '../environment';
+import type { Effect, EffectControl } from '../runtime/effects';
+import { DeliverMessageCommand } from './commands';
+
+/** Turns an outbox into effects. */
+@Injectable()
+export class Post {
+  constructor(
+    private readonly environment: Environment,
+    private readonly cluster: Cluster,
+    private readonly commandBus: CommandBus,
+  ) {}
+
+  *deliveries(
+    category: Category,
+    { id, outbox }: Correspondent,
+    job: Job,
+    correlationId?: string,
+  ): Generator<Effect> {
+    const isSenderMine = this.cluster.isMine(job);
+    for (const message of outbox.deliverable()) {
+      const courier = courierOf(message);
+      const start = (control: EffectControl): Promise<void> => {
+        const command = new DeliverMessageCommand(
+          { category, id },
+          message,
+          correlationId ?? this.environment.ids.uuid(),
+        );
+        return control.persist(() => this.commandBus.execute(command));
+      };
+      yield {
+        key: message.id,
+        start: (courier ? this.cluster.isMine(courier) : isSenderMine) ? start : undefined,
+      };
+    }
+  }
+}

@@ -1,0 +1,45 @@
+import { fieldInAnyCase, isJsonObject, type Json } from '../../domain/json';
+import type { Reply } from './outbound-http';
+
+/**
+ * A `PollingUrl` may lead to an AsyncManager, which answers every poll with 200 and an envelope. This gives the reply
+ * that the envelope stands for: a 202 until the request has completed, and then the response that it stored.
+ */
+export function unwrapStoredResponse(
+  reply: Reply,
+  body: Json | undefined,
+): Reply | { readonly failure: string } | undefined {
+  const metadata = fieldInAnyCase(body, 'metadata');
+  const hasCompleted = fieldInAnyCase(metadata, 'requesthascompleted');
+  if (reply.status !== 200 || typeof hasCompleted !== 'boolean') return undefined;
+  if (!hasCompleted) {
+    const seconds = fieldInAnyCase(metadata, 'recommendedwaitingtimeinseconds');
+    const headers: Reply['headers'] = typeof seconds === 'number' ? { 'retry-after': String(seconds) } : {};
+    return { url: reply.url, status: 202, headers, bytes: Buffer.alloc(0) };
+  }
+  const status = fieldInAnyCase(body, 'httpstatus');
+  if (typeof status !== 'number' || status === 202) {
+    const message = fieldInAnyCase(fieldInAnyCase(body, 'exception'), 'message');
+    return status === 202
+      ? undefined
+      : { failure: typeof message === 'string' ? message : 'it has no response.' };
+  }
+  const content = fieldInAnyCase(body, 'content');
+  const headers = { 'content-type': 'application/json', ...headersOf(fieldInAnyCase(body, 'headers')) };
+  // The envelope holds text, whatever charset the response came in.
+  headers['content-type'] = headers['content-type'].replace(/;\s*charset=[^;]*/i, '');
+  return { url: reply.url, status, headers, bytes: Buffer.from(typeof content === 'string' ? content : '') };
+}
+
+function headersOf(given: Json | undefined): Reply['headers'] {
+  const entries = Object.entries(isJsonObject(given) ? given : {});
+  return Object.fromEntries(
+    entries.map(([name, value]) => [
+      name.toLowerCase(),
+      [value]
+        .flat()
+        .filter((each) => typeof each === 'string')
+        .join(', '),
+    ]),
+  );
+}

@@ -1,0 +1,45 @@
+import { Injectable } from '@nestjs/common';
+import { semaphoreJob } from '../../domain/cluster/assignment';
+import { needsTidying, semaphoreDecider, type SemaphoreCommand } from '../../domain/semaphore/decider';
+import type { SemaphoreEvent } from '../../domain/semaphore/events';
+import type { SemaphoreState } from '../../domain/semaphore/state';
+import { Environment } from '../environment';
+import { Post } from '../messages/post';
+import type { Aggregate, Attendant } from '../runtime/aggregate';
+import { AggregateRuntime } from '../runtime/aggregate-runtime';
+
+/** The aggregate behind locks and throttles, on the runtime. */
+@Injectable()
+export class Semaphores {
+  private readonly aggregate: Aggregate<SemaphoreState, SemaphoreCommand, SemaphoreEvent>;
+
+  constructor(
+    private readonly runtime: AggregateRuntime,
+    private readonly environment: Environment,
+    post: Post,
+  ) {
+    const attendant: Attendant<SemaphoreState, SemaphoreCommand, SemaphoreEvent> = {
+      react: (state) =>
+        needsTidying(state)
+          ? Promise.resolve({ command: { type: 'tidy' }, correlationId: environment.ids.uuid() })
+          : undefined,
+      effects: (state) => post.deliveries('semaphore', state, semaphoreJob(state.id)),
+      expectsMore: ({ isUsed }) => isUsed,
+    };
+    this.aggregate = { decider: semaphoreDecider, attend: () => attendant };
+  }
+
+  execute(id: string, command: SemaphoreCommand, correlationId: string): Promise<void> {
+    return this.runtime.execute(this.aggregate, id, command, { correlationId });
+  }
+
+  /** Reads the state as a command would see it, which the read model does not keep. */
+  inspect<Reply>(id: string, reply: (state: SemaphoreState) => Reply): Promise<Reply> {
+    return this.runtime.execute(
+      this.aggregate,
+      id,
+      { type: 'wake' },
+      { correlationId: this.environment.ids.uuid(), reply },
+    );
+  }
+}

@@ -1,0 +1,112 @@
+import { streamName } from '../domain/decider';
+import { formatEntityId } from '../domain/entity/entity-id';
+import type { Address } from '../domain/messages/message';
+import { LAST_INSTANT_MS } from '../domain/time';
+import { decodeEvent } from '../store/read-stream';
+import type { StoredEvent } from '../store/event-store';
+import type { Database, Statement } from '../store/sqlite/open-database';
+import {
+  evolveSummary,
+  initialSummary,
+  type CoordinatorEvent,
+  type CoordinatorSummary,
+} from './coordinator-summary';
+import { LAST_CODE_POINT, pageOf, type RowPage } from './row-page';
+
+// last_operation_at_ms is set only for an entity that has a state.
+export const COORDINATOR_TABLES = `
+  CREATE TABLE coordinators (
+    category TEXT NOT NULL,
+    id TEXT NOT NULL,
+    last_operation_at_ms INTEGER,
+    superseded_at_ms INTEGER,
+    json TEXT NOT NULL,
+    UNIQUE (category, id)
+  ) STRICT;
+  CREATE INDEX superseded_coordinators ON coordinators (superseded_at_ms) WHERE superseded_at_ms IS NOT NULL;`;
+
+export interface EntityFilter {
+  readonly name?: string;
+  /** Both inclusive. */
+  readonly lastOperationFromMs?: number;
+  readonly lastOperationToMs?: number;
+}
+
+const parse = (json: string): CoordinatorSummary => JSON.parse(json) as CoordinatorSummary;
+
+/** The summaries of entities and semaphores. */
+export class CoordinatorTable {
+  private readonly unsaved = new Map<string, CoordinatorSummary>();
+  private readonly upsert: Statement<unknown[]>;
+  private readonly selectOne: Statement<[string, string], { json: string }>;
+  private readonly selectEntities: Statement<unknown[], { json: string }>;
+  private readonly selectSuperseded: Statement<[number], Address>;
+
+  constructor(database: Database) {
+    this.upsert = database.prepare('INSERT OR REPLACE INTO coordinators VALUES (?, ?, ?, ?, ?)');
+    this.selectOne = database.prepare('SELECT json FROM coordinators WHERE category = ? AND id = ?');
+    this.selectEntities = database.prepare(
+      `SELECT json FROM coordinators WHERE category = 'entity' AND id > ? AND id BETWEEN ? AND ?
+       AND last_operation_at_ms BETWEEN ? AND ? ORDER BY id LIMIT ?`,
+    );
+    this.selectSuperseded = database.prepare(
+      'SELECT category, id FROM coordinators WHERE superseded_at_ms <= ? ORDER BY superseded_at_ms',
+    );
+  }
+
+  get unsavedCount(): number {
+    return this.unsaved.size;
+  }
+
+  apply(address: Address, stored: StoredEvent): CoordinatorSummary {
+    const summary = this.find(address) ?? initialSummary(address);
+    this.unsaved.set(stored.stream, summary);
+    // A subscription may repeat events.
+    if (stored.revision > summary.revision) evolveSummary(summary, decodeEvent<CoordinatorEvent>(stored));
+    return summary;
+  }
+
+  find(address: Address): CoordinatorSummary | undefined {
+    const unsaved = this.unsaved.get(streamName(address, address.id));
+    const row = unsaved ? undefined : this.selectOne.get(address.category, address.id);
+    return row ? parse(row.json) : unsaved;
+  }
+
+  /** Call it in a transaction, and `forgetSaved` once that has committed. */
+  save(): void {
+    for (const summary of this.unsaved.values()) {
+      const { category, id, value, lastOperationAtMs, supersededAtMs } = summary;
+      this.upsert.run(
+        category,
+        id,
+        value === undefined ? null : lastOperationAtMs,
+        supersededAtMs ?? null,
+        JSON.stringify(summary),
+      );
+    }
+  }
+
+  forgetSaved(): void {
+    this.unsaved.clear();
+  }
+
+  /** Among the saved ones. */
+  listEntities(filter: EntityFilter, afterId: string, limit: number): RowPage<CoordinatorSummary> {
+    const { name, lastOperationFromMs = 0, lastOperationToMs = LAST_INSTANT_MS } = filter;
+    const prefix = name === undefined ? '' : formatEntityId({ name, key: '' });
+    const rows = this.selectEntities.iterate(
+      afterId,
+      prefix,
+      prefix + LAST_CODE_POINT,
+      lastOperationFromMs,
+      lastOperationToMs,
+      limit + 1,
+    );
+    return pageOf(rows, limit, parse);
+  }
+
+  /** Those whose oldest kept generation ended by this time, oldest first. */
+  superseded(untilMs: number): Iterable<Address> {
+    return this.selectSuperseded.iterate(untilMs);
+  }
+}

@@ -1,0 +1,25 @@
+const PAGE_CHARACTERS_MAX = 16 * 1024 * 1024;
+
+/** Sorts after any text that a prefix can be followed by. */
+export const LAST_CODE_POINT = '\u{10FFFF}';
+
+export interface RowPage<Item> {
+  readonly items: Item[];
+  readonly hasMore: boolean;
+}
+
+/** Parses rows of JSON until the page is full, in count or in size. Select one more than `limit`. */
+export function pageOf<Item>(
+  rows: Iterable<{ json: string }>,
+  limit: number,
+  parse: (json: string) => Item,
+): RowPage<Item> {
+  const items: Item[] = [];
+  let characters = 0;
+  for (const { json } of rows) {
+    if (items.length === limit || characters > PAGE_CHARACTERS_MAX) return { items, hasMore: true };
+    items.push(parse(json));
+    characters += json.length;
+  }
+  return { items, hasMore: false };
+}

@@ -1,0 +1,86 @@
+import { messageOf, toFailure } from '../domain/failure';
+import {
+  PURGE_MOMENTS,
+  SEVERITIES,
+  type LogEntry,
+  type PurgeMoment,
+  type Severity,
+} from '../domain/instance/logs';
+import type { Json } from '../domain/json';
+import { toPayload, type PayloadLimits } from '../domain/payload';
+import { quote } from '../domain/refusal';
+
+/** Logging never throws: data that JSON cannot hold is replaced by the reason. */
+export type Log = Readonly<Record<Severity, (message: string, data?: unknown) => void>>;
+
+export interface LogOptions {
+  /** The lowest severity that is stored. Default `info`. */
+  readonly level?: Severity;
+  /** The highest severity that is purged again. Default `verbose`. */
+  readonly purgeLevel?: Severity;
+  /** When that happens. Default `step`: once the entry's step has succeeded, and for the rest, the instance. */
+  readonly purgeAfter?: PurgeMoment | 'never';
+}
+
+export type LogPolicy = Required<LogOptions>;
+
+const DEFAULT_POLICY: LogPolicy = { level: 'info', purgeLevel: 'verbose', purgeAfter: 'step' };
+const DATA_BYTES_MAX = 64 * 1024;
+
+/** Of the entries that wait in memory for one step to finish. */
+export const STEP_ENTRIES_MAX = 100;
+
+export function toLogPolicy(
+  options: LogOptions | undefined,
+  inherited: LogPolicy = DEFAULT_POLICY,
+): LogPolicy {
+  if (options === undefined) return inherited;
+  const {
+    level = inherited.level,
+    purgeLevel = inherited.purgeLevel,
+    purgeAfter = inherited.purgeAfter,
+  } = options;
+  assertOneOf('logs.level', level, SEVERITIES);
+  assertOneOf('logs.purgeLevel', purgeLevel, SEVERITIES);
+  assertOneOf('logs.purgeAfter', purgeAfter, [...PURGE_MOMENTS, 'never']);
+  return { level, purgeLevel, purgeAfter };
+}
+
+function assertOneOf(subject: string, value: string, choices: readonly string[]): void {
+  if (!choices.includes(value))
+    throw new TypeError(`${subject} must be one of ${choices.join(', ')}, not ${quote(String(value))}.`);
+}
+
+/** `write` is given a way to make the entry, so that one which is not wanted costs nothing. */
+export function createLog(
+  policy: LogPolicy,
+  limits: PayloadLimits,
+  write: (make: () => LogEntry) => void,
+): Log {
+  const methods = SEVERITIES.map((severity, rank) => {
+    const isPurged = rank <= SEVERITIES.indexOf(policy.purgeLevel);
+    const purgeAfter = isPurged && policy.purgeAfter !== 'never' ? policy.purgeAfter : undefined;
+    const method = (message: unknown, data?: unknown): void => {
+      if (rank >= SEVERITIES.indexOf(policy.level))
+        write(() => ({
+          severity,
+          message: toFailure(message, 0).message,
+          data: toData(data, limits),
+          purgeAfter,
+        }));
+    };
+    return [severity, method] as const;
+  });
+  return Object.fromEntries(methods) as Log;
+}
+
+function toData(data: unknown, { payloadBytesMax, nestingLevelsMax }: PayloadLimits): Json | undefined {
+  try {
+    return toPayload(data, 'The data', {
+      nestingLevelsMax,
+      payloadBytesMax: Math.min(payloadBytesMax, DATA_BYTES_MAX),
+    });
+  } catch (error) {
+    return messageOf(error);
+  }
+}

@@ -1,0 +1,120 @@
+// The members of `ctx` that ask for one action each.
+import { formatEntityId, keyFault } from '../../domain/entity/entity-id';
+import { instanceIdFault } from '../../domain/instance/instance-id';
+import { toPayload } from '../../domain/payload';
+import { quote } from '../../domain/refusal';
+import { toInstant } from '../../domain/time';
+import type { Callback, WaitOptions } from '../context';
+import { toTimeMs, type Duration } from '../duration';
+import { describeMissingOperation, entityDefinitionOf } from '../entity';
+import { toHttpWork, type InternalHttpRequest } from '../http';
+import { checkOptions } from '../options';
+import type { StepOptions } from '../step-policy';
+import { toFunctionWork, type FunctionWork } from '../step-work';
+import { definitionOf } from '../workflow';
+import type { OpenAction } from './action-ledger';
+import { assertName, NAME_CHARACTERS_MAX, nextSequence, timeoutOf, type ContextHost } from './context-host';
+
+export function step(
+  host: ContextHost,
+  name: string,
+  run: FunctionWork['run'],
+  options?: StepOptions<unknown>,
+): Promise<unknown> {
+  const sequence = nextSequence(host, 'ctx.step');
+  checkOptions('ctx.step', options, host.warn);
+  checkOptions('ctx.step retry', options?.retry, host.warn);
+  const work = toFunctionWork(name, run, options, host);
+  assertName(name, 'ctx.step');
+  return host.ledger.open({ type: 'StepScheduled', data: { sequence, name } }, work).task;
+}
+
+export function http(host: ContextHost, request: InternalHttpRequest): Promise<unknown> {
+  const sequence = nextSequence(host, 'ctx.http');
+  checkOptions('ctx.http', request ?? null, host.warn);
+  checkOptions('ctx.http retry', request.retry, host.warn);
+  const work = toHttpWork(request, host, host.limits);
+  const name = work.name.slice(0, NAME_CHARACTERS_MAX);
+  return host.ledger.open({ type: 'StepScheduled', data: { sequence, name, request: work.request } }, work)
+    .task;
+}
+
+export function sleep(host: ContextHost, until: Duration | Date): Promise<unknown> {
+  const sequence = nextSequence(host, 'ctx.sleep');
+  const fireAt = toInstant(toTimeMs(until, host.nowMs, 'The time of ctx.sleep'));
+  return host.ledger.open({ type: 'TimerCreated', data: { sequence, fireAt } }).task;
+}
+
+export function waitForEvent(host: ContextHost, name: string, options?: WaitOptions): Promise<unknown> {
+  const sequence = nextSequence(host, 'ctx.waitForEvent');
+  assertName(name, 'ctx.waitForEvent');
+  checkOptions('ctx.waitForEvent', options, host.warn);
+  const wait = host.ledger.open({
+    type: 'EventAwaited',
+    data: { sequence, name, timeoutAt: timeoutOf(host, options) },
+  });
+  host.raisedEvents.addWait(name, wait);
+  return wait.task;
+}
+
+export function callback(host: ContextHost, name: string, options?: WaitOptions): Callback {
+  const sequence = nextSequence(host, 'ctx.callback');
+  assertName(name, 'ctx.callback');
+  checkOptions('ctx.callback', options, host.warn);
+  const data = { sequence, name, timeoutAt: timeoutOf(host, options), url: host.callbackUrl(sequence) };
+  return { url: data.url, result: host.ledger.open({ type: 'CallbackAwaited', data }).task };
+}
+
+export function child(
+  host: ContextHost,
+  call: 'ctx.child' | 'ctx.spawn',
+  workflow: unknown,
+  given?: unknown,
+  options?: { id?: string },
+): Promise<unknown> {
+  const sequence = nextSequence(host, call);
+  const definition = definitionOf(workflow);
+  if (!definition) throw new TypeError(`${call} takes a workflow, as returned by workflow().`);
+  const { name, version } = definition;
+  checkOptions(call, options, host.warn);
+  const id = options?.id;
+  const idFault = id === undefined ? undefined : instanceIdFault(String(id), host.limits.idCharactersMax);
+  if (idFault) throw new TypeError(`The id of child ${quote(name)} ${idFault}.`);
+  const instanceId = String(id ?? `${host.opened.data.runId}:${sequence}`);
+  const input = toPayload(given, `The input of child ${quote(name)}`, host.limits);
+  const isDetached = call === 'ctx.spawn' || undefined;
+  return host.ledger.open({
+    type: 'ChildScheduled',
+    data: { sequence, name, version, instanceId, input, isDetached },
+  }).task;
+}
+
+export function entityHandle(host: ContextHost, entity: unknown, key: string): object {
+  const definition = entityDefinitionOf(entity);
+  if (!definition) throw new TypeError('ctx.entity takes an entity, as returned by entity(), and a key.');
+  const fault = keyFault(key, host.limits.idCharactersMax);
+  if (fault) throw new TypeError(`The key of entity ${quote(definition.name)} ${fault}.`);
+  const send = (type: 'EntityCalled' | 'EntitySignaled', operation: string, input: unknown): OpenAction => {
+    const name = definition.operations.get(String(operation).toLowerCase())?.name;
+    if (name === undefined) throw new TypeError(describeMissingOperation(definition, String(operation)));
+    return sendToEntity(host, type, formatEntityId({ name: definition.name, key }), name, input);
+  };
+  return {
+    call: (operation: string, input?: unknown): Promise<unknown> =>
+      send('EntityCalled', operation, input).task,
+    signal: (operation: string, input?: unknown): void =>
+      send('EntitySignaled', operation, input).resolve(undefined),
+  };
+}
+
+export function sendToEntity(
+  host: ContextHost,
+  type: 'EntityCalled' | 'EntitySignaled',
+  entityId: string,
+  name: string,
+  given: unknown,
+): OpenAction {
+  const sequence = nextSequence(host, 'ctx.entity');
+  const input = toPayload(given, `The input of operation ${quote(name)}`, host.limits);
+  return host.ledger.open({ type, data: { sequence, name, entityId, input } });
+}

@@ -1,0 +1,53 @@
+// The members of `ctx` that combine other promises, and ask for no action of their own.
+import { checkOptions } from '../options';
+import type { ContextHost } from './context-host';
+import { Task } from './task';
+
+export function race(given: Iterable<unknown>): Promise<unknown> {
+  const entrants = [...given];
+  if (entrants.length === 0) throw new TypeError('ctx.race needs at least one promise.');
+  const cancelAll = (): void => {
+    for (const entrant of entrants) if (entrant instanceof Task) entrant.source?.cancel();
+  };
+  const winner = new Task((resolve) => resolve(Promise.race(entrants).finally(cancelAll)));
+  winner.source = { onAwaited: () => undefined, cancel: cancelAll };
+  return winner;
+}
+
+export function map(
+  host: ContextHost,
+  given: Iterable<unknown>,
+  work: (item: unknown, index: number) => unknown,
+  options?: { readonly concurrency?: number },
+): Promise<unknown[]> {
+  checkOptions('ctx.map', options, host.warn);
+  const { concurrency = Infinity } = options ?? {};
+  if (typeof work !== 'function')
+    throw new TypeError('ctx.map takes items and a function: ctx.map(items, (item) => ...).');
+  if (!(concurrency >= 1)) throw new TypeError(`concurrency must be at least 1, not ${concurrency}.`);
+  return mapInLanes([...given], work, Math.floor(concurrency));
+}
+
+/** After a failure no item is begun, but those under way are seen to their end, so that their clean-up can run. */
+async function mapInLanes(
+  items: readonly unknown[],
+  work: (item: unknown, index: number) => unknown,
+  laneCount: number,
+): Promise<unknown[]> {
+  const results = new Array<unknown>(items.length);
+  const errors: unknown[] = [];
+  let nextIndex = 0;
+  const lane = async (): Promise<void> => {
+    try {
+      while (errors.length === 0 && nextIndex < items.length) {
+        const index = nextIndex++;
+        results[index] = await work(items[index], index);
+      }
+    } catch (error) {
+      errors.push(error);
+    }
+  };
+  await Promise.all(Array.from({ length: Math.min(laneCount, items.length) }, lane));
+  if (errors.length > 0) throw errors[0];
+  return results;
+}

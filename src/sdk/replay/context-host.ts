@@ -1,0 +1,56 @@
+import type { Continuation } from '../../domain/instance/commands';
+import type { Note, RunOpened } from '../../domain/instance/events';
+import type { LogEntry } from '../../domain/instance/logs';
+import type { Json } from '../../domain/json';
+import type { Limits } from '../../domain/limits';
+import { toInstant, type Instant } from '../../domain/time';
+import { toTimeMs, type Duration } from '../duration';
+import type { StepSetting } from '../step-policy';
+import type { ActionLedger } from './action-ledger';
+import type { RaisedEvents } from './raised-events';
+
+export const NAME_CHARACTERS_MAX = 2000;
+
+export interface ContinueRequest extends Omit<Continuation, 'carriedEvents' | 'title'> {
+  readonly keepsEvents: boolean;
+}
+
+/** The executor, as `ctx` sees it. */
+export interface ContextHost extends StepSetting {
+  readonly instanceId: string;
+  readonly opened: RunOpened;
+  readonly limits: Limits;
+  readonly ledger: ActionLedger;
+  readonly raisedEvents: RaisedEvents;
+  readonly warn: (warning: string) => void;
+  /** Throws unless the code is running as part of a turn. */
+  assertInTurn(call: string): void;
+  setStatus(value: Json | undefined): void;
+  isPatched(patchId: string): boolean;
+  /** Records it, unless the turn is being replayed. */
+  note(note: Note): void;
+  log(make: () => LogEntry): void;
+  callbackUrl(sequence: number): string;
+  continueAsNew(request: ContinueRequest): Promise<never>;
+}
+
+export function nextSequence(host: ContextHost, call: string): number {
+  host.assertInTurn(call);
+  return host.ledger.nextSequence;
+}
+
+export function assertName(name: unknown, call: string): void {
+  if (typeof name === 'string' && name !== '' && name.length <= NAME_CHARACTERS_MAX) return;
+  throw new TypeError(
+    `${call} needs a name of 1 to ${NAME_CHARACTERS_MAX} characters as its first argument.`,
+  );
+}
+
+export function timeoutOf(
+  host: ContextHost,
+  options: { readonly timeout?: Duration | Date } | undefined,
+): Instant | undefined {
+  return options?.timeout === undefined
+    ? undefined
+    : toInstant(toTimeMs(options.timeout, host.nowMs, 'timeout'));
+}

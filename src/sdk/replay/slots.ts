@@ -1,0 +1,88 @@
+// `ctx.lock` and `ctx.throttle`.
+import { keyFault } from '../../domain/entity/entity-id';
+import type { SlotTerms } from '../../domain/messages/message';
+import type { SlotKind } from '../../domain/semaphore/state';
+import type { InternalThrottleOptions, LockOptions } from '../context';
+import { toMilliseconds } from '../duration';
+import { TimeoutError } from '../errors';
+import { checkOptions } from '../options';
+import { assertName, nextSequence, timeoutOf, type ContextHost } from './context-host';
+import type { Task } from './task';
+
+type Section = () => unknown;
+
+export function lock(
+  host: ContextHost,
+  name: string,
+  section: Section,
+  options?: LockOptions<unknown>,
+): Promise<unknown> {
+  checkOptions('ctx.lock', options, host.warn);
+  return guard(host, 'lock', name, section, { limit: 1 }, options);
+}
+
+export function throttle(
+  host: ContextHost,
+  name: string,
+  section: Section,
+  options: InternalThrottleOptions<unknown>,
+): Promise<unknown> {
+  checkOptions('ctx.throttle', options ?? null, host.warn);
+  const { limit, per, priority } = options;
+  if (!Number.isSafeInteger(limit) || limit < 1)
+    throw new TypeError(`The limit of ctx.throttle must be a whole number of at least 1, not ${limit}.`);
+  const terms = {
+    limit,
+    windowMs: per === undefined ? undefined : toMilliseconds(per, 'per'),
+    priority: priority === undefined ? undefined : Math.round(priority * 100),
+  };
+  if (terms.windowMs === 0 || terms.windowMs === Infinity)
+    throw new TypeError('per must be above zero, and finite.');
+  return guard(host, 'throttle', name, section, terms, options);
+}
+
+function guard(
+  host: ContextHost,
+  kind: SlotKind,
+  name: string,
+  section: Section,
+  terms: SlotTerms,
+  options: LockOptions<unknown> | undefined,
+): Promise<unknown> {
+  const call = `ctx.${kind}`;
+  const sequence = nextSequence(host, call);
+  const whenFull = options?.whenFull;
+  assertName(name, call);
+  const fault = keyFault(name, host.limits.idCharactersMax);
+  if (fault) throw new TypeError(`The name of ${call} ${fault}.`);
+  if (typeof section !== 'function')
+    throw new TypeError(`${call} takes a name and a function: ${call}(name, () => ...).`);
+  if (whenFull !== undefined && typeof whenFull !== 'function')
+    throw new TypeError('whenFull must be a function.');
+
+  const timeoutAt = timeoutOf(host, options);
+  // With a timeout too, the alternative is taken once that has passed.
+  const isTry = (whenFull !== undefined && timeoutAt === undefined) || undefined;
+  const request = host.ledger.open({
+    type: 'SlotRequested',
+    data: { sequence, name, kind, terms: { ...terms, isTry }, timeoutAt },
+  });
+  const hold = async (): Promise<unknown> => {
+    host.ledger.hold(request);
+    try {
+      return await section();
+    } finally {
+      host.assertInTurn(`The end of ${call}`);
+      host.ledger.release(sequence);
+    }
+  };
+  const guarded = request.task.then(
+    (isGranted) => (!isGranted ? whenFull?.() : terms.windowMs === undefined ? hold() : section()),
+    (error: unknown) => {
+      if (whenFull && error instanceof TimeoutError) return whenFull();
+      throw error;
+    },
+  ) as Task<unknown>;
+  guarded.tolerateRejection();
+  return guarded;
+}
