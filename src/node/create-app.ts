@@ -7,9 +7,9 @@ import { ApiModule } from '../api/api.module';
 import { EngineModule, type EngineParts } from '../engine/engine.module';
 import { DOCS_PATH } from '../http/access';
 import { createAdapter, installEdge } from '../http/edge';
+import type { Request } from '../http/exchange';
 import type { HttpSettings } from '../http/http-settings';
 import { HttpModule } from '../http/http.module';
-import { SignedUrls } from '../http/signed-urls';
 import { FEATURE_MODULES } from './features';
 import { packageVersion } from './package-version';
 import { bootUnnoticed } from './unnoticed';
@@ -18,14 +18,14 @@ import { bootUnnoticed } from './unnoticed';
 class AppModule {}
 
 /** The engine with every surface on it, ready to listen. */
-export async function createApp(parts: EngineParts, settings: HttpSettings): Promise<NestFastifyApplication> {
+export function createApp(parts: EngineParts, settings: HttpSettings): Promise<NestFastifyApplication> {
   const imports = [
     EngineModule.register(parts),
     HttpModule.register(settings),
     ApiModule,
     ...FEATURE_MODULES,
   ];
-  const app = await bootUnnoticed(async () => {
+  return bootUnnoticed(async () => {
     // The shared factory would keep these options for the next app.
     const app = await new NestFactoryStatic().create<NestFastifyApplication>(
       { module: AppModule, imports },
@@ -33,14 +33,12 @@ export async function createApp(parts: EngineParts, settings: HttpSettings): Pro
       { bodyParser: false, abortOnError: false },
     );
     installEdge(app, parts.environment);
-    installDocs(app);
+    installDocs(app, settings);
     return app.init();
   });
-  await app.get(SignedUrls).loadSecret();
-  return app;
 }
 
-function installDocs(app: NestFastifyApplication): void {
+function installDocs(app: NestFastifyApplication, { baseUrlOf }: HttpSettings): void {
   const description = new DocumentBuilder()
     .setTitle('Perdure')
     .setDescription('A durable execution engine. Paths and field names ignore letter case.')
@@ -54,6 +52,12 @@ function installDocs(app: NestFastifyApplication): void {
     .build();
   SwaggerModule.setup(DOCS_PATH, app, () => SwaggerModule.createDocument(app, description), {
     customSiteTitle: 'Perdure API',
+    patchDocumentOnRequest:
+      baseUrlOf &&
+      ((request, _reply, document) => ({
+        ...document,
+        servers: [{ url: baseUrlOf((request as Request).raw) }],
+      })),
     // By default the page sends the description's URL to an outside validator.
     swaggerOptions: { validatorUrl: null },
   });

@@ -6,6 +6,7 @@ import { Engine } from '../engine/engine';
 import type { Environment } from '../engine/environment';
 import { Ids, secureRandomHex, type RandomHex } from '../engine/ids';
 import { WorkflowRegistry } from '../engine/instances/workflow-registry';
+import { Links } from '../engine/links';
 import type { Logger } from '../engine/logger';
 import { AddressGuard } from '../engine/outbound/address-guard';
 import { OutboundHttp, type Network } from '../engine/outbound/outbound-http';
@@ -78,6 +79,7 @@ export async function openNode(
     const app = await createApp({ environment, projections, registry, outbound }, options);
     closers.push(() => closeApp(app));
     const engine = app.get(Engine);
+    app.get(Links).baseUrl = options.publicUrl;
     await expose(app);
     let draining: Promise<void> | undefined;
     const drain = (): Promise<void> => (draining ??= engine.stop());

@@ -1,7 +1,8 @@
 import type { AddressInfo } from 'node:net';
 import { Logger as NestLogger } from '@nestjs/common';
+import { Links } from '../engine/links';
 import { assertGuarded } from '../http/http-settings';
-import { urlHost } from './listening-url';
+import { reachableAuthority, urlHost } from './listening-url';
 import { openNode, type NodeOptions, type RunningNode } from './open-node';
 
 export interface ServerOptions extends NodeOptions {
@@ -24,6 +25,7 @@ export async function startServer(options: ServerOptions): Promise<Server> {
     await app.listen(port, host);
     const bound = app.getHttpServer().address() as AddressInfo;
     url = `http://${urlHost(host)}:${bound.port}`;
+    app.get(Links).baseUrl ??= `http://${reachableAuthority(bound)}`;
   });
   return { ...node, url };
 }

@@ -1,9 +1,10 @@
+import { ALERT_WORKFLOW } from '../domain/instance/alerts';
 import { quote } from '../domain/refusal';
+import { RESERVED_NAME_PREFIX } from '../engine/instances/workflow-registry';
 import type { InternalContext } from '../sdk/context';
 import { definitionOf } from '../sdk/workflow';
 
 const DEFINITION = Symbol.for('perdure.workflow');
-const RESERVED_PREFIX = 'perdure.';
 
 interface Provider {
   run(ctx: InternalContext, input: unknown): unknown;
@@ -19,9 +20,9 @@ export function toServed(given: readonly object[]): object[] {
     }
     const provided = definitionOf((Object(item) as object).constructor);
     const { name = '' } = provided ?? definitionOf(item) ?? {};
-    if (name.toLowerCase().startsWith(RESERVED_PREFIX))
+    if (name !== ALERT_WORKFLOW && name.toLowerCase().startsWith(RESERVED_NAME_PREFIX))
       throw new TypeError(
-        `The workflow name ${quote(name)} is reserved, as all that begin "${RESERVED_PREFIX}".`,
+        `The workflow name ${quote(name)} is reserved, as all that begin "${RESERVED_NAME_PREFIX}".`,
       );
     if (!provided) return item;
     const body: Provider['run'] = (ctx, input) => (item as Provider).run(ctx, input);
