@@ -6,9 +6,8 @@ import { PerdureError, unexpectedReply } from './perdure-error';
 import { pause, retryAfterMs, withinTimeout } from './waiting';
 
 /** Under the 30 seconds after which many proxies give up on a reply. */
-const LONG_POLL_SECONDS = 25;
+export const LONG_POLL_SECONDS = 25;
 const POLL_INTERVAL_MS = 1000;
-const HALT_WARNING = /The instance has halted\..*/;
 
 /** Where to ask for an instance's result. */
 export interface ResultPlace {
@@ -23,6 +22,11 @@ export function placeOf({ url, status, headers, body }: ApiReply): ResultPlace {
   const target = typeof location === 'string' && URL.canParse(location, url.href) && new URL(location, url);
   if (typeof id === 'string' && target && !urlFault(target.href)) return { id, target };
   throw unexpectedReply(describe('POST', url), status, JSON.stringify(body) ?? '');
+}
+
+/** What a reply brings, or leads to. */
+export function resultOf(connection: Connection, reply: ApiReply, options: CallOptions): unknown {
+  return reply.status === 202 ? awaitResult(connection, placeOf(reply), options) : reply.body;
 }
 
 /** Long-polls until the instance has finished or halted. */
@@ -54,13 +58,17 @@ async function poll(
       options,
     );
     if (status !== 202) return body;
-    const [halt] = HALT_WARNING.exec(headers.get('x-perdure-warning') ?? '') ?? [];
-    if (halt) {
-      const message = halt.replace('The instance', () => `Instance ${quote(id)}`);
-      throw new PerdureError(message, { type: 'Conflict', code: 'INSTANCE_HALTED' });
-    }
+    if (headers.get('x-perdure-status') === 'Halted') throw halted(id, headers);
     isPatient = true;
     const intervalMs = retryAfterMs(headers) ?? POLL_INTERVAL_MS;
     await pause(askedAtMs + intervalMs - performance.now(), options.signal);
   }
+}
+
+function halted(id: string, headers: Headers): PerdureError {
+  const cause = headers.get('x-perdure-warning')?.replace('The instance has halted.', '') ?? '';
+  return new PerdureError(`Instance ${quote(id)} has halted.${cause}`, {
+    type: 'Conflict',
+    code: 'INSTANCE_HALTED',
+  });
 }

@@ -1,4 +1,8 @@
-export type { InstanceHandle } from './instance-handle';
+// What the methods return has a name here, or a project that emits declarations could not pass it on.
+export type { InstanceView } from '../domain/instance/view';
+export type { Json } from '../domain/json';
+export type { EntityClient } from './entity-client';
+export type { HistoryEvent, InstanceHandle, LogEntry } from './instance-handle';
 export type { CallOptions, ClientOptions, StartOptions } from './options';
 export { PerdureClient } from './perdure-client';
 export { PerdureError } from './perdure-error';

@@ -1,8 +1,10 @@
+import type { ErrorType } from '../domain/error-types';
+import type { Severity } from '../domain/instance/logs';
 import type { InstanceView } from '../domain/instance/view';
 import type { Json, JsonObject } from '../domain/json';
 import { quote } from '../domain/refusal';
 import { awaitResult, type ResultPlace } from './await-result';
-import type { ApiRequest, Connection } from './connection';
+import type { Connection } from './connection';
 import { path, toBody } from './encode';
 import type { CallOptions } from './options';
 import { readAll } from './pages';
@@ -17,9 +19,19 @@ export interface HistoryEvent {
 
 export interface LogEntry {
   readonly time: string;
-  readonly level: string;
+  readonly severity: Severity;
   readonly message: string;
-  readonly data?: Json;
+  readonly data: Json;
+  /** The step that wrote it. */
+  readonly step: { readonly sequence: number; readonly name: string } | null;
+}
+
+interface ForcedFailure {
+  readonly message: string;
+  /** Makes it a `ServiceError`. */
+  readonly type?: ErrorType;
+  readonly code?: string;
+  readonly friendlyMessage?: string;
 }
 
 interface ControlOptions extends CallOptions {
@@ -34,11 +46,11 @@ interface StopOptions extends ControlOptions {
 
 /** An operator's ways out for a step that has halted or failed its instance. */
 export interface StepHandle {
-  retry(options?: CallOptions): Promise<void>;
+  retry(options?: ControlOptions): Promise<void>;
   /** The workflow goes on as if the step had returned this. */
-  complete(result?: unknown, options?: CallOptions): Promise<void>;
-  /** The workflow goes on as if the step had thrown an error with this message. */
-  fail(message: string, options?: CallOptions): Promise<void>;
+  complete(result?: unknown, options?: ControlOptions): Promise<void>;
+  /** The workflow goes on as if the step had thrown this. */
+  fail(error: string | ForcedFailure, options?: ControlOptions): Promise<void>;
 }
 
 /** One instance. Each command resolves once it is on disk. */
@@ -59,9 +71,11 @@ export interface InstanceHandle<Output = unknown> {
   suspend(options?: ControlOptions): Promise<void>;
   resume(options?: ControlOptions): Promise<void>;
   /** Goes on after a halt or a failure. */
-  retry(options?: CallOptions): Promise<void>;
+  retry(options?: ControlOptions): Promise<void>;
   /** Takes a failed instance back to before what failed it. */
   rewind(options?: ControlOptions): Promise<void>;
+  /** Notes that the steps which went on with a flagged fallback have been dealt with. */
+  unflag(options?: ControlOptions): Promise<void>;
   step(nameOrSequence: string | number): StepHandle;
   /** Erases a finished instance and its history. */
   delete(options?: CallOptions): Promise<void>;
@@ -73,17 +87,14 @@ export function instanceHandle<Output>(
   resultPlace: ResultPlace = { id, target: path`instances/${id}/result` },
 ): InstanceHandle<Output> {
   const base = path`instances/${id}`;
-  const post = async (
-    route: string,
-    options: CallOptions | undefined,
-    parts?: Pick<ApiRequest, 'query' | 'body'>,
-  ): Promise<void> => {
-    await connection.send({ method: 'POST', target: `${base}/${route}`, ...parts }, options);
+  const post = async (route: string, options: StopOptions = {}, body?: string): Promise<void> => {
+    const query = { reason: options.reason, recursive: options.recursive };
+    await connection.send({ method: 'POST', target: `${base}/${route}`, query, body }, options);
   };
   const control =
     (verb: string) =>
-    (options: StopOptions = {}): Promise<void> =>
-      post(verb, options, { query: { reason: options.reason, recursive: options.recursive } });
+    (options?: StopOptions): Promise<void> =>
+      post(verb, options);
 
   return {
     id,
@@ -93,20 +104,28 @@ export function instanceHandle<Output>(
     history: (options) => readAll(connection, `${base}/history`, options),
     logs: (options) => readAll(connection, `${base}/logs`, options),
     raise: async (event, payload, options) =>
-      post(path`events/${event}`, options, { body: toBody(payload, `The payload of event ${quote(event)}`) }),
+      post(path`events/${event}`, options, toBody(payload, `The payload of event ${quote(event)}`)),
     cancel: control('cancel'),
     terminate: control('terminate'),
     suspend: control('suspend'),
     resume: control('resume'),
     retry: control('retry'),
     rewind: control('rewind'),
+    unflag: control('unflag'),
     step: (step) => ({
       retry: async (options) => post(path`steps/${step}/retry`, options),
       complete: async (result, options) =>
-        post(path`steps/${step}/result`, options, { body: toBody(result, "The step's result") }),
-      fail: async (message, options) =>
-        post(path`steps/${step}/failure`, options, { body: toBody({ message }, "The step's failure") }),
+        post(path`steps/${step}/result`, options, toBody(result, "The step's result")),
+      fail: async (error, options) =>
+        post(path`steps/${step}/failure`, options, toBody(toForced(error), "The step's failure")),
     }),
     delete: async (options) => void (await connection.send({ method: 'DELETE', target: base }, options)),
   };
+}
+
+/** Field by field, since an `Error` may be given, whose message is not enumerable. */
+function toForced(error: string | ForcedFailure): ForcedFailure {
+  if (typeof error === 'string') return { message: error };
+  const { message, type, code, friendlyMessage } = error;
+  return { message, type, code, friendlyMessage };
 }

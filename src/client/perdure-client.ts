@@ -3,19 +3,17 @@ import type { InstanceView } from '../domain/instance/view';
 import { quote } from '../domain/refusal';
 import { majorOf } from '../domain/version';
 import type { Recorded } from '../sdk/context';
-import { definitionOf, type Workflow } from '../sdk/workflow';
-import { awaitResult, placeOf } from './await-result';
+import type { Entity, WithDelete } from '../sdk/entity';
+import { definitionOf, type Workflow, type WorkflowClass } from '../sdk/workflow';
+import { placeOf, resultOf } from './await-result';
 import { Connection, readReply, type ApiRequest } from './connection';
 import { path, toBody } from './encode';
+import { entityClient, type EntityClient, type UnknownOperations } from './entity-client';
 import { instanceHandle, type InstanceHandle } from './instance-handle';
 import type { CallOptions, ClientOptions, StartOptions } from './options';
 import { readItems } from './pages';
 import { invalidArgument } from './perdure-error';
 import { withinTimeout } from './waiting';
-
-type WorkflowClass<Input, Output> = abstract new (...dependencies: never[]) => {
-  run: (ctx: never, input: Input) => Output | Promise<Output>;
-};
 
 /** A definition, or the class of a `@Workflow()` provider. */
 export type TypedWorkflow<Input, Output> = Workflow<Input, Output> | WorkflowClass<Input, Output>;
@@ -30,6 +28,8 @@ interface InstanceFilter {
   readonly idPrefix?: string;
   /** Any part of the title. */
   readonly title?: string;
+  /** Whether a step has gone on with a flagged fallback. */
+  readonly flagged?: boolean;
   /** Bounds on the time of creation. */
   readonly from?: Date;
   readonly to?: Date;
@@ -83,14 +83,24 @@ export class PerdureClient {
     return instanceHandle(this.#connection, id);
   }
 
+  entity<State, Operations>(
+    entity: Entity<State, Operations>,
+    key: string,
+  ): EntityClient<State, WithDelete<Operations>>;
+  entity<State = unknown>(entity: string, key: string): EntityClient<State, UnknownOperations>;
+  entity(entity: string | object, key: string): unknown {
+    return entityClient(this.#connection, entity, key);
+  }
+
   /** Newest first. A `timeout` counts for each page. */
   list(filter: InstanceFilter = {}, options?: CallOptions): AsyncIterable<InstanceView> {
-    const { status, workflow, idPrefix, title, from, to } = filter;
+    const { status, workflow, idPrefix, title, flagged, from, to } = filter;
     const query = {
       status: status?.toString(),
       workflow: workflow && identify(workflow).name,
       idPrefix,
       title,
+      flagged,
       from: from?.toISOString(),
       to: to?.toISOString(),
     };
@@ -102,9 +112,7 @@ export class PerdureClient {
     const url = new URL(response.url, this.#connection.baseUrl);
     const reply = await readReply(response, 'The request to', url);
     if ('error' in reply) throw reply.error;
-    return (
-      reply.status === 202 ? awaitResult(this.#connection, placeOf(reply), options) : reply.body
-    ) as Output;
+    return resultOf(this.#connection, reply, options) as Output;
   }
 }
 

@@ -71,8 +71,9 @@ export class TestBench {
         ? resultOf(decodeURIComponent(awaitedId), node.app.get(Projections))
         : { failure: 'The engine did not catch up', isReached: () => true };
       await skipper.until(goal, init.signal);
-      target.searchParams.delete('wait');
     }
+    // A long poll would wait on the virtual clock, which it keeps from moving.
+    if (target.searchParams.has('wait')) target.searchParams.set('wait', '0');
     skipper.requestCount += 1;
     return inject(node.app, target.href, init).finally(() => (skipper.requestCount -= 1));
   }

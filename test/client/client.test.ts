@@ -3,6 +3,7 @@ import { PerdureClient, PerdureError, TimeoutError, workflow } from 'perdure';
 import { z } from 'zod';
 import { eventually } from '../support/eventually';
 import { startNode } from '../support/test-node';
+import { askForQuotes, quote } from './example';
 
 const double = workflow({ name: 'double', input: z.number() }, (ctx, n) => ctx.step('double', () => n * 2));
 const approval = workflow({ name: 'approval', title: (text) => `About ${text}` }, async (ctx) => {
@@ -153,4 +154,9 @@ it('long-polls again when a poll runs out, and outlasts a restart of the server'
   await node.boot({ port: Number(new URL(node.url).port) });
   await handle.raise('approved', 'Bo');
   expect(await result).toEqual({ by: 'Bo' });
+});
+
+it('runs the example of its page', async () => {
+  const node = await startNode([quote], { apiKey: 'k' });
+  expect(await askForQuotes(node.url, 'k')).toEqual([50, 'Ada']);
 });

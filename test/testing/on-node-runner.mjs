@@ -1,0 +1,16 @@
+// Run by runners.test.ts, as an ES module on the built package. It never closes its engine.
+import assert from 'node:assert/strict';
+import { test } from 'node:test';
+import { workflow } from 'perdure';
+import { TestEngine } from 'perdure/testing';
+
+test('a month passes', async () => {
+  const month = workflow('month', (ctx) => ctx.sleep('30d').then(() => ctx.now()));
+  const engine = new TestEngine({ workflows: [month], now: new Date('2027-01-01Z'), patience: '2m' });
+  assert.equal(await engine.run(month), '2027-01-31T00:00:00.000Z');
+  await engine.start(month);
+  assert.deepEqual(
+    process.getActiveResourcesInfo().filter((kind) => /TCP|Timeout/.test(kind)),
+    [],
+  );
+});
