@@ -4,7 +4,7 @@ const globals = require('globals');
 const typescript = require('typescript-eslint');
 
 module.exports = defineConfig(
-  { ignores: ['dist', 'coverage', 'bench/data', '**/node_modules'] },
+  { ignores: ['**/dist', 'coverage', 'bench/data', '**/node_modules'] },
   js.configs.recommended,
   { languageOptions: { globals: globals.node } },
   {

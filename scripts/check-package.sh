@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Installs the package outside the checkout, as a user would, and runs a workflow on it.
+# Installs the package outside the checkout, as a user would, and runs a workflow through each entry point.
 # Usage: scripts/check-package.sh [tarball|git]   (git installs the last commit)
 set -euo pipefail
 root=$(cd "$(dirname "$0")/.." && pwd)
@@ -38,4 +38,64 @@ curl -fsS "$url/docs/swagger-ui-bundle.js" >/dev/null
 kill -TERM "$server"
 wait "$server"
 server=
+
+# From here on it is a Nest app on Express, with the oldest Nest that the package accepts.
+version_of() { node -p "require('$root/package.json').$1.replace('^', '')"; }
+nest=$(version_of "peerDependencies['@nestjs/core']")
+npm install --no-audit --no-fund --save-exact "@nestjs/"{common,core,platform-express}"@$nest" \
+  "typescript@$(version_of devDependencies.typescript)" "@types/node@$(version_of "devDependencies['@types/node']")"
+[ "$(find node_modules -path '*/@nestjs/core/package.json' | wc -l)" = 1 ]
+
+cat >app.ts <<'TS'
+import { strictEqual } from 'node:assert';
+import { Controller, Module, Post, Res } from '@nestjs/common';
+import { NestFactory } from '@nestjs/core';
+import { PerdureClient, type WorkflowContext } from 'perdure';
+import { PerdureModule, PerdureService, Workflow } from 'perdure/nest';
+import { TestEngine } from 'perdure/testing';
+
+@Workflow('nap')
+class Nap {
+  run(ctx: WorkflowContext, time: string) {
+    return ctx.sleep(time).then(() => time.length);
+  }
+}
+
+@Controller('naps')
+export class Naps {
+  constructor(private readonly perdure: PerdureService) {}
+
+  @Post()
+  start(@Res() response: object) {
+    return this.perdure.respond(response, Nap, '50ms', { wait: 0 });
+  }
+
+  // Its type is inferred, so every part must have a name that the package exports.
+  async report(id: string) {
+    const nap = this.perdure.instance(id, Nap);
+    const status = await nap.status();
+    return [nap, status, status.output, await nap.history(), await nap.logs()] as const;
+  }
+}
+
+@Module({ imports: [PerdureModule.forRoot()], controllers: [Naps], providers: [Nap] })
+class App {}
+
+async function main() {
+  const length: number = await new TestEngine({ workflows: [new Nap()], patience: '1m' }).run(Nap, '30d');
+  strictEqual(length, 3);
+  const app = await NestFactory.create(App, { logger: ['error'] });
+  await app.listen(0, '127.0.0.1');
+  const url = await app.getUrl();
+  strictEqual(await new PerdureClient({ url }).follow(await fetch(`${url}/naps`, { method: 'POST' })), 4);
+  await app.close();
+}
+void main();
+TS
+cp app.ts app.mts
+compile() { npx tsc --strict --declaration --target es2022 --types node --experimentalDecorators --emitDecoratorMetadata "$@"; }
+compile --module commonjs --moduleResolution node10 --noEmit app.ts
+compile --module node16 app.ts app.mts
+node app.js
+node app.mjs
 echo "The ${1:-tarball} install works."

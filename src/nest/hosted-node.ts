@@ -1,0 +1,120 @@
+import type { IncomingMessage } from 'node:http';
+import {
+  Inject,
+  Injectable,
+  type OnApplicationBootstrap,
+  type OnApplicationShutdown,
+  type OnModuleDestroy,
+} from '@nestjs/common';
+import { ModulesContainer } from '@nestjs/core';
+import type { NestFastifyApplication } from '@nestjs/platform-fastify';
+import { PerdureError } from '../client/perdure-error';
+import { secureRandomHex } from '../engine/ids';
+import { Links } from '../engine/links';
+import { SERVER_DEFAULTS } from '../node/defaults';
+import { inject } from '../node/inject';
+import { openNode, type NodeOptions, type RunningNode } from '../node/open-node';
+import { toServed } from '../node/user-workflows';
+import { alertHook } from '../sdk/alerts';
+import { toMilliseconds } from '../sdk/duration';
+import { openMemoryStore } from '../store/memory/memory-store';
+import { openStore, withNodeFiles } from '../store/open-store';
+import { Addresses, BASE_URL_HEADER } from './addresses';
+import { findProviders } from './find-providers';
+import { nestLogger } from './nest-logger';
+import { OPTIONS, type PerdureModuleOptions } from './options';
+
+/** Under a top-level domain that never resolves. */
+export const IN_PROCESS_URL = 'http://perdure.invalid';
+
+/**
+ * A node that lives as long as the host. It is a Nest app of its own, so that neither sees the other's
+ * buses, handlers, pipes, guards or filters.
+ */
+@Injectable()
+export class HostedNode implements OnApplicationBootstrap, OnModuleDestroy, OnApplicationShutdown {
+  isStopping = false;
+  /** Unless the host has chosen it, nobody else knows it. */
+  readonly #apiKey: string;
+  private opening?: Promise<RunningNode>;
+
+  constructor(
+    @Inject(OPTIONS) private readonly options: PerdureModuleOptions,
+    private readonly modules: ModulesContainer,
+    private readonly addresses: Addresses,
+  ) {
+    this.#apiKey = options.api?.apiKey ?? secureRandomHex(32);
+    // Steps use the host's providers, so the engine must start after them and drain before them.
+    // Nest orders hooks by this number, and puts a global module at the opposite end.
+    for (const module of modules.values()) if (module.hasProvider(HostedNode)) module.distance = -1;
+  }
+
+  async onApplicationBootstrap(): Promise<void> {
+    await this.app();
+  }
+
+  async onModuleDestroy(): Promise<void> {
+    this.isStopping = true;
+    await (await this.opened())?.drain();
+  }
+
+  /** By now the host's server has closed, and no request is left that needs the store. */
+  async onApplicationShutdown(): Promise<void> {
+    await (await this.opened())?.stop();
+  }
+
+  /** Opens the node early for a provider that calls it while the host starts, which would otherwise wait for ever. */
+  async app(): Promise<NestFastifyApplication> {
+    if (this.isStopping && !this.opening) throw stoppingError();
+    this.opening ??= openNode(this.nodeOptions(), async (app) => {
+      this.addresses.whenKnown((baseUrl) => (app.get(Links).baseUrl = baseUrl));
+      await app.getHttpAdapter().getInstance().ready();
+    });
+    return (await this.opening).app;
+  }
+
+  /** With full credentials. The URLs in the reply begin with `baseUrl`. */
+  async fetch(url: string, init: RequestInit, baseUrl: string = IN_PROCESS_URL): Promise<Response> {
+    const headers = new Headers(init.headers);
+    headers.set('authorization', `Bearer ${this.#apiKey}`);
+    headers.set(BASE_URL_HEADER, baseUrl);
+    return inject(await this.app(), url, { ...init, headers });
+  }
+
+  private async opened(): Promise<RunningNode | undefined> {
+    // A failure to open has been thrown at whoever asked for it.
+    return this.opening?.catch(() => undefined);
+  }
+
+  private nodeOptions(): NodeOptions {
+    const { store = SERVER_DEFAULTS.store, workflows = [], alert, drain, retention } = this.options;
+    const { auditKey, outboundAllow, outboundDeny, cachedInstancesMax, limits } = this.options;
+    return {
+      openStore: store === 'memory:' ? openMemoryStore : async () => withNodeFiles(await openStore(store)),
+      workflows: toServed([
+        ...findProviders(this.modules),
+        ...workflows,
+        ...(alert ? [alertHook(alert)] : []),
+      ]),
+      logger: nestLogger(),
+      ...this.options.api,
+      apiKey: this.#apiKey,
+      baseUrlOf: ({ headers }: IncomingMessage) => String(headers[BASE_URL_HEADER]),
+      drainMs: drain === undefined ? undefined : toMilliseconds(drain, 'drain'),
+      retentionMs: retention === undefined ? undefined : toMilliseconds(retention, 'retention'),
+      auditKey,
+      outboundAllow,
+      outboundDeny,
+      cachedInstancesMax,
+      limits,
+    };
+  }
+}
+
+export function stoppingError(): PerdureError {
+  return new PerdureError('The app is shutting down. Its instances go on after the next start.', {
+    type: 'TryAgain',
+    code: 'UNAVAILABLE',
+    retryable: true,
+  });
+}

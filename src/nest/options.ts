@@ -1,0 +1,57 @@
+import type { Limits } from '../domain/limits';
+import { quote } from '../domain/refusal';
+import type { Alert } from '../sdk/alerts';
+import type { StepContext } from '../sdk/context';
+import type { Duration } from '../sdk/duration';
+import { urlFault } from '../sdk/http';
+
+export const OPTIONS = Symbol('PerdureModuleOptions');
+
+export const DEFAULT_PATH = 'perdure';
+
+export interface PerdureModuleOptions {
+  /** `sqlite:PATH`, `postgres://…`, `esdb://…` or, for tests, `memory:`. Default `sqlite:.perdure/events.db`. */
+  readonly store?: string;
+  /** Plain workflows and entities, besides the app's `@Workflow()` providers. */
+  readonly workflows?: readonly object[];
+  /** Told of every halt and failure, at least once. */
+  readonly alert?: (alert: Alert, step: StepContext) => unknown;
+  /** Where others reach the app, without its global prefix. Default: the origin of each request. */
+  readonly publicUrl?: string;
+  /** Under which, after the global prefix, the URLs that Perdure hands out are answered. Default `perdure`. */
+  readonly path?: string;
+  /** Serves Perdure's whole API under `path`, to callers with these credentials. */
+  readonly api?: {
+    readonly apiKey?: string;
+    readonly jwtIssuer?: string;
+    readonly jwtAudience?: string;
+    readonly jwtJwks?: string;
+  };
+  /** How long a shutdown waits for running steps. Default 8 seconds. */
+  readonly drain?: Duration;
+  /** How long finished instances and past runs are kept. Default: for ever. */
+  readonly retention?: Duration;
+  readonly auditKey?: string;
+  readonly outboundAllow?: readonly string[];
+  readonly outboundDeny?: readonly string[];
+  readonly cachedInstancesMax?: number;
+  readonly limits?: Partial<Limits>;
+}
+
+/** Options often come from the environment, where a missing value is no type error. */
+export function checkOptions(options: PerdureModuleOptions): PerdureModuleOptions {
+  const fault =
+    typeof options === 'object' && options !== null ? faultOf(options) : 'options must be an object';
+  if (fault) throw new TypeError(`PerdureModule's ${fault}.`);
+  return options;
+}
+
+function faultOf({ api, path = DEFAULT_PATH, publicUrl }: PerdureModuleOptions): string | undefined {
+  if (api && !(api.apiKey ?? api.jwtIssuer)?.trim())
+    return 'api needs an apiKey or a jwtIssuer: anyone who can reach the app could run work on it';
+  if (!/^\/?[\w~-][\w.~-]*(\/[\w~-][\w.~-]*)*\/?$/.test(path))
+    return `path must be like "perdure" or "internal/jobs", not ${quote(path)}`;
+  if (publicUrl === undefined) return undefined;
+  const fault = urlFault(publicUrl) ?? (/[?#]/.test(publicUrl) ? 'cannot have a query' : undefined);
+  return fault && `publicUrl ${fault}`;
+}

@@ -1,0 +1,87 @@
+import { Injectable } from '@nestjs/common';
+import { HttpAdapterHost } from '@nestjs/core';
+import { withQuery } from '../client/encode';
+import type { StartOptions } from '../client/options';
+import {
+  PerdureClient,
+  startRequest,
+  type StartArguments,
+  type TypedWorkflow,
+} from '../client/perdure-client';
+import { SECOND_MS } from '../domain/time';
+import { inProcess } from '../node/inject';
+import { toMilliseconds, type Duration } from '../sdk/duration';
+import { Addresses, type HostRequest } from './addresses';
+import { HostedNode, IN_PROCESS_URL, stoppingError } from './hosted-node';
+
+const DEFAULT_WAIT_MS = 2000;
+const REQUEST_HEADERS = /^(idempotency-key|x-correlation-id|x-nexus-.*)$/;
+/** These describe a connection that there never was. */
+const HOP_HEADERS = /^(connection|content-length|date|keep-alive|transfer-encoding)$/;
+
+interface RespondOptions extends Pick<StartOptions, 'id' | 'version'> {
+  /** How long the result may take before the reply is a 202. Default 2 seconds; at most 60. */
+  readonly wait?: Duration;
+  /** In place of the request's `Idempotency-Key`, as to keep one user's keys apart from another's. */
+  readonly idempotencyKey?: string;
+}
+
+/** The client of the app's own engine. No request of its leaves the process. */
+@Injectable()
+export class PerdureService extends PerdureClient {
+  constructor(
+    private readonly node: HostedNode,
+    private readonly addresses: Addresses,
+    private readonly adapterHost: HttpAdapterHost,
+  ) {
+    // A handler that waited for a result would otherwise keep the host's server from closing.
+    super(
+      inProcess(IN_PROCESS_URL, (url, init) =>
+        node.isStopping ? Promise.reject(stoppingError()) : node.fetch(url, init),
+      ),
+    );
+  }
+
+  /**
+   * Starts an instance, and answers on `response`, a handler's `@Res()`: with the result if it comes in time,
+   * with the Nexus error body if it fails, and otherwise with a 202 whose signed `Location` gives the result later.
+   */
+  respond<Input>(
+    response: object,
+    workflow: TypedWorkflow<Input, unknown>,
+    ...rest: StartArguments<Input, RespondOptions>
+  ): Promise<void>;
+  respond(response: object, workflow: string, input?: unknown, options?: RespondOptions): Promise<void>;
+  async respond(
+    response: object,
+    workflow: string | object,
+    input?: unknown,
+    options: RespondOptions = {},
+  ): Promise<void> {
+    const request = requestOf(response);
+    const { method, target, query, body } = startRequest(workflow, input, options);
+    const wait = toMilliseconds(options.wait ?? DEFAULT_WAIT_MS, 'wait') / SECOND_MS;
+    const url = withQuery(`${IN_PROCESS_URL}/api/v1/${target}`, { ...query, wait });
+    const headers = new Headers();
+    for (const [name, value] of Object.entries(request.headers))
+      if (REQUEST_HEADERS.test(name) && typeof value === 'string') headers.set(name, value);
+    if (options.idempotencyKey !== undefined) headers.set('idempotency-key', options.idempotencyKey);
+
+    const reply = await this.node.fetch(
+      url.href,
+      { method, headers, body },
+      this.addresses.baseUrlFor(request),
+    );
+    const adapter = this.adapterHost.httpAdapter;
+    for (const [name, value] of reply.headers)
+      if (!HOP_HEADERS.test(name)) adapter.setHeader(response, name, value);
+    adapter.reply(response, (await reply.text()) || undefined, reply.status);
+  }
+}
+
+function requestOf(response: object): HostRequest {
+  const { request, req } = Object(response) as { request?: HostRequest; req?: HostRequest };
+  const found = request ?? req;
+  if (found?.headers) return found;
+  throw new TypeError("The first argument of respond is the handler's @Res() parameter.");
+}
