@@ -40,6 +40,23 @@ export interface InternalHttpRequest<Body = unknown> extends HttpRequest<Body> {
   readonly throwWhenExhausted?: boolean;
   /** A larger body is recorded as truncated. */
   readonly bodyBytesMax?: number;
+  /** Whether a JSON body is recorded as the text that came, rather than parsed. Default false. */
+  readonly keepsText?: boolean;
+  /** Makes only the try that follows this progress. Where the step would rest, it resolves with a `pause`. */
+  readonly oneTry?: CallProgress;
+}
+
+export type CallProgress = {
+  attempt: number;
+  postponement?: { pollUrl?: string; reentryToken?: string; count: number };
+};
+
+/** When the next try is due, what it follows, and why the last one failed, if it did. */
+export type Pause = { resumeAtMs: number; next: CallProgress; error?: string };
+
+export interface InternalHttpResponse<Body = unknown> extends HttpResponse<Body> {
+  /** If it is set, nothing else is. */
+  readonly pause?: Pause;
 }
 
 export interface HttpResponse<Body = unknown> {
@@ -83,6 +100,8 @@ export interface HttpWork {
   readonly throwOnError: boolean;
   readonly throwWhenExhausted: boolean;
   readonly bodyBytesMax: number;
+  readonly keepsText: boolean;
+  readonly oneTry?: { readonly after: CallProgress; readonly timeoutMs: number };
 }
 
 const DEFAULT_TIMEOUT_MS = 100_000;
@@ -109,6 +128,8 @@ export function toHttpWork(
   if (ArrayBuffer.isView(request.body))
     throw new TypeError(`The body of ${quote(name)} must be text or JSON, not bytes.`);
   const body = toPayload(request.body, `The body of ${quote(name)}`, limits);
+  const policy = toStepPolicy(request, setting, DEFAULT_TIMEOUT_MS);
+  const oneTry = request.oneTry && { after: request.oneTry, timeoutMs: policy.timeoutMs };
   return {
     kind: 'http',
     name,
@@ -118,7 +139,8 @@ export function toHttpWork(
       headers: Object.fromEntries(headers),
       ...(body !== undefined && body !== null && { body }),
     },
-    policy: toStepPolicy(request, setting, DEFAULT_TIMEOUT_MS),
+    // One try times itself, since the step's own timeout would be followed by a rest.
+    policy: oneTry ? { ...policy, timeoutMs: Infinity } : policy,
     retriedStatuses: request.retry?.statuses,
     ignoresAdvice: request.ignoresAdvice ?? false,
     poll: request.poll ?? true,
@@ -126,6 +148,8 @@ export function toHttpWork(
     throwOnError: request.throwOnError ?? request.onFailure !== undefined,
     throwWhenExhausted: request.throwWhenExhausted ?? false,
     bodyBytesMax: request.bodyBytesMax ?? limits.payloadBytesMax,
+    keepsText: request.keepsText ?? false,
+    oneTry,
   };
 }
 

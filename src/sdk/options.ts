@@ -3,7 +3,15 @@ import { quote } from '../domain/refusal';
 const RETRY = ['attempts', 'delay', 'backoff', 'maxDelay', 'jitter', 'nonRetryable'];
 const DEFAULTS = ['retry', 'timeout', 'deadline', 'onFailure'];
 const LOCK = ['whenFull', 'timeout'];
-const INTERNAL = ['retryPolls', 'throwWhenExhausted', 'bodyBytesMax', 'ignoresAdvice', 'priority'];
+const INTERNAL = [
+  'retryPolls',
+  'throwWhenExhausted',
+  'bodyBytesMax',
+  'ignoresAdvice',
+  'keepsText',
+  'oneTry',
+  'priority',
+];
 
 const KNOWN_OPTIONS = {
   workflow: ['name', 'version', 'title', 'input', 'defaults', 'logs'],

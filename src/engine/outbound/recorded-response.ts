@@ -11,7 +11,7 @@ const JSON_TYPE = /[/+]json\s*(;|$)/i;
 const BINARY_TYPE = /^((image|audio|video|font)\/(?!.*\+xml)|application\/(octet-stream|pdf|zip|gzip))/i;
 
 /** JSON is parsed, other text is kept as text, and the rest as base64. */
-export function readBody({ bytes, headers }: Reply, limits: PayloadLimits): Content {
+export function readBody({ bytes, headers }: Reply, limits: PayloadLimits, keepsText = false): Content {
   if (!bytes) return { truncated: true };
   if (bytes.length === 0) return {};
   const type = headers['content-type'] ?? '';
@@ -19,7 +19,7 @@ export function readBody({ bytes, headers }: Reply, limits: PayloadLimits): Cont
   if (text === undefined) return { body: bytes.toString('base64'), encoding: 'base64' };
   // Many servers send JSON with no type, or as plain text.
   const looksLikeJson = JSON_TYPE.test(type) || (/^(text\/plain|$)/i.test(type) && /^\s*[[{]/.test(text));
-  const parsed = looksLikeJson ? tryOrUndefined(() => parseExactly(text, limits)) : undefined;
+  const parsed = looksLikeJson && !keepsText ? tryOrUndefined(() => parseExactly(text, limits)) : undefined;
   return { body: parsed === undefined ? text : parsed };
 }
 

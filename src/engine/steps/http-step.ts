@@ -10,6 +10,7 @@ import { unwrapStoredResponse } from '../outbound/async-manager';
 import type { OutboundHttp, Reply } from '../outbound/outbound-http';
 import { postponementOf, retryAfterMs } from '../outbound/postponement';
 import { readBody, toRecordedResponse } from '../outbound/recorded-response';
+import { tryWithoutRest } from './http-one-try';
 import { requestFor } from './http-request';
 import { failed, mayRetry, type StepCall } from './step-call';
 
@@ -29,6 +30,13 @@ export async function tryHttpStep(
   environment: Environment,
 ): Promise<StepOutcome> {
   const { clock, limits, logger } = environment;
+  if (work.oneTry) {
+    const plain = { ...work, oneTry: undefined };
+    const resumed = { ...call, ...work.oneTry.after };
+    return tryWithoutRest(work.oneTry, signal, clock, (timed) =>
+      tryHttpStep(plain, resumed, timed, outbound, environment),
+    );
+  }
   const pollUrl = call.postponement?.pollUrl;
   const url = maskText(pollUrl ?? work.request.url);
   const method = pollUrl === undefined ? work.request.method : 'GET';
@@ -91,7 +99,11 @@ function outcomeOf(
       : undefined;
   if (postponement) return { kind: 'postponed', ...postponement };
 
-  const response = toRecordedResponse(reply, content, work.bodyBytesMax);
+  const response = toRecordedResponse(
+    reply,
+    work.keepsText ? readBody(reply, limits, true) : content,
+    work.bodyBytesMax,
+  );
   if (reply.status < 400 && !work.retriedStatuses?.includes(reply.status))
     return { kind: 'completed', result: response };
   const kind = classifyReply(reply.status, content.body);
