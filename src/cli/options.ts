@@ -1,5 +1,6 @@
 import { InvalidArgumentError, Option } from 'commander';
 import { toMilliseconds } from '../sdk/duration';
+import { urlFault } from '../sdk/http';
 import { SERVER_DEFAULTS } from '../node/defaults';
 
 /** Every flag has an environment twin: `--api-key` is `PERDURE_API_KEY`. */
@@ -59,6 +60,13 @@ export function baseUrlFlag(flags: string, description: string): Option {
       throw new InvalidArgumentError('It must be an http or https URL, with no query or login.');
     }
     return new URL(text).href.replace(/\/+$/, '');
+  });
+}
+
+export function urlFlag(flags: string, description: string): Option {
+  return flag(flags, description).argParser((text) => {
+    if (urlFault(text)) throw new InvalidArgumentError('It must be an absolute http or https URL.');
+    return text.trim();
   });
 }
 

@@ -9,6 +9,7 @@ import {
   listFlag,
   nonEmptyFlag,
   storeFlag,
+  urlFlag,
   wholeNumberFlag,
 } from './options';
 
@@ -22,6 +23,7 @@ export interface ServeFlags extends Limits {
   readonly jwtAudience?: string;
   readonly jwtJwks?: string;
   readonly publicUrl?: string;
+  readonly alertUrl?: string;
   readonly auditKey?: string;
   readonly outboundAllow?: string[];
   readonly outboundDeny?: string[];
@@ -65,6 +67,7 @@ function nodeFlags(): Option[] {
       'a .ts, .js, .mjs or .cjs module whose exported workflows are served; repeatable',
     ),
     baseUrlFlag('--public-url <url>', 'the base of the URLs that are handed out, when behind a proxy'),
+    urlFlag('--alert-url <url>', 'where to POST every halt and failure'),
     nonEmptyFlag('--audit-key <key>', "makes events' hash chains HMAC chains"),
     listFlag(
       '--outbound-deny <targets>',

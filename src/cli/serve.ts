@@ -2,6 +2,7 @@ import { toFailure } from '../domain/failure';
 import { DEFAULT_LIMITS, type Limits } from '../domain/limits';
 import { SECOND_MS } from '../domain/time';
 import type { Logger } from '../engine/logger';
+import { alertWebhook } from '../sdk/alerts';
 import { describeStore, openStore, withNodeFiles } from '../store/open-store';
 import { createLogger } from './create-logger';
 import { loadWorkflows } from './load-workflows';
@@ -23,7 +24,7 @@ export async function serve(flags: ServeFlags): Promise<void> {
     ...flags,
     openStore: async () => withNodeFiles(await openStore(flags.store)),
     retentionMs: flags.retention,
-    workflows,
+    workflows: flags.alertUrl === undefined ? workflows : [...workflows, alertWebhook(flags.alertUrl)],
     logger,
     limits: Object.fromEntries(limitNames.map((name) => [name, flags[name]])),
     drainMs: flags.drainSeconds * SECOND_MS,
