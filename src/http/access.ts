@@ -2,11 +2,12 @@ import { Injectable, type OnModuleInit } from '@nestjs/common';
 import { RouteConfig } from '@nestjs/platform-fastify';
 import { quote, Refusal } from '../domain/refusal';
 import { Environment } from '../engine/environment';
+import { equalInConstantTime } from '../engine/links';
 import { headerOf, type Request } from './exchange';
 import { HttpSettings, jwtSettingsOf, type JwtSettings } from './http-settings';
 import type { TokenChecker } from './jwt/token-checker';
 import { isLoopback } from './loopback';
-import { equalInConstantTime, SignedUrls } from './signed-urls';
+import { SignedUrls } from './signed-urls';
 
 export const DOCS_PATH = '/docs';
 

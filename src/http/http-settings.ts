@@ -38,8 +38,12 @@ export function jwtSettingsOf(settings: HttpSettings): JwtSettings | undefined {
   return { issuer, audience, jwks };
 }
 
+export function hasCredentials(settings: HttpSettings): boolean {
+  return jwtSettingsOf(settings) !== undefined || settings.apiKey !== undefined;
+}
+
 export function assertGuarded(host: string, settings: HttpSettings): void {
-  if (jwtSettingsOf(settings) || settings.apiKey !== undefined || isLoopback(host)) return;
+  if (hasCredentials(settings) || isLoopback(host)) return;
   throw new Error(
     `Listening on ${host} needs --api-key (or PERDURE_API_KEY), or --jwt-issuer and --jwt-audience: ` +
       'anyone who can reach it could run work on it.',

@@ -1,7 +1,8 @@
 import { HealthModule } from '../features/health/health.module';
+import { REQUEST_WORKFLOWS, RequestsModule } from '../features/requests/requests.module';
 import { TIMER_WORKFLOWS, TimersModule } from '../features/timers/timers.module';
 
 /** The controllers of the features that every node has. */
-export const FEATURE_MODULES = [TimersModule, HealthModule];
+export const FEATURE_MODULES = [TimersModule, RequestsModule, HealthModule];
 
-export const FEATURE_WORKFLOWS: readonly object[] = [...TIMER_WORKFLOWS];
+export const FEATURE_WORKFLOWS: readonly object[] = [...TIMER_WORKFLOWS, ...REQUEST_WORKFLOWS];

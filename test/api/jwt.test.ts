@@ -10,13 +10,6 @@ import { PerdureProcess, runPerdure } from '../support/perdure-process';
 import { startReceiver } from '../support/receiver';
 import { startNode } from '../support/test-node';
 
-// The source names this module as it is after the build.
-jest.mock(
-  '../../src/http/jwt/token-checker.js',
-  () => jest.requireActual('../../src/http/jwt/token-checker'),
-  { virtual: true },
-);
-
 const waiter = workflow('waiter', (ctx) => ctx.waitForEvent('go'));
 const LIST = '/api/v1/instances';
 const NOW = START_MS / 1000;

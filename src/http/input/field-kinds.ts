@@ -37,6 +37,27 @@ export const text: FieldKind = {
   read: (given, fault) => readText(given, fault)?.trim(),
 };
 
+/** Text that holds JSON, which people also write as the JSON itself. */
+export const jsonText: FieldKind = {
+  schema: { type: 'string' },
+  read: (given) => (typeof given === 'string' ? given : JSON.stringify(given)),
+};
+
+/** A user's own data, unchanged. */
+export const anyJson: FieldKind = {
+  schema: {
+    oneOf: [
+      { type: 'string' },
+      { type: 'number' },
+      { type: 'boolean' },
+      { type: 'object' },
+      { type: 'array', items: {} },
+    ],
+  },
+  read: (given) => given,
+  keepsBlank: true,
+};
+
 export const integer: FieldKind = {
   schema: { type: 'integer' },
   read: (given, fault) =>

@@ -1,0 +1,41 @@
+import { Controller, Param, Post, Req, Res } from '@nestjs/common';
+import { CommandBus } from '@nestjs/cqrs';
+import { ApiTags } from '@nestjs/swagger';
+import type { JsonObject } from '../../domain/json';
+import { AddFollowUpCommand } from '../../engine/instances/commands';
+import { OutboundHttp } from '../../engine/outbound/outbound-http';
+import { OpenedByInstanceCode } from '../../http/access';
+import { sendEmpty, type Reply, type Request } from '../../http/exchange';
+import { RequestReader } from '../../http/input/request-reader';
+import { Describe } from '../../http/openapi';
+import { readCallback } from './read-request';
+import { Callback } from './request-definition';
+import { CALLBACK_WORKFLOW } from './workflow-names';
+
+@ApiTags('Instances')
+@Controller('api/v1/instances')
+export class ResultCallbacksController {
+  constructor(
+    private readonly commandBus: CommandBus,
+    private readonly reader: RequestReader,
+    private readonly outbound: OutboundHttp,
+  ) {}
+
+  @Post(':id/callback')
+  @OpenedByInstanceCode()
+  @Describe({
+    summary: 'Have the result POSTed to a URL when the instance ends',
+    body: Callback,
+    replies: { 204: 'It is registered.' },
+  })
+  async register(@Param('id') id: string, @Req() request: Request, @Res() reply: Reply): Promise<void> {
+    const callback = await this.reader.definition(request, reply, (given) =>
+      readCallback(given, this.outbound.guard),
+    );
+    const input = JSON.parse(JSON.stringify({ callback })) as JsonObject;
+    await this.commandBus.execute(
+      new AddFollowUpCommand(id, { workflow: CALLBACK_WORKFLOW, input }, request.id),
+    );
+    sendEmpty(reply, 204);
+  }
+}

@@ -1,0 +1,113 @@
+import { hash } from 'node:crypto';
+import { Injectable } from '@nestjs/common';
+import { CommandBus, QueryBus } from '@nestjs/cqrs';
+import type { Json } from '../../domain/json';
+import { quote, Refusal } from '../../domain/refusal';
+import { Environment } from '../../engine/environment';
+import {
+  ChangeInstanceCommand,
+  StartInstanceCommand,
+  type StartOptions,
+} from '../../engine/instances/commands';
+import {
+  GetInstanceQuery,
+  ListInstancesQuery,
+  PAGE_ITEMS_MAX,
+  type InstanceSnapshot,
+} from '../../engine/instances/queries';
+import type { HeaderLists, StoredRequest } from './request-definition';
+import { REQUEST_WORKFLOW } from './workflow-names';
+
+const ID_DIGITS = 32;
+const PREFIX_DIGITS = 12;
+
+/** Requests are instances of one workflow, and have no table of their own. */
+@Injectable()
+export class StoredRequests {
+  constructor(
+    private readonly commandBus: CommandBus,
+    private readonly queryBus: QueryBus,
+    private readonly environment: Environment,
+  ) {}
+
+  async store(request: StoredRequest, options: StartOptions): Promise<string> {
+    const { WaitingRequestId } = request.Metadata;
+    const id = WaitingRequestId === undefined ? undefined : this.awaitedId(WaitingRequestId, options);
+    const input = JSON.parse(JSON.stringify(request)) as Json;
+    return (
+      await this.commandBus.execute(new StartInstanceCommand(REQUEST_WORKFLOW, input, { ...options, id }))
+    ).id;
+  }
+
+  async find(id: string, waitMs = 0): Promise<InstanceSnapshot> {
+    const instance = await this.queryBus.execute(new GetInstanceQuery(id, waitMs));
+    const { workflow } = instance.view;
+    if (workflow === REQUEST_WORKFLOW) return instance;
+    throw new Refusal(
+      'INSTANCE_NOT_FOUND',
+      `${quote(id)} is not a request, but an instance of ${quote(workflow)}.`,
+    );
+  }
+
+  /** The copy takes the place of an unfinished original, or the target would get both. */
+  async copy(original: InstanceSnapshot, fresh: HeaderLists, options: StartOptions): Promise<string> {
+    const request = definitionIn(original);
+    const replaced = new Set(Object.keys(fresh).map((name) => name.toLowerCase()));
+    const kept = Object.entries(request.Headers).filter(([name]) => !replaced.has(name.toLowerCase()));
+    // A caller that reuses the original's key must not get the original back.
+    const idempotencyKey = options.idempotencyKey && `${original.id}/${options.idempotencyKey}`;
+    const id = await this.store(
+      { ...request, Headers: { ...Object.fromEntries(kept), ...fresh } },
+      { ...options, idempotencyKey },
+    );
+    const change = { type: 'terminate', reason: `It was replaced by ${id}.` } as const;
+    try {
+      await this.commandBus.execute(new ChangeInstanceCommand(original.id, change, options.correlationId));
+    } catch (error) {
+      if (!(error instanceof Refusal && error.code === 'INSTANCE_FINISHED')) throw error;
+    }
+    return id;
+  }
+
+  /** The completed requests that name this one, newest first. If none has completed, it waits for the first. */
+  async completedFor(waitingId: string, limit: number, waitMs: number): Promise<InstanceSnapshot[]> {
+    const completed: InstanceSnapshot[] = [];
+    const unfinishedIds: string[] = [];
+    for await (const instance of this.awaitedBy(waitingId)) {
+      if (!instance.outcome) unfinishedIds.push(instance.id);
+      else if (completed.push(instance) === limit) break;
+    }
+    if (completed.length > 0 || unfinishedIds.length === 0 || waitMs === 0) return completed;
+    await Promise.race(unfinishedIds.slice(-PAGE_ITEMS_MAX).map((id) => this.find(id, waitMs)));
+    return this.completedFor(waitingId, limit, 0);
+  }
+
+  private async *awaitedBy(waitingId: string): AsyncIterable<InstanceSnapshot> {
+    let cursor: string | undefined;
+    do {
+      const page = await this.queryBus.execute(
+        new ListInstancesQuery({ idPrefix: idPrefixFor(waitingId) }, { limit: PAGE_ITEMS_MAX, cursor }),
+      );
+      yield* page.items.filter(
+        (item) =>
+          item.view.workflow === REQUEST_WORKFLOW &&
+          definitionIn(item).Metadata.WaitingRequestId === waitingId,
+      );
+      cursor = page.cursor ?? undefined;
+    } while (cursor !== undefined);
+  }
+
+  /** Those that one request waits for share the start of their ids, so the index of ids finds them. */
+  private awaitedId(waitingId: string, { idempotencyKey }: StartOptions): string {
+    const own = hash('sha256', idempotencyKey ?? this.environment.ids.uuid());
+    return `${idPrefixFor(waitingId)}${own}`.slice(0, ID_DIGITS);
+  }
+}
+
+function idPrefixFor(waitingId: string): string {
+  return hash('sha256', waitingId).slice(0, PREFIX_DIGITS);
+}
+
+function definitionIn({ opening }: InstanceSnapshot): StoredRequest {
+  return opening.input as unknown as StoredRequest;
+}

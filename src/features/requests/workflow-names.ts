@@ -1,0 +1,2 @@
+export const REQUEST_WORKFLOW = 'perdure.request';
+export const CALLBACK_WORKFLOW = 'perdure.callback';
