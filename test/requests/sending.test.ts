@@ -251,6 +251,15 @@ describe('the time to send', () => {
     expect((await response(id)).Metadata).toMatchObject({ Executions: 25, CompletionReason: 'Success' });
   });
 
+  it('is over for a send that a crash cut short, if the node is down for long', async () => {
+    const { node, target, store, completed } = await requestRig(() => undefined);
+    const id = await store({ SendBefore: at(10) });
+    await target.called(1);
+    await node.restart({ downMs: HOUR });
+    expect((await completed(id)).Metadata).toMatchObject({ Executions: 1, CompletionReason: 'Expired' });
+    expect(target.calls).toHaveLength(1);
+  });
+
   it('may have passed already, or pass while the node is down', async () => {
     const { node, target, definition, store, completed } = await requestRig();
     const late = await node.post(REQUESTS, definition({ SendBefore: at(-1) }));

@@ -1,14 +1,15 @@
 // Unfinished requests replay against this code. Changing its actions or their order needs a new major version.
 import { hash } from 'node:crypto';
-import { toInstant } from '../../domain/time';
+import { SECOND_MS, toInstant } from '../../domain/time';
 import type { InternalContext } from '../../sdk/context';
-import { CanceledError } from '../../sdk/errors';
+import { CanceledError, TimeoutError } from '../../sdk/errors';
 import type { CallProgress, InternalHttpResponse } from '../../sdk/http';
 import type { HeaderLists, StoredRequest } from './request-definition';
 import { answered, unanswered, type RequestResponse, type RequestStatus } from './request-response';
 import { WakeSignal } from './wake-signal';
 
 const SENDS_PER_ORIGIN_MAX = 16;
+const TRY_MS_MAX = 100 * SECOND_MS;
 /** About eight hours. A request with a SendBefore is tried until then instead. */
 const ATTEMPTS_MAX = 20;
 /** A target may answer 202 for months. Going on in a new run keeps a load short. */
@@ -54,6 +55,7 @@ export class RequestSender {
       }
     } catch (error) {
       if (error instanceof CanceledError) throw error;
+      if (error instanceof TimeoutError) return this.expired();
       return unanswered(ctx.instanceId, this.progress.executions, error as Error);
     }
     return ctx.continueWith(this.progress);
@@ -96,6 +98,9 @@ export class RequestSender {
       headers: this.headers(),
       body: Content,
       retry: { attempts: this.expiryMs < Infinity ? Infinity : ATTEMPTS_MAX, delay: '1s' },
+      timeout: TRY_MS_MAX,
+      // A send that a crash cut short must not be repeated long after SendBefore.
+      deadline: this.expiryMs < Infinity ? new Date(this.expiryMs + TRY_MS_MAX) : undefined,
       oneTry: this.progress.call,
       keepsText: true,
     });
