@@ -1,1 +1,13 @@
-export {};
+export { eventBus, type EventBus } from './event-bus';
+export type { AutomationEvent } from './events';
+export type { NodeExit } from './exit';
+export { field, type Field, type FieldValues } from './field';
+export { flow } from './flow';
+export { flowContext, type FlowContext, type Vault } from './flow-context';
+export type { Position as FlowPosition } from './flow-plan';
+export type { FlowResult, FlowRunner } from './flow-runner';
+export type { Flow } from './flow-types';
+export { machine, type Machine } from './machine';
+export type { MachineInstance } from './machine-instance';
+export type { Transition } from './machine-plan';
+export type { NodeVisit } from './node';
