@@ -89,14 +89,12 @@ export class HostedNode implements OnApplicationBootstrap, OnModuleDestroy, OnAp
   private nodeOptions(): NodeOptions {
     const { store = SERVER_DEFAULTS.store, workflows = [], alert, drain, retention } = this.options;
     const { auditKey, outboundAllow, outboundDeny, cachedInstancesMax, limits } = this.options;
+    const logger = nestLogger();
+    const hooks = alert ? [alertHook(alert)] : [];
     return {
       openStore: store === 'memory:' ? openMemoryStore : async () => withNodeFiles(await openStore(store)),
-      workflows: toServed([
-        ...findProviders(this.modules),
-        ...workflows,
-        ...(alert ? [alertHook(alert)] : []),
-      ]),
-      logger: nestLogger(),
+      workflows: toServed([...findProviders(this.modules), ...workflows, ...hooks], logger),
+      logger,
       ...this.options.api,
       apiKey: this.#apiKey,
       baseUrlOf: ({ headers }: IncomingMessage) => String(headers[BASE_URL_HEADER]),

@@ -1,8 +1,10 @@
 import { ALERT_WORKFLOW } from '../domain/instance/alerts';
 import { quote } from '../domain/refusal';
 import { RESERVED_NAME_PREFIX } from '../engine/instances/workflow-registry';
+import type { Logger } from '../engine/logger';
 import type { InternalContext } from '../sdk/context';
 import { definitionOf } from '../sdk/workflow';
+import { containStrayErrors } from './stray-errors';
 
 const DEFINITION = Symbol.for('perdure.workflow');
 
@@ -11,23 +13,33 @@ interface Provider {
 }
 
 /** What an app hands over, as the registry takes it. An instance of a `@Workflow()` class runs its own `run`. */
-export function toServed(given: readonly object[]): object[] {
-  return [...new Set(given)].map((item) => {
-    if (typeof item === 'function' && definitionOf(item)) {
-      throw new TypeError(
-        `${item.name} is a @Workflow() class. Make it a provider of a module or, in a test, give an instance of it.`,
-      );
-    }
+export function toServed(given: readonly object[], logger: Logger): object[] {
+  const served = new Map<unknown, object>();
+  for (const item of given) {
     const provided = definitionOf((Object(item) as object).constructor);
-    const { name = '' } = provided ?? definitionOf(item) ?? {};
-    if (name !== ALERT_WORKFLOW && name.toLowerCase().startsWith(RESERVED_NAME_PREFIX))
-      throw new TypeError(
-        `The workflow name ${quote(name)} is reserved, as all that begin "${RESERVED_NAME_PREFIX}".`,
-      );
-    if (!provided) return item;
-    const body: Provider['run'] = (ctx, input) => (item as Provider).run(ctx, input);
-    return { [DEFINITION]: { ...provided, body } };
-  });
+    const definition = provided ?? definitionOf(item);
+    if (!definition) {
+      served.set(item, item);
+      continue;
+    }
+    assertServable(item, definition.name);
+    const run = provided ? (item as Provider).run.bind(item) : definition.body;
+    const body: Provider['run'] = (ctx, input) => containStrayErrors(logger, () => run(ctx, input));
+    served.set(definition, { ...(!provided && item), [DEFINITION]: { ...definition, body } });
+  }
+  return [...served.values()];
+}
+
+function assertServable(item: object, name: string): void {
+  if (typeof item === 'function') {
+    throw new TypeError(
+      `${item.name} is a @Workflow() class. Make it a provider of a module or, in a test, give an instance of it.`,
+    );
+  }
+  if (name !== ALERT_WORKFLOW && name.toLowerCase().startsWith(RESERVED_NAME_PREFIX))
+    throw new TypeError(
+      `The workflow name ${quote(name)} is reserved, as are all that begin "${RESERVED_NAME_PREFIX}".`,
+    );
 }
 
 /** Lets a class stand for the workflow in `ctx.child` and in clients. */

@@ -20,6 +20,7 @@ export const TEST_URL = 'http://perdure.invalid';
 const DEFAULT_PATIENCE_MS = 4000;
 const RESULT_PATH = /^\/api\/v1\/instances\/([^/]+)\/result$/;
 const ignore = (): void => undefined;
+const SILENT = { debug: ignore, info: ignore, warn: ignore, error: ignore };
 
 export interface TestEngineOptions {
   /** What `perdure serve` would be given, children and entities included, and instances of `@Workflow()` classes. */
@@ -53,7 +54,7 @@ export class TestBench {
       patience = DEFAULT_PATIENCE_MS,
     } = Object(options) as TestEngineOptions;
     if (!Array.isArray(workflows)) throw new TypeError('A TestEngine takes { workflows: [...] }.');
-    this.workflows = toServed(workflows);
+    this.workflows = toServed(workflows, SILENT);
     this.patienceMs = toMilliseconds(patience, 'patience');
     this.clock = new VirtualClock(now === undefined ? systemClock.nowMs() : timeOf(now, 'now'));
     this.activity = new Activity(this.clock);
@@ -116,7 +117,7 @@ export class TestBench {
         openStore: openMemoryStore,
         workflows: this.workflows,
         clock: this.clock,
-        logger: { debug: ignore, info: ignore, warn: ignore, error: ignore },
+        logger: SILENT,
         publicUrl: TEST_URL,
         cachedInstancesMax: this.options.replay === false ? undefined : 0,
         drainMs: 0,

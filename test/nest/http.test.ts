@@ -1,8 +1,10 @@
 import { Body, Controller, Get, Post, Query, Res, VersioningType } from '@nestjs/common';
+import { exportJWK, generateKeyPair, SignJWT } from 'jose';
 import { PerdureClient, ServiceError, workflow } from 'perdure';
 import { PerdureModule, PerdureService } from 'perdure/nest';
 import { z } from 'zod';
 import { eventually } from '../support/eventually';
+import { startReceiver } from '../support/receiver';
 import { ADAPTERS, startHost } from './host';
 
 const job = workflow({ name: 'job', input: z.object({ kind: z.string() }) }, async (ctx, { kind }) => {
@@ -118,6 +120,37 @@ describe.each(Object.keys(ADAPTERS))('on %s', (adapter) => {
       401, 204,
     ]);
     expect(await handle.result()).toBe('yes');
+  });
+
+  it('answers RegisterCallbackUrl too', async () => {
+    const [host, receiver] = [await setUp(), await startReceiver()];
+    const { RegisterCallbackUrl, RequestId } = (await host.post('/jobs', { kind: 'slow' })).body;
+    expect((await host.post(RegisterCallbackUrl, { Url: receiver.url })).status).toBe(204);
+    await host.perdure.instance(RequestId).raise('done', 'finished');
+    await receiver.called(1);
+    expect(receiver.calls[0].body).toContain('finished');
+  });
+
+  it("takes an issuer's tokens for the API", async () => {
+    const { publicKey, privateKey } = await generateKeyPair('ES256');
+    const keys = [await exportJWK(publicKey)];
+    const issuer = await startReceiver(() => ({ body: { keys } }));
+    const host = await setUp({ api: { jwtIssuer: 'us', jwtAudience: 'jobs', jwtJwks: issuer.url } });
+    const runAs = (aud) => {
+      const token = () =>
+        new SignJWT({ iss: 'us', aud })
+          .setProtectedHeader({ alg: 'ES256' })
+          .setExpirationTime('1h')
+          .sign(privateKey);
+      return new PerdureClient({ url: `${host.url}/perdure`, token }).run(
+        job,
+        { kind: 'quick' },
+        { id: aud },
+      );
+    };
+    expect(await runAs('jobs')).toBe('jobs');
+    await expect(runAs('others')).rejects.toMatchObject({ status: 401 });
+    expect((await host.post('/jobs', { kind: 'quick' })).status).toBe(200);
   });
 
   it('is followed by the client', async () => {

@@ -37,6 +37,19 @@ it('waits for an entity that does real I/O, whether a workflow or the test calls
   expect([await engine.entity(counter, 'a').state(), engine.now()]).toEqual([5, START]);
 });
 
+it('takes a stand-in for a child or an entity under its name', async () => {
+  const child = workflow('child', () => 'real');
+  const stock = entity({ name: 'stock', initial: () => 0, operations: { count: () => 'real' } });
+  const parent = workflow('parent', (ctx) =>
+    Promise.all([ctx.child(child), ctx.entity(stock, 'a').call('count')]),
+  );
+  const standIns = [
+    workflow('child', () => 1),
+    entity({ name: 'stock', initial: () => 0, operations: { count: () => 2 } }),
+  ];
+  expect(await engineOf(parent, ...standIns).run(parent)).toEqual([1, 2]);
+});
+
 it('calls a callback URL back, once', async () => {
   const signing = workflow('signing', async (ctx) => {
     const { url, result } = ctx.callback('signed', { timeout: '30d' });
