@@ -42,7 +42,7 @@ server=
 # From here on it is a Nest app on Express, with the oldest Nest that the package accepts.
 version_of() { node -p "require('$root/package.json').$1.replace('^', '')"; }
 nest=$(version_of "peerDependencies['@nestjs/core']")
-npm install --no-audit --no-fund --save-exact "@nestjs/"{common,core,platform-express}"@$nest" \
+npm install --no-audit --no-fund --ignore-scripts --save-exact "@nestjs/"{common,core,platform-express}"@$nest" \
   "typescript@$(version_of devDependencies.typescript)" "@types/node@$(version_of "devDependencies['@types/node']")"
 [ "$(find node_modules -path '*/@nestjs/core/package.json' | wc -l)" = 1 ]
 
