@@ -16,6 +16,8 @@ module.exports = defineConfig(
       'perdure/import-direction': 'error',
       '@typescript-eslint/explicit-function-return-type': ['error', { allowExpressions: true }],
       '@typescript-eslint/no-non-null-assertion': 'error',
+      // What is loaded late is required, since import() fails in users' Jest tests.
+      '@typescript-eslint/no-require-imports': ['error', { allow: ['^\\./'] }],
       eqeqeq: 'error',
       'max-lines-per-function': ['error', 70],
     },

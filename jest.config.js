@@ -5,7 +5,6 @@ const common = {
   moduleNameMapper: {
     '^perdure$': '<rootDir>/src/index.ts',
     '^perdure/(nest|testing)$': '<rootDir>/src/$1/index.ts',
-    '^(\\..*-(store|checker))\\.js$': '$1',
   },
   setupFilesAfterEnv: ['<rootDir>/test/support/cleanup.ts'],
 };
@@ -14,6 +13,7 @@ const common = {
 const ON_EVERY_STORE = [
   'store/conformance',
   'sdk/waiting',
+  'sdk/rewind',
   'timers/management',
   'timers/scheduling',
   'api/durable',
@@ -21,7 +21,7 @@ const ON_EVERY_STORE = [
 ].map((name) => `<rootDir>/test/${name}.test.ts`);
 
 /** These need a store that nodes can share. */
-const ON_SHARED_STORES = ['<rootDir>/test/cluster/nodes.test.ts'];
+const ON_SHARED_STORES = ['nodes', 'coordination'].map((name) => `<rootDir>/test/cluster/${name}.test.ts`);
 
 module.exports = {
   globalSetup: '<rootDir>/test/support/global-setup.js',

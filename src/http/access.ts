@@ -7,18 +7,18 @@ import { headerOf, type Request } from './exchange';
 import { HttpSettings, jwtSettingsOf, type JwtSettings } from './http-settings';
 import type { TokenChecker } from './jwt/token-checker';
 import { isLoopback } from './loopback';
-import { SignedUrls } from './signed-urls';
+import { offeredCode, SignedUrls, type CodeScope } from './signed-urls';
 
 export const DOCS_PATH = '/docs';
 
-type Access = 'keyless' | 'instance' | 'own-code';
+type Access = 'keyless' | 'own-code' | CodeScope;
 
 /** The route needs no key. It must reveal nothing of any instance. */
 export const Keyless = (): MethodDecorator => RouteConfig({ access: 'keyless' satisfies Access });
 
 /** The route also takes the signed code of the instance that its `id` parameter names. */
-export const OpenedByInstanceCode = (): MethodDecorator =>
-  RouteConfig({ access: 'instance' satisfies Access });
+export const OpenedByInstanceCode = (needed: CodeScope = 'instance'): MethodDecorator =>
+  RouteConfig({ access: needed satisfies Access });
 
 /** The route passes the edge with no credentials, from any host or site. It must check a signed code itself. */
 export const OpenedByItsOwnCode = (): MethodDecorator => RouteConfig({ access: 'own-code' satisfies Access });
@@ -42,7 +42,7 @@ export class AccessControl implements OnModuleInit {
   async onModuleInit(): Promise<void> {
     if (!this.jwt) return;
     // Loaded late, so that a node without JWT settings never loads jose.
-    const { TokenChecker } = await import('./jwt/token-checker.js');
+    const { TokenChecker } = require('./jwt/token-checker') as typeof import('./jwt/token-checker');
     this.tokens = await TokenChecker.create(this.jwt, this.environment);
   }
 
@@ -68,8 +68,9 @@ export class AccessControl implements OnModuleInit {
     keyFault: string,
   ): Promise<void> {
     const { id } = request.params;
-    const code = request.query.code ?? headerOf(request, 'x-functions-key');
-    if (access === 'instance' && id !== undefined && code && (await this.signedUrls.opens(id, code))) return;
+    const code = offeredCode(request);
+    const takesCode = access === 'instance' || access === 'result';
+    if (takesCode && id !== undefined && code && (await this.signedUrls.opens(id, code, access))) return;
     const token = bearerOf(request);
     // Beside an API key, what does not look like a JWT is more likely a wrong key.
     const isToken = token !== undefined && (this.settings.apiKey === undefined || token.includes('.'));

@@ -7,7 +7,7 @@ import type { InstanceIdentity } from '../engine/instances/commands';
 import { GetInstanceQuery } from '../engine/instances/queries';
 import { ProblemError } from './error-filter';
 import { sendEmpty, sendJson, type Reply, type Request } from './exchange';
-import { SignedUrls } from './signed-urls';
+import { scopeOwedTo, SignedUrls } from './signed-urls';
 import { addWarning } from './warnings';
 import { unsuccessfulOutcome } from './unsuccessful-outcome';
 
@@ -48,7 +48,7 @@ export class ResultReplies {
 
   postpone(request: Request, reply: Reply, instance: InstanceIdentity): void {
     const base = `${this.signedUrls.baseUrl(request)}/api/v1/instances/${encodeURIComponent(instance.id)}`;
-    const code = this.signedUrls.codeFor(instance);
+    const code = this.signedUrls.codeFor(instance, scopeOwedTo(request));
     const link = (route: string): string => `${base}/${route}?code=${code}`;
     const url = link('result');
     void reply.header('Location', url).header('Retry-After', POLL_AFTER_SECONDS);

@@ -4,10 +4,29 @@ import { Refusal } from '../domain/refusal';
 import type { InstanceIdentity } from '../engine/instances/commands';
 import { GetInstanceQuery } from '../engine/instances/queries';
 import { equalInConstantTime, Links } from '../engine/links';
-import type { Request } from './exchange';
+import { headerOf, type Request } from './exchange';
 import { HttpSettings } from './http-settings';
 
-export { equalInConstantTime };
+/** A start that has this header is handed a code that opens its result, and not the rest of the instance. */
+export const RESULT_ONLY_HEADER = 'x-perdure-result-only';
+
+const RESULT_ONLY_PREFIX = 'r';
+
+export type CodeScope = 'instance' | 'result';
+
+export function offeredCode(request: Request): string | undefined {
+  return request.query.code ?? headerOf(request, 'x-functions-key');
+}
+
+/** The widest code that a reply may hold: polling must not trade a narrow one for a wide one. */
+export function scopeOwedTo(request: Request): CodeScope {
+  const isNarrow = headerOf(request, RESULT_ONLY_HEADER) !== undefined;
+  return isNarrow ? 'result' : scopeOf(offeredCode(request) ?? '');
+}
+
+function scopeOf(code: string): CodeScope {
+  return /^r\d+\./.test(code) ? 'result' : 'instance';
+}
 
 /** Makes and checks the `code` of handed-out URLs, which opens one instance and nothing else. */
 @Injectable()
@@ -18,10 +37,6 @@ export class SignedUrls {
     private readonly queryBus: QueryBus,
   ) {}
 
-  loadSecret(): Promise<void> {
-    return this.links.loadSecret();
-  }
-
   baseUrl(request: Request): string {
     if (this.settings.baseUrlOf) return this.settings.baseUrlOf(request.raw);
     const { localAddress = '', localPort } = request.socket;
@@ -29,14 +44,17 @@ export class SignedUrls {
     return this.settings.publicUrl ?? `http://${/^[\w.:[\]-]+$/.test(request.host) ? request.host : ownHost}`;
   }
 
-  codeFor({ id, startRevision }: InstanceIdentity): string {
-    return `${startRevision}.${this.links.sign('instance', startRevision, id)}`;
+  codeFor({ id, startRevision }: InstanceIdentity, scope: CodeScope = 'instance'): string {
+    const prefix = scope === 'result' ? RESULT_ONLY_PREFIX : '';
+    return `${prefix}${startRevision}.${this.links.sign(scope, startRevision, id)}`;
   }
 
   /** A code dies when its id is given to a new instance. After a purge it still earns a "not found". */
-  async opens(id: string, code: string): Promise<boolean> {
-    const startRevision = parseInt(code, 10);
-    if (!equalInConstantTime(code, this.codeFor({ id, startRevision }))) return false;
+  async opens(id: string, code: string, needed: CodeScope): Promise<boolean> {
+    const scope = scopeOf(code);
+    if (scope === 'result' && needed !== 'result') return false;
+    const startRevision = parseInt(code.slice(scope === 'result' ? RESULT_ONLY_PREFIX.length : 0), 10);
+    if (!equalInConstantTime(code, this.codeFor({ id, startRevision }, scope))) return false;
     try {
       return (await this.queryBus.execute(new GetInstanceQuery(id))).startRevision === startRevision;
     } catch (error) {

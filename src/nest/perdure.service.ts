@@ -9,13 +9,14 @@ import {
   type TypedWorkflow,
 } from '../client/perdure-client';
 import { SECOND_MS } from '../domain/time';
+import { RESULT_ONLY_HEADER } from '../http/signed-urls';
 import { inProcess } from '../node/inject';
 import { toMilliseconds, type Duration } from '../sdk/duration';
 import { Addresses, type HostRequest } from './addresses';
 import { HostedNode, IN_PROCESS_URL, stoppingError } from './hosted-node';
 
 const DEFAULT_WAIT_MS = 2000;
-const REQUEST_HEADERS = /^(idempotency-key|x-correlation-id|x-nexus-.*)$/;
+const REQUEST_HEADERS = /^(idempotency-key|x-correlation-id|x-nexus-parent-execution-id)$/;
 /** These describe a connection that there never was. */
 const HOP_HEADERS = /^(connection|content-length|date|keep-alive|transfer-encoding)$/;
 
@@ -62,10 +63,13 @@ export class PerdureService extends PerdureClient {
     const { method, target, query, body } = startRequest(workflow, input, options);
     const wait = toMilliseconds(options.wait ?? DEFAULT_WAIT_MS, 'wait') / SECOND_MS;
     const url = withQuery(`${IN_PROCESS_URL}/api/v1/${target}`, { ...query, wait });
-    const headers = new Headers();
+    const headers = new Headers({ [RESULT_ONLY_HEADER]: 'true' });
     for (const [name, value] of Object.entries(request.headers))
       if (REQUEST_HEADERS.test(name) && typeof value === 'string') headers.set(name, value);
-    if (options.idempotencyKey !== undefined) headers.set('idempotency-key', options.idempotencyKey);
+    // The host's callers must not choose ids, or they could replace a finished instance.
+    const key =
+      options.idempotencyKey ?? headers.get('idempotency-key') ?? request.headers['x-nexus-execution-id'];
+    if (typeof key === 'string') headers.set('idempotency-key', key);
 
     const reply = await this.node.fetch(
       url.href,

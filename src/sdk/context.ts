@@ -1,7 +1,7 @@
 import type { Json, JsonObject } from '../domain/json';
 import type { Duration } from './duration';
 import type { Entity, EntityHandle, WithDelete } from './entity';
-import type { HttpRequest, HttpResponse, InternalHttpRequest } from './http';
+import type { HttpRequest, HttpResponse, InternalHttpRequest, InternalHttpResponse } from './http';
 import type { Log } from './log';
 import type { StepOptions } from './step-policy';
 import type { Workflow, WorkflowClass } from './workflow';
@@ -145,7 +145,7 @@ export interface InternalContext<Input = unknown> extends WorkflowContext<Input>
   /** What the previous run left with `continueWith`. Unlike the input, it does not survive a restart. */
   readonly memo: unknown;
 
-  http<Body = unknown>(request: InternalHttpRequest<NoInfer<Body>>): Promise<HttpResponse<Body>>;
+  http<Body = unknown>(request: InternalHttpRequest<NoInfer<Body>>): Promise<InternalHttpResponse<Body>>;
 
   throttle<Result, Alternative = never>(
     name: string,

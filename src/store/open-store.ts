@@ -19,12 +19,14 @@ export async function openStore(url: string, options: OpenOptions = {}): Promise
   const file = sqliteFileOf(url);
   if (file !== undefined) return SqliteStore.open(file, options);
   try {
-    if (/^postgres(ql)?:\/\//.test(url))
-      return await (await import('./postgres/postgres-store.js')).PostgresStore.open(url, options);
+    if (/^postgres(ql)?:\/\//.test(url)) {
+      const driver = require('./postgres/postgres-store') as typeof import('./postgres/postgres-store');
+      return await driver.PostgresStore.open(url, options);
+    }
     if (/^esdb(\+discover)?:\/\//.test(url)) {
-      return await (
-        await import('./eventstoredb/eventstoredb-store.js')
-      ).EventStoreDbStore.open(url, options);
+      const driver =
+        require('./eventstoredb/eventstoredb-store') as typeof import('./eventstoredb/eventstoredb-store');
+      return await driver.EventStoreDbStore.open(url, options);
     }
   } catch (error) {
     const cause = messageOf(error).replace(

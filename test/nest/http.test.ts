@@ -104,11 +104,28 @@ describe.each(Object.keys(ADAPTERS))('on %s', (adapter) => {
     expect((await host.post(other.Location.replace('/result', '/terminate'), {})).status).toBe(404);
   });
 
-  it('honours the Nexus execution headers', async () => {
+  it('honours the Nexus execution headers, but lets no caller choose an id', async () => {
     const host = await setUp();
+    await host.perdure.run(job, { kind: 'silent' }, { id: 'e-1' });
     const headers = { 'x-nexus-execution-id': 'e-1', 'x-nexus-parent-execution-id': 'p-1' };
-    expect((await host.post('/jobs', { kind: 'quick' }, { headers })).body).toBe('e-1');
-    expect((await host.perdure.instance('e-1').history())[0].data.callerExecutionId).toBe('p-1');
+    const post = async () => (await host.post('/jobs', { kind: 'quick' }, { headers })).body;
+    const id = await post();
+    expect(await post()).toBe(id);
+    expect((await host.perdure.instance(id).status()).parentId).toBe('p-1');
+    expect((await host.perdure.instance('e-1').status()).input).toEqual({ kind: 'silent' });
+  });
+
+  it("hands out a code that opens the result alone, and cannot be traded for the instance's", async () => {
+    const host = await setUp({ api: { apiKey: 'the-key' } });
+    const { Location } = (await host.post('/jobs', { kind: 'slow' })).body;
+    const [bare, code] = Location.split('?code=');
+    expect((await host.get(bare, { headers: { 'x-functions-key': code } })).body.Location).toBe(Location);
+    const refused = [
+      await host.get(Location.replace('/result', '/history')),
+      await host.post(Location.replace('/result', '/terminate'), {}),
+      await host.post(Location.replace('/result?code=r', '/terminate?code='), {}),
+    ];
+    expect(refused.map(({ status }) => status)).toEqual([401, 401, 401]);
   });
 
   it('answers the URL of ctx.callback, though no API is served', async () => {

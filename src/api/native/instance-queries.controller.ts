@@ -65,7 +65,7 @@ export class InstanceQueriesController {
   }
 
   @Get(':id/result')
-  @OpenedByInstanceCode()
+  @OpenedByInstanceCode('result')
   @Describe({
     summary: "Get an instance's result",
     query: WaitQuery,

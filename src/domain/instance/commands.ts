@@ -26,6 +26,8 @@ export type StepOutcome =
   | { kind: 'failed'; error: Failure; retryAtMs?: number; handling?: FailureHandling }
   | ({ kind: 'postponed'; resumeAtMs: number } & Postponement);
 
+export type StepLogEntry = LogEntry & { step?: null };
+
 /** What an operator can do about a step. */
 export type Mending = { reason?: string } & (
   { kind: 'retry' } | { kind: 'result'; result?: Json } | { kind: 'failure'; error: Failure }
@@ -80,7 +82,7 @@ export type InstanceCommand =
   | { type: 'recordInput'; checked: InstanceEventData['InputChecked'] }
   | { type: 'recordTurn'; turn: Turn; node?: number }
   | { type: 'halt'; runId: string; halt: Halt }
-  | { type: 'recordStep'; stepTry: StepTry; outcome: StepOutcome; logs?: readonly LogEntry[] }
+  | { type: 'recordStep'; stepTry: StepTry; outcome: StepOutcome; logs?: readonly StepLogEntry[] }
   | { type: 'recordChild'; parent: ActionLink; outcome: Answer }
   | { type: 'recordSlot'; holder: ActionLink; isGranted: boolean }
   | { type: 'recordCall'; caller: ActionLink; operation: string; outcome: Answer }

@@ -23,7 +23,7 @@ export function decideStep(
   const { name, attempt } = step;
   const events = logs.map((entry): InstanceEvent => ({
     type: 'LogWritten',
-    data: { ...entry, step: { sequence, name } },
+    data: { step: { sequence, name }, ...entry },
   }));
   if (outcome.kind === 'completed')
     return [...events, { type: 'StepCompleted', data: { sequence, name, result: outcome.result } }];

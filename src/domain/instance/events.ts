@@ -109,7 +109,27 @@ export interface Halt {
   requested?: string;
 }
 
-export interface InstanceEventData {
+/** The events that open a numbered action. */
+interface OpeningEventData {
+  /** The code asked for a step: a function or, with `request`, an HTTP call. */
+  StepScheduled: NamedAction & { request?: Json };
+  /** The code began to sleep. */
+  TimerCreated: { sequence: number; fireAt: Instant };
+  /** The code began to wait for an event. */
+  EventAwaited: NamedAction & { timeoutAt?: Instant };
+  /** The code handed out a one-time URL, and waits for a call to it. */
+  CallbackAwaited: NamedAction & { url: string; timeoutAt?: Instant };
+  /** The code asked for a child of the workflow `name`. */
+  ChildScheduled: NamedAction & { version: string; instanceId: string; input?: Json; isDetached?: true };
+  /** The code asked for a lock, or a slot of a throttle. */
+  SlotRequested: NamedAction & { kind: SlotKind; terms: SlotTerms; timeoutAt?: Instant };
+  /** The code called the operation `name` of an entity. */
+  EntityCalled: EntityRequest;
+  /** The code sent the operation `name` to an entity, and expects no answer. */
+  EntitySignaled: EntityRequest;
+}
+
+export interface InstanceEventData extends OpeningEventData {
   /** An instance begins. If the id was used before, this replaces the finished instance. */
   InstanceStarted: RunOpening;
   /** A run ends and the next begins. It repeats all that the next run needs, so that a load can stop here. */
@@ -154,8 +174,8 @@ export interface InstanceEventData {
   CustomStatusSet: { value?: Json };
   /** `ctx.patched` answered true, and will on every replay. */
   PatchApplied: { patchId: string };
-  /** The code, or the function of a step, logged something. */
-  LogWritten: LogEntry & { step?: NamedAction };
+  /** The code, or a step's function, logged something. `step` is null if such a function used `ctx.log`. */
+  LogWritten: LogEntry & { step?: NamedAction | null };
   /** An operator has dealt with the flagged steps. */
   FlagsCleared: Intervention;
   /** Something is to be started when the instance ends. */
@@ -163,8 +183,6 @@ export interface InstanceEventData {
   /** The alert hook is to be told, by the instance `id`. */
   AlertRaised: { id: string; alert: Alert };
 
-  /** The code asked for a step: a function or, with `request`, an HTTP call. */
-  StepScheduled: NamedAction & { request?: Json };
   /** An attempt failed, and another follows at `resumeAt`. */
   StepAttemptFailed: StepFailure & { resumeAt: Instant };
   /** An HTTP call was answered with 202. It goes on at `resumeAt`. */
@@ -182,13 +200,9 @@ export interface InstanceEventData {
   /** An operator has a halted step start over. */
   StepRetried: NamedAction & Intervention;
 
-  /** The code began to sleep. */
-  TimerCreated: { sequence: number; fireAt: Instant };
   /** A sleep is over. */
   TimerFired: { sequence: number };
 
-  /** The code began to wait for an event. */
-  EventAwaited: NamedAction & { timeoutAt?: Instant };
   /** A caller sent an event. It is kept until a wait takes it. */
   EventRaised: { name: string; payload?: Json };
   /** An event that the previous run did not take is kept for this one. */
@@ -198,15 +212,11 @@ export interface InstanceEventData {
   /** A wait's timeout passed. */
   EventWaitTimedOut: NamedAction;
 
-  /** The code handed out a one-time URL, and waits for a call to it. */
-  CallbackAwaited: NamedAction & { url: string; timeoutAt?: Instant };
   /** The one call to a callback URL. */
   CallbackReceived: NamedAction & { payload?: Json };
   /** A callback's timeout passed. */
   CallbackTimedOut: NamedAction;
 
-  /** The code asked for a child of the workflow `name`. */
-  ChildScheduled: NamedAction & { version: string; instanceId: string; input?: Json; isDetached?: true };
   /** A child's result reached its parent. For a detached child, that it has started: the output is its id. */
   ChildCompleted: NamedAction & { output?: Json };
   /** A child failed, was terminated or could not start. */
@@ -215,8 +225,6 @@ export interface InstanceEventData {
   /** A canceled parent asks its child to stop too, and goes on waiting for it. */
   ChildCancelRequested: { sequence: number };
 
-  /** The code asked for a lock, or a slot of a throttle. */
-  SlotRequested: NamedAction & { kind: SlotKind; terms: SlotTerms; timeoutAt?: Instant };
   /** The slot is this instance's. */
   SlotGranted: NamedAction;
   /** There was no slot for a request that would not wait. */
@@ -231,10 +239,6 @@ export interface InstanceEventData {
   /** The code raised the event `name`, with no payload, on another instance. */
   NudgeSent: { instanceId: string; name: string; messageId: string };
 
-  /** The code called the operation `name` of an entity. */
-  EntityCalled: EntityRequest;
-  /** The code sent the operation `name` to an entity, and expects no answer. */
-  EntitySignaled: EntityRequest;
   /** An operation's result reached its caller. */
   EntityCallCompleted: NamedAction & { output?: Json };
   /** An operation threw, or was refused. */
@@ -257,21 +261,16 @@ export function eventGroup<const Type extends InstanceEvent['type']>(
     members.has(event.type);
 }
 
-type Opening<Type extends keyof InstanceEventData> = {
-  readonly type: Type;
-  readonly data: InstanceEventData[Type];
-};
-
-/** The events that open a numbered action. Spelled out, since `ActionReopened` holds one. */
+/** Spelled out for the schema of `ActionReopened`, which holds one. */
 export type ActionOpened =
-  | Opening<'StepScheduled'>
-  | Opening<'TimerCreated'>
-  | Opening<'EventAwaited'>
-  | Opening<'CallbackAwaited'>
-  | Opening<'ChildScheduled'>
-  | Opening<'SlotRequested'>
-  | Opening<'EntityCalled'>
-  | Opening<'EntitySignaled'>;
+  | { type: 'StepScheduled'; data: OpeningEventData['StepScheduled'] }
+  | { type: 'TimerCreated'; data: OpeningEventData['TimerCreated'] }
+  | { type: 'EventAwaited'; data: OpeningEventData['EventAwaited'] }
+  | { type: 'CallbackAwaited'; data: OpeningEventData['CallbackAwaited'] }
+  | { type: 'ChildScheduled'; data: OpeningEventData['ChildScheduled'] }
+  | { type: 'SlotRequested'; data: OpeningEventData['SlotRequested'] }
+  | { type: 'EntityCalled'; data: EntityRequest }
+  | { type: 'EntitySignaled'; data: EntityRequest };
 
 export const opensAction = eventGroup(
   'StepScheduled',

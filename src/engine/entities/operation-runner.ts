@@ -50,16 +50,17 @@ export class OperationRunner {
       const { operationId, operation, correlationId } = queued;
       let effect: OperationEffect = {};
       const before = value;
-      const run = async (step: StepContext): Promise<void> => {
+      const run = async (step: StepContext): Promise<unknown> => {
         effect = await this.apply({ ...batch, value: before }, queued, step);
+        return effect.result;
       };
       const work: FunctionWork = { kind: 'step', name: `${definition.name}.${operation}`, run, policy };
       const call = { instanceId: entityId, idempotencyKey: operationId, correlationId, attempt: 1 };
       const outcome = (await this.steps.run(work, call, control))?.outcome;
       if (!outcome) return [];
       if (outcome.kind === 'failed') outcomes.push({ operationId, error: outcome.error });
-      else {
-        outcomes.push({ operationId, ...effect });
+      else if (outcome.kind === 'completed') {
+        outcomes.push({ operationId, ...effect, result: outcome.result });
         if (effect.isDeleted || effect.state !== undefined) value = effect.state;
       }
       if (clock.nowMs() >= endMs) break;

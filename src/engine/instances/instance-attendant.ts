@@ -167,8 +167,9 @@ export class InstanceAttendant implements Attendant<InstanceState, InstanceComma
     const report = await this.services.steps.run(work, call, control);
     // A step that misused ctx has halted the instance. With no failure recorded, the mended step runs afresh.
     if (!report || (report.outcome.kind === 'failed' && executor?.hasFault)) return;
+    const logs = [...report.logs, ...(executor?.takeStrayEntries() ?? [])];
     const record = (outcome: StepOutcome): Promise<void> =>
-      this.send(run, { type: 'recordStep', stepTry, outcome, logs: report.logs });
+      this.send(run, { type: 'recordStep', stepTry, outcome, logs });
     await control.persist(() =>
       record(report.outcome).catch(orIfTooLarge((error) => record({ kind: 'failed', error }))),
     );

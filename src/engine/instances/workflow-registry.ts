@@ -7,6 +7,8 @@ import { definitionOf, type WorkflowDefinition } from '../../sdk/workflow';
 import { entityCall } from '../entities/entity-call-workflow';
 import type { Logger } from '../logger';
 
+const HOW_TO_SERVE = 'Export it from a --workflows module, or list it in the workflows option.';
+
 /** Of the built-in workflows' names. */
 export const RESERVED_NAME_PREFIX = 'perdure.';
 
@@ -61,12 +63,12 @@ export class WorkflowRegistry {
       .filter((key) => !key.startsWith(RESERVED_NAME_PREFIX))
       .map((key) => this.find(key)?.name)
       .join(', ');
-    return `The workflow ${quote(name)} is not registered; this node has ${names || 'none but the built-in ones'}. Export it from a --workflows module.`;
+    return `The workflow ${quote(name)} is not registered; this node has ${names || 'none but the built-in ones'}. ${HOW_TO_SERVE}`;
   }
 
   describeMissingEntity(name: string): string {
     const names = Array.from(this.entities.values(), (definition) => definition.name).join(', ');
-    return `The entity ${quote(name)} is not registered; this node has ${names || 'none'}. Export it from a --workflows module.`;
+    return `The entity ${quote(name)} is not registered; this node has ${names || 'none'}. ${HOW_TO_SERVE}`;
   }
 
   /** A slip in a workflow's code would otherwise be logged on every run and every replay. */

@@ -74,7 +74,7 @@ export class StepRunner {
       this.environment.clock.nowMs() >= deadlineMs
         ? { kind: 'failed', error: missedDeadline(work, call) }
         : await this.attempt(work, call, deadlineMs, logs, control);
-    return outcome && { outcome: this.conclude(work, outcome, deadlineMs), logs: logs.slice() };
+    return outcome && { outcome: this.conclude(work, outcome, deadlineMs), logs };
   }
 
   private conclude(work: StepWork, outcome: StepOutcome, deadlineMs: number): StepOutcome {

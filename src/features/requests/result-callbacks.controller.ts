@@ -22,7 +22,7 @@ export class ResultCallbacksController {
   ) {}
 
   @Post(':id/callback')
-  @OpenedByInstanceCode()
+  @OpenedByInstanceCode('result')
   @Describe({
     summary: 'Have the result POSTed to a URL when the instance ends',
     body: Callback,

@@ -4,7 +4,7 @@ import { isCodesDoing, type InstanceEvent } from '../../domain/instance/events';
 export function marksTurn(event: InstanceEvent): boolean {
   return (
     isCodesDoing(event) ||
-    (event.type === 'LogWritten' && !event.data.step) ||
+    (event.type === 'LogWritten' && event.data.step === undefined) ||
     event.type === 'ActionsSetAside'
   );
 }

@@ -1,5 +1,5 @@
 import type { Stamped } from '../../domain/decider';
-import type { Turn } from '../../domain/instance/commands';
+import type { StepLogEntry, Turn } from '../../domain/instance/commands';
 import {
   closesAction,
   isDelivery,
@@ -74,6 +74,10 @@ export class ReplayExecutor {
 
   get hasFault(): boolean {
     return this.code.fault !== undefined;
+  }
+
+  takeStrayEntries(): StepLogEntry[] {
+    return this.code.strayEntries.splice(0);
   }
 
   stepWork(sequence: number): StepWork | undefined {

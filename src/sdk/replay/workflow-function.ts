@@ -1,5 +1,5 @@
 import { toFailure } from '../../domain/failure';
-import type { Action, Ending, Turn } from '../../domain/instance/commands';
+import type { Action, Ending, StepLogEntry, Turn } from '../../domain/instance/commands';
 import {
   isSetback,
   opensRun,
@@ -54,6 +54,8 @@ export class WorkflowFunction implements ContextHost {
   readonly foresight = new Foresight();
   readonly ledger = new ActionLedger();
   readonly raisedEvents = new RaisedEvents(this.ledger);
+  /** Logged through `ctx` by steps' functions. They are recorded with the next outcome of any step. */
+  readonly strayEntries: StepLogEntry[] = [];
   nowMs = 0;
   /** Whether the history already holds the turn that the code is taking. */
   isReplaying = false;
@@ -62,8 +64,6 @@ export class WorkflowFunction implements ContextHost {
   finish?: Finish;
   private isInTurn = false;
   private readonly patches = new Map<string, boolean>();
-  /** Logged through `ctx` by a step's function, and recorded with the next turn. */
-  private strayEntries: LogEntry[] = [];
   private continueRequest?: ContinueRequest;
   private status: Json | undefined;
   private recordedStatus: Json | undefined;
@@ -92,7 +92,6 @@ export class WorkflowFunction implements ContextHost {
   /** What the code has done that the history does not hold yet. */
   takeTurn(): Turn {
     const actions: Action[] = this.ledger.takeUnrecorded();
-    for (const data of this.strayEntries.splice(0).reverse()) actions.unshift({ type: 'LogWritten', data });
     if (
       this.status !== this.recordedStatus &&
       JSON.stringify(this.status) !== JSON.stringify(this.recordedStatus)
@@ -133,7 +132,7 @@ export class WorkflowFunction implements ContextHost {
   log(make: () => LogEntry): void {
     if (this.isInTurn) {
       if (!this.isReplaying) this.ledger.note({ type: 'LogWritten', data: make() });
-    } else if (this.strayEntries.length < STEP_ENTRIES_MAX) this.strayEntries.push(make());
+    } else if (this.strayEntries.length < STEP_ENTRIES_MAX) this.strayEntries.push({ ...make(), step: null });
   }
 
   callbackUrl(sequence: number): string {
