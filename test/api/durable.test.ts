@@ -1,6 +1,6 @@
 import { InvocationContext } from '@azure/functions';
 import * as df from 'durable-functions';
-import { workflow } from 'perdure';
+import { entity, workflow } from 'perdure';
 import { DURABLE } from '../support/api-client';
 import { startNode } from '../support/test-node';
 
@@ -17,7 +17,12 @@ const hello = workflow('Hello', async (ctx, input) => {
   ctx.setStatus({ stage: 'waiting' });
   return { greeting, child, input, event: await ctx.waitForEvent('Go') };
 });
-const workflows = [echo, thrower, hello, ...versions];
+const counter = entity({
+  name: 'counter',
+  initial: () => 0,
+  operations: { add: (self, n) => (self.state += n) },
+});
+const workflows = [counter, echo, thrower, hello, ...versions];
 
 /** Microsoft's own client, given the binding data that the Functions host would give it. */
 function clientOf(node, usesRpc) {
@@ -118,6 +123,19 @@ describe.each([
     expect((await client.getStatus(await client.startNew('Versioned', { version: '1.0' }))).output).toBe(1);
   });
 
+  it('rewinds, and signals and reads an entity', async () => {
+    await client.startNew('Thrower', { instanceId: 'i1' });
+    await node.ended('i1');
+    await client.rewind('i1', 'once more');
+    expect(await node.eventTypes('i1')).toContain('InstanceRewound');
+
+    const id = new df.EntityId('Counter', 'my key');
+    expect((await client.readEntityState(id)).entityExists).toBe(false);
+    await client.signalEntity(id, 'add', 5);
+    await node.settle();
+    expect(await client.readEntityState(id)).toEqual({ entityExists: true, entityState: 5 });
+  });
+
   it('terminates, is quiet about late commands, restarts and purges', async () => {
     await client.startNew('Hello', { instanceId: 'i1', input: 5 });
     await client.terminate('i1', 'my reason');
@@ -213,7 +231,7 @@ describe('over plain HTTP', () => {
     ['POST', '/instances/done/raiseEvent/e', 410],
     ['POST', '/instances/done/resume', 410],
     ['GET', '/instances/live/terminate', 404],
-    ['POST', '/instances/done/rewind', 501],
+    ['POST', '/instances/done/rewind', 410],
     ['DELETE', '/instances/live', 409],
     ['DELETE', '/instances/', 400],
     ['DELETE', '/instances?createdTimeFrom=2099-01-01', 404],

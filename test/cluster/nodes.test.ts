@@ -1,36 +1,18 @@
-// Several nodes in this process, each with its own clock. A node whose clock stands still is a frozen one.
 import { workflow } from 'perdure';
 import { z } from 'zod';
 import { Cluster } from '../../src/engine/cluster/cluster';
 import { AggregateRuntime } from '../../src/engine/runtime/aggregate-runtime';
 import { Projections } from '../../src/projections/projections';
 import { instancePath } from '../support/api-client';
+import { pass, startCluster } from '../support/cluster';
 import { eventually, gate } from '../support/eventually';
 import { startReceiver } from '../support/receiver';
 import { newStoreUrl } from '../support/stores';
 import { away, startNode } from '../support/test-node';
 import { webhook } from '../support/timers';
+import { range } from '../support/workflows';
 
-const range = (length) => Array.from({ length }, (_, index) => index);
 const health = async (node) => (await node.get('/api/v1/ServiceMetas/Health')).body;
-
-/** `workflowsOf(name)` gives each node its own copy of the code, so that a step can tell where it runs. */
-async function startCluster(names, workflowsOf, options = {}) {
-  const storeUrl = await newStoreUrl();
-  const nodes = [];
-  for (const name of names)
-    nodes.push(Object.assign(await startNode(workflowsOf(name), { storeUrl, ...options }), { name }));
-  await eventually(() => nodes.every((node) => node.provider(Cluster).members.length === nodes.length));
-  return Object.assign(nodes, { storeUrl });
-}
-
-/** Lets time pass for these nodes alone, a second at a time. */
-async function pass(nodes, seconds) {
-  for (let second = 0; second < seconds; second++) {
-    for (const node of nodes) node.clock.jump(1000);
-    for (const node of nodes) await node.settle({ stepsMayRun: true });
-  }
-}
 
 /** One instance, "a", whose step is running and held open, and the node that runs it. */
 async function withHeldStep(options?) {

@@ -1,5 +1,6 @@
 // Runs the examples of the README and docs/. A page's `ts` blocks are served by a real process, its `curl` blocks are
 // run in order, and a `json` block after one is what that command must come to print, with "…" for any text.
+// A block that begins with the path of a test or an example is run there instead, and must be a part of that file.
 import { execFile } from 'node:child_process';
 import fs from 'node:fs';
 import path from 'node:path';
@@ -11,15 +12,22 @@ import { eventually } from '../support/eventually';
 import { PerdureProcess, ROOT } from '../support/perdure-process';
 
 const run = promisify(execFile);
-const PAGES = ['README.md', ...fs.readdirSync(path.join(ROOT, 'docs')).map((name) => `docs/${name}`)];
+const PAGES = [
+  'README.md',
+  'examples/README.md',
+  ...fs.readdirSync(path.join(ROOT, 'docs')).map((name) => `docs/${name}`),
+];
 const textOf = (page) => fs.readFileSync(path.join(ROOT, page), 'utf8');
 const blocksOf = (page) =>
   [...textOf(page).matchAll(/^```(\w+)\n(.*?)^```$/gms)].map(([, language, code]) => ({ language, code }));
 const isCurl = ({ code }) => code.startsWith('curl');
+const sourceOf = ({ code }) => /^\/\/ ((?:test|examples)\/\S+)\n/.exec(code)?.[1];
+const modulesOf = (page) => blocksOf(page).filter((block) => block.language === 'ts' && !sourceOf(block));
+const examplesOf = (page) =>
+  [...textOf(page).matchAll(/--workflows (examples\/\S+)/g)].map(([, file]) => path.join(ROOT, file));
 
 function writeModules(directory, page) {
-  const modules = blocksOf(page).filter(({ language }) => language === 'ts');
-  return modules.map(({ code }, index) => {
+  return modulesOf(page).map(({ code }, index) => {
     const file = path.join(directory, `${path.basename(page, '.md')}-${index}.ts`);
     fs.writeFileSync(file, code);
     return file;
@@ -35,7 +43,8 @@ function matches(expected, actual) {
 
 it.each(PAGES.filter((page) => blocksOf(page).some(isCurl)))('the examples of %s work', async (page) => {
   const node = new PerdureProcess();
-  await node.serve(writeModules(node.directory, page).flatMap((file) => ['--workflows', file]));
+  const modules = [...writeModules(node.directory, page), ...examplesOf(page)];
+  await node.serve(modules.flatMap((file) => ['--workflows', file]));
   const blocks = blocksOf(page);
   for (const [index, block] of blocks.entries()) {
     if (!isCurl(block)) continue;
@@ -57,8 +66,7 @@ it('every page with code also runs it', () => {
       .filter(isCurl)
       .map(({ code }) => code)
       .join();
-    const modules = blocksOf(page).filter(({ language }) => language === 'ts');
-    return modules.filter(
+    return modulesOf(page).filter(
       ({ code }) =>
         ![...code.matchAll(/export const (\w+)/g)].some(([, name]) => commands.includes(`/${name}/`)),
     );
@@ -66,10 +74,18 @@ it('every page with code also runs it', () => {
   expect(unused).toEqual([]);
 });
 
+it('what a page quotes from a test or an example is in that file', () => {
+  const quotes = PAGES.flatMap(blocksOf).filter(sourceOf);
+  const stale = quotes.filter((block) => !textOf(sourceOf(block)).includes(block.code.replace(/.*\n/, '')));
+  expect([quotes.length > 0, stale]).toEqual([true, []]);
+});
+
 it('the code of the docs, and the type tests, compile against the built package', async () => {
   const directory = temporaryDirectory();
   const files = [
-    path.join(ROOT, 'test/fixtures/types.ts'),
+    ...['types', 'automation-types', 'client-types'].map((name) =>
+      path.join(ROOT, `test/fixtures/${name}.ts`),
+    ),
     ...PAGES.flatMap((page) => writeModules(directory, page)),
   ];
   const compilerOptions = {
@@ -80,7 +96,11 @@ it('the code of the docs, and the type tests, compile against the built package'
     skipLibCheck: true,
     types: ['node'],
     typeRoots: [path.join(ROOT, 'node_modules/@types')],
-    paths: { perdure: [path.join(ROOT, 'dist/index.d.ts')] },
+    experimentalDecorators: true,
+    paths: {
+      perdure: [path.join(ROOT, 'dist/index.d.ts')],
+      'perdure/*': [path.join(ROOT, 'dist/*/index.d.ts')],
+    },
   };
   fs.writeFileSync(path.join(directory, 'tsconfig.json'), JSON.stringify({ compilerOptions, files }));
   const { stdout, code } = await run(process.execPath, [

@@ -12,7 +12,10 @@ const { program } = fc.letrec((tie) => {
   const node = (op, fields = {}) => fc.record({ op: fc.constant(op), ...fields }, { noNullPrototype: true });
   const branches = fc.array(tie('program'), { minLength: 1, maxLength: 3 });
   const action = fc.oneof(
-    node('step', { attempts: fc.integer({ min: 1, max: 2 }) }),
+    node('step', {
+      attempts: fc.integer({ min: 1, max: 2 }),
+      onFailure: fc.constantFrom('throw', 'throw', 'halt', { fallback: 'fell back' }),
+    }),
     node('sleep', { seconds: fc.integer({ min: 0, max: 9 }) }),
     node('wait', {
       name: fc.constantFrom('a', 'b'),
@@ -25,6 +28,9 @@ const { program } = fc.letrec((tie) => {
       action,
       node('draw'),
       node('status'),
+      node('log'),
+      node('patched'),
+      node('map', { concurrency: fc.integer({ min: 1, max: 2 }), branches }),
       node('microtasks', { count: fc.nat(5) }),
       { weight: 3, arbitrary: node('sequence', { branches }) },
       {
@@ -44,7 +50,7 @@ const lane = fc
   .map((branches) => ({ op: 'sequence', branches }));
 const run = fc
   .array(lane, { minLength: 2, maxLength: 3 })
-  .map((branches) => ({ op: 'combine', how: 'allSettled', branches }));
+  .chain((branches) => fc.constantFrom('allSettled', 'all').map((how) => ({ op: 'combine', how, branches })));
 
 /** Every value and its place in a trace shared by all branches goes into the output, so any reordering shows. */
 function interpret(ctx, node, world, trace) {
@@ -54,7 +60,11 @@ function interpret(ctx, node, world, trace) {
   switch (node.op) {
     case 'step':
       return noted(
-        ctx.step(`s${trace.length}`, world.work, { retry: { attempts: node.attempts }, timeout: '999d' }),
+        ctx.step(`s${trace.length}`, world.work, {
+          retry: { attempts: node.attempts },
+          timeout: '999d',
+          onFailure: node.onFailure,
+        }),
       );
     case 'sleep':
       return noted(ctx.sleep(node.seconds * 1000));
@@ -64,6 +74,12 @@ function interpret(ctx, node, world, trace) {
       return noted(Promise.resolve([ctx.random(), ctx.uuid()]));
     case 'status':
       return noted(Promise.resolve(ctx.setStatus(trace.length)));
+    case 'log':
+      return noted(Promise.resolve(ctx.log.info(`at ${trace.length}`)));
+    case 'patched':
+      return noted(Promise.resolve(ctx.patched(`p${trace.length % 3}`)));
+    case 'map':
+      return noted(ctx.map(node.branches, run, { concurrency: node.concurrency }));
     case 'microtasks':
       return noted(Array.from({ length: node.count }).reduce((chain) => chain.then(), Promise.resolve()));
     case 'sequence':
@@ -86,7 +102,11 @@ async function startWorld(cachedInstancesMax) {
     new Promise((resolve, reject) => world.running.push({ signal, idempotencyKey, resolve, reject }));
   const interpreter = workflow('program', async (ctx, { programs: [first, ...rest], trace }) => {
     world.calls += 1;
-    await interpret(ctx, first, world, trace).catch((error) => trace.push(error.name));
+    // A failed step that reaches the top fails the run, which is then rewound.
+    await interpret(ctx, first, world, trace).catch((error) => {
+      if (error.message.startsWith('failed at')) throw error;
+      trace.push(error.name);
+    });
     return rest.length > 0 ? ctx.continueAsNew({ programs: rest, trace }) : trace;
   });
   const randomHex = (bytes) =>
@@ -108,23 +128,29 @@ async function play(world, id, programs, choices) {
   };
   await node.start('program', id, { programs, trace: [] });
   let instance = await settled();
-  for (let move = 0; ['Running', 'Suspended'].includes(instance.status) && move < MOVES_MAX; move++) {
+  for (let move = 0; !['Completed', 'Canceled'].includes(instance.status) && move < MOVES_MAX; move++) {
     const choice = choices[move % choices.length] + Math.floor(move / choices.length);
     const moves = [
       ...world.running.flatMap((_, index) => [
         () => world.running.splice(index, 1)[0].resolve(move),
-        () => world.running.splice(index, 1)[0].reject({ message: `failed at ${move}` }),
+        () =>
+          world.running
+            .splice(index, 1)[0]
+            [move < 60 ? 'reject' : 'resolve']({ message: `failed at ${move}` }),
       ]),
       () => node.raise(id, 'a', move),
       () => node.raise(id, 'b', move),
       () => node.clock.jump(3000),
       () => node.command(id, instance.status === 'Running' && move < 20 ? 'suspend' : 'resume'),
+      () => node.command(id, choice % 7 === 0 ? 'cancel' : 'retry'),
     ];
-    await moves[choice % moves.length]();
+    await (instance.status === 'Failed' ? node.command(id, 'rewind') : moves[choice % moves.length]());
     instance = await settled();
   }
-  expect([instance.status, instance.error]).toEqual(['Completed', null]);
-  return node.history(id);
+  expect(instance.status).toMatch(/Completed|Canceled/);
+  const history = await node.history(id);
+  expect(history.filter(({ type }) => type === 'InstanceHalted')).toEqual([]);
+  return history;
 }
 
 it(`${PROGRAMS} programs from seed ${SEED} leave the same history either way`, async () => {
@@ -141,7 +167,7 @@ it(`${PROGRAMS} programs from seed ${SEED} leave the same history either way`, a
         const history = await play(live, id, programs, choices);
         expect(await play(evicted, id, programs, choices)).toEqual(history);
         for (const { type } of history) types.add(type);
-        runs += programs.length;
+        runs += history.filter(({ type }) => /^Instance(Started|ContinuedAsNew|Rewound)$/.test(type)).length;
       },
     ),
     { seed: SEED, numRuns: PROGRAMS, endOnFailure: true },
@@ -157,6 +183,12 @@ it(`${PROGRAMS} programs from seed ${SEED} leave the same history either way`, a
     'StepFailed',
     'InstanceResumed',
     'CustomStatusSet',
+    'LogWritten',
+    'PatchApplied',
+    'StepRetried',
+    'StepFellBack',
+    'CancelRequested',
+    'InstanceRewound',
   ];
   expect([...types]).toEqual(expect.arrayContaining(rare));
 });

@@ -100,7 +100,7 @@ describe.each([5000, 0])('with a cache of %i', (cachedInstancesMax) => {
     await node.raise('a', 'e', 'won');
     expect([signal.aborted, (await node.show('a')).waitingFor]).toEqual([
       true,
-      [{ kind: 'event', name: 'other' }],
+      [{ kind: 'event', sequence: 5, name: 'other' }],
     ]);
     await node.raise('a', 'other', 'kept');
     expect(await node.output('a')).toEqual(['won', 'CanceledError', 'kept']);

@@ -20,11 +20,11 @@ export async function nodeCalling(respond?, workflows = []) {
  * Starts a node on the fixture `name`, at `seconds` after it began. `play` makes a missing fixture: it brings a node
  * to the moment, and resolves to that node.
  */
-export async function resumeRecorded(name, { seconds, play, respond = undefined }) {
+export async function resumeRecorded(name, { seconds, play, respond = undefined, workflows = [] }) {
   const file = path.join(__dirname, `../fixtures/histories/format-1/${name}.json`);
   if (process.env.PERDURE_RECORD_HISTORIES && !fs.existsSync(file)) await record(file, await play());
 
-  const { node, receiver } = await nodeCalling(respond);
+  const { node, receiver } = await nodeCalling(respond, workflows);
   await node.stop();
   const store = SqliteStore.open(node.file);
   const events = JSON.parse(fs.readFileSync(file, 'utf8'));

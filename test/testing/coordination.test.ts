@@ -77,3 +77,16 @@ it("stops at a step's deadline, and tells the alert hook", async () => {
   await expect(engine.run(slow, null, { id: 's' })).rejects.toThrow('deadline');
   expect([hoursAt(engine.now()), told.mock.calls[0][0].instanceId]).toEqual([0.5, 's']);
 });
+
+it("stubs an entity's operation, which then leaves the state alone", async () => {
+  const counter = entity({
+    name: 'counter',
+    initial: () => 0,
+    operations: { add: (self, n) => (self.state += n) },
+  });
+  const engine = engineOf(counter);
+  expect(await engine.entity(counter, 'a').call('add', 2)).toBe(2);
+  engine.stubStep('counter.add', () => 99);
+  expect(await engine.entity(counter, 'a').call('add', 2)).toBe(99);
+  expect(await engine.entity(counter, 'a').state()).toBe(2);
+});

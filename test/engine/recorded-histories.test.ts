@@ -1,0 +1,35 @@
+import { entity, workflow } from 'perdure';
+import { alertWebhook } from '../../src/sdk/alerts';
+import { nodeCalling, resumeRecorded } from '../support/recorded-histories';
+import { fail } from '../support/workflows';
+
+it('a recorded entity call, whose operation was cut off, finishes', async () => {
+  const counter = (add) => entity({ name: 'counter', initial: () => 1, operations: { add } });
+  const play = async () => {
+    const { node } = await nodeCalling(undefined, [counter(() => new Promise(() => {}))]);
+    await node.post('/api/v1/entities/counter/k/calls/add?wait=0', 2);
+    await node.settle({ stepsMayRun: true });
+    return node;
+  };
+  const workflows = [counter((self, amount) => (self.state += amount))];
+  const { node } = await resumeRecorded('entity-call-queued', { seconds: 0, play, workflows });
+  await node.settle();
+  const { items } = (await node.get('/api/v1/instances?idPrefix=@')).body;
+  expect(items).toMatchObject([{ workflow: 'perdure.entityCall', status: 'Completed', output: 3 }]);
+});
+
+it('a recorded alert that is being retried is delivered', async () => {
+  const workflows = [workflow('broken', fail()), alertWebhook('http://receiver.test/alerts')];
+  const play = async () => {
+    const { node, receiver } = await nodeCalling(() => ({ status: 503 }), workflows);
+    await node.start('broken', 'a');
+    await receiver.called(1);
+    await node.settle();
+    return node;
+  };
+  const { node, receiver } = await resumeRecorded('alert-retrying', { seconds: 60, play, workflows });
+  await node.settle();
+  expect(receiver.calls.map(({ body }) => JSON.parse(body))).toMatchObject([
+    { kind: 'failed', instanceId: 'a' },
+  ]);
+});

@@ -1,0 +1,23 @@
+// Several nodes in this process, each with its own clock. A node whose clock stands still is a frozen one.
+import { Cluster } from '../../src/engine/cluster/cluster';
+import { eventually } from './eventually';
+import { newStoreUrl } from './stores';
+import { startNode } from './test-node';
+
+/** `workflowsOf(name)` gives each node its own copy of the code, so that a step can tell where it runs. */
+export async function startCluster(names, workflowsOf, options = {}) {
+  const storeUrl = await newStoreUrl();
+  const nodes = [];
+  for (const name of names)
+    nodes.push(Object.assign(await startNode(workflowsOf(name), { storeUrl, ...options }), { name }));
+  await eventually(() => nodes.every((node) => node.provider(Cluster).members.length === nodes.length));
+  return Object.assign(nodes, { storeUrl });
+}
+
+/** Lets time pass for these nodes alone, a second at a time. */
+export async function pass(nodes, seconds) {
+  for (let second = 0; second < seconds; second++) {
+    for (const node of nodes) node.clock.jump(1000);
+    for (const node of nodes) await node.settle({ stepsMayRun: true });
+  }
+}
