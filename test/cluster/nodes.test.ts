@@ -7,7 +7,6 @@ import { instancePath } from '../support/api-client';
 import { pass, startCluster } from '../support/cluster';
 import { eventually, gate } from '../support/eventually';
 import { startReceiver } from '../support/receiver';
-import { newStoreUrl } from '../support/stores';
 import { away, startNode } from '../support/test-node';
 import { webhook } from '../support/timers';
 import { range } from '../support/workflows';

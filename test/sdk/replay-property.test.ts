@@ -133,10 +133,10 @@ async function play(world, id, programs, choices) {
     const moves = [
       ...world.running.flatMap((_, index) => [
         () => world.running.splice(index, 1)[0].resolve(move),
-        () =>
-          world.running
-            .splice(index, 1)[0]
-            [move < 60 ? 'reject' : 'resolve']({ message: `failed at ${move}` }),
+        () => {
+          const [step] = world.running.splice(index, 1);
+          (move < 60 ? step.reject : step.resolve)({ message: `failed at ${move}` });
+        },
       ]),
       () => node.raise(id, 'a', move),
       () => node.raise(id, 'b', move),
