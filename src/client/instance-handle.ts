@@ -28,6 +28,7 @@ export interface LogEntry {
 
 interface ForcedFailure {
   readonly message: string;
+  readonly name?: string;
   /** Makes it a `ServiceError`. */
   readonly type?: ErrorType;
   readonly code?: string;
@@ -44,13 +45,18 @@ interface StopOptions extends ControlOptions {
   readonly recursive?: boolean;
 }
 
+interface RewindOptions extends ControlOptions {
+  /** Whether a rewind may have work of other branches done again. */
+  readonly force?: boolean;
+}
+
 /** An operator's ways out for a step that has halted or failed its instance. */
 export interface StepHandle {
-  retry(options?: ControlOptions): Promise<void>;
+  retry(options?: RewindOptions): Promise<void>;
   /** The workflow goes on as if the step had returned this. */
-  complete(result?: unknown, options?: ControlOptions): Promise<void>;
+  complete(result?: unknown, options?: RewindOptions): Promise<void>;
   /** The workflow goes on as if the step had thrown this. */
-  fail(error: string | ForcedFailure, options?: ControlOptions): Promise<void>;
+  fail(error: string | ForcedFailure, options?: RewindOptions): Promise<void>;
 }
 
 /** One instance. Each command resolves once it is on disk. */
@@ -71,9 +77,9 @@ export interface InstanceHandle<Output = unknown> {
   suspend(options?: ControlOptions): Promise<void>;
   resume(options?: ControlOptions): Promise<void>;
   /** Goes on after a halt or a failure. */
-  retry(options?: ControlOptions): Promise<void>;
+  retry(options?: RewindOptions): Promise<void>;
   /** Takes a failed instance back to before what failed it. */
-  rewind(options?: ControlOptions): Promise<void>;
+  rewind(options?: RewindOptions): Promise<void>;
   /** Notes that the steps which went on with a flagged fallback have been dealt with. */
   unflag(options?: ControlOptions): Promise<void>;
   step(nameOrSequence: string | number): StepHandle;
@@ -87,8 +93,12 @@ export function instanceHandle<Output>(
   resultPlace: ResultPlace = { id, target: path`instances/${id}/result` },
 ): InstanceHandle<Output> {
   const base = path`instances/${id}`;
-  const post = async (route: string, options: StopOptions = {}, body?: string): Promise<void> => {
-    const query = { reason: options.reason, recursive: options.recursive };
+  const post = async (
+    route: string,
+    options: StopOptions & RewindOptions = {},
+    body?: string,
+  ): Promise<void> => {
+    const query = { reason: options.reason, recursive: options.recursive, force: options.force };
     await connection.send({ method: 'POST', target: `${base}/${route}`, query, body }, options);
   };
   const control =
@@ -126,6 +136,6 @@ export function instanceHandle<Output>(
 /** Field by field, since an `Error` may be given, whose message is not enumerable. */
 function toForced(error: string | ForcedFailure): ForcedFailure {
   if (typeof error === 'string') return { message: error };
-  const { message, type, code, friendlyMessage } = error;
-  return { message, type, code, friendlyMessage };
+  const { message, name, type, code, friendlyMessage } = error;
+  return { message, name, type, code, friendlyMessage };
 }

@@ -1,4 +1,4 @@
-import { classifyReply, type ErrorType } from '../domain/error-types';
+import { classifyReply, ERROR_TYPES, type ErrorType } from '../domain/error-types';
 import { fieldInAnyCase, type Json } from '../domain/json';
 import { quote } from '../domain/refusal';
 
@@ -32,8 +32,10 @@ export function invalidArgument(message: string, code: string = 'INVALID_INPUT')
 /** Reads the Nexus error body. Any other reply is from something in between, or from another server. */
 export function errorOfReply(called: string, status: number, text: string): PerdureError {
   const body = parseOrNull(text);
-  // The edge answers with 401, 404, 413 and 429 for types whose own status is 400 or 500.
-  const stated = [status, 400, 500].map((as) => classifyReply(as, body)).find(({ isStated }) => isStated);
+  // Perdure answers with a few statuses, whatever the status that goes with a type.
+  const stated = Object.values(ERROR_TYPES)
+    .map((traits) => classifyReply(traits.status, body))
+    .find(({ isStated }) => isStated);
   if (!stated) return unexpectedReply(called, status, text);
   const { type, code = 'UNKNOWN', retryable, friendlyMessage, technicalMessage } = stated;
   const correlationId = fieldInAnyCase(body, 'correlationid');

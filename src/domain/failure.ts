@@ -22,7 +22,9 @@ const CAUSES_MAX = 3;
 /** Accepts anything that JavaScript can throw. */
 export function toFailure(thrown: unknown, causesLeft: number = CAUSES_MAX): Failure {
   const fields = Object(thrown) as Record<string, unknown>;
-  const { name, message, code, stack, cause, type, friendlyMessage, retryable, retryAfterMs } = fields;
+  const { name, message, code, stack, errors, type, friendlyMessage, retryable, retryAfterMs } = fields;
+  const cause: unknown =
+    fields.cause ?? (name === 'AggregateError' && Array.isArray(errors) ? errors[0] : undefined);
   const failure: Failure = {
     name: typeof name === 'string' ? clip(name) : 'Error',
     message: clip(typeof message === 'string' ? message : describeThrown(thrown)),

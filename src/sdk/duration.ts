@@ -28,6 +28,8 @@ export function toTimeMs(time: Duration | Date, nowMs: number, subject: string):
       `${subject} is ${time} ms, which looks like a timestamp. For a point in time, pass a Date.`,
     );
   }
+  if (typeof time === 'string' && /^\d{4}-\d\d-/.test(time))
+    throw new TypeError(`${subject} is the text ${quote(time)}. For a point in time, pass new Date(text).`);
   const isDate = typeof (time as Partial<Date> | undefined)?.getTime === 'function';
   const timeMs = isDate ? (time as Date).getTime() : nowMs + toMilliseconds(time as Duration, subject);
   if (Number.isNaN(timeMs)) throw new TypeError(`${subject} is an invalid Date.`);

@@ -145,7 +145,7 @@ export function toHttpWork(
     ignoresAdvice: request.ignoresAdvice ?? false,
     poll: request.poll ?? true,
     retryPolls: request.retryPolls ?? true,
-    throwOnError: request.throwOnError ?? request.onFailure !== undefined,
+    throwOnError: request.throwOnError ?? (request.onFailure ?? setting.defaults.onFailure) !== undefined,
     throwWhenExhausted: request.throwWhenExhausted ?? false,
     bodyBytesMax: request.bodyBytesMax ?? limits.payloadBytesMax,
     keepsText: request.keepsText ?? false,

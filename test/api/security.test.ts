@@ -1,4 +1,4 @@
-import { workflow } from 'perdure';
+import { entity, workflow } from 'perdure';
 import { DURABLE, instancePath } from '../support/api-client';
 import { startNode } from '../support/test-node';
 import { policy, timerRig, webhook } from '../support/timers';
@@ -154,5 +154,31 @@ it('sends credentials, and masks them in every status, history and log', async (
   expect((await node.show('t')).input).toMatchObject({
     Url: `http://***@127.0.0.1:${receiver.port}/tick?page=2&api_key=***&code=***`,
     Headers: { Authorization: ['***'], 'X-Api-Key': ['***'], 'X-Team': ['billing'] },
+  });
+});
+
+describe('a restart by a signed code', () => {
+  const quick = workflow('quick', (_ctx, input) => input);
+  const counter = entity({ name: 'counter', initial: () => 0, operations: { add: (self) => ++self.state } });
+  const withKey = (headers = {}) => ({ headers: { 'x-functions-key': KEY, ...headers } });
+
+  it.each(['x-nexus-execution-id', 'idempotency-key'])(
+    'reaches no other instance through %s',
+    async (header) => {
+      const node = await startNode([quick], { apiKey: KEY });
+      const start = async (input, headers?) =>
+        (await node.post(`${DURABLE}/orchestrators/quick`, input, withKey(headers))).body;
+      const [theirs, mine] = [await start('theirs', { [header]: 'chosen' }), await start('mine')];
+      const { body } = await node.post(mine.restartPostUri, undefined, { headers: { [header]: 'chosen' } });
+      expect((await node.get(body.statusQueryGetUri)).body.output).toBe('mine');
+      expect((await node.get(theirs.statusQueryGetUri)).body.output).toBe('theirs');
+    },
+  );
+
+  it("does not repeat an entity's operation", async () => {
+    const node = await startNode([counter], { apiKey: KEY });
+    const { body } = await node.post('/api/v1/entities/counter/k/calls/add?wait=0', undefined, withKey());
+    const restart = `${DURABLE}/instances/${encodeURIComponent(body.RequestId)}/restart${new URL(body.PollingUrl).search}`;
+    expect((await node.post(restart)).body.TechnicalMessage).toContain('cannot be restarted');
   });
 });

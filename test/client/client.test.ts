@@ -1,6 +1,7 @@
 import { inspect } from 'node:util';
-import { PerdureClient, PerdureError, TimeoutError, workflow } from 'perdure';
+import { PerdureClient, PerdureError, ServiceError, TimeoutError, workflow } from 'perdure';
 import { z } from 'zod';
+import { ERROR_TYPES } from '../../src/domain/error-types';
 import { eventually } from '../support/eventually';
 import { startNode } from '../support/test-node';
 import { askForQuotes, quote } from './example';
@@ -160,3 +161,12 @@ it('runs the example of its page', async () => {
   const node = await startNode([quote], { apiKey: 'k' });
   expect(await askForQuotes(node.url, 'k')).toEqual([50, 'Ada']);
 });
+
+it.each(Object.keys(ERROR_TYPES))(
+  'an instance that fails with a %s error gives the caller that type',
+  async (type) => {
+    const typed = workflow('typed', () => Promise.reject(new ServiceError(type, 'no')));
+    const client = new PerdureClient({ url: (await startNode([typed])).url });
+    await expect(client.run(typed)).rejects.toMatchObject({ type, code: 'INSTANCE_FAILED', message: 'no' });
+  },
+);

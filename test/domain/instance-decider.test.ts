@@ -1,5 +1,5 @@
 import { instanceDecider } from '../../src/domain/instance/decider';
-import { deliverableMessages, needsCode, wakeAtMs } from '../../src/domain/instance/outstanding-work';
+import { dueMessages, needsCode } from '../../src/domain/instance/outstanding-work';
 import { statusOf } from '../../src/domain/instance/state';
 
 const at = (ms) => new Date(ms).toISOString();
@@ -65,7 +65,13 @@ it.each([
     { type: 'start', request: { parent } },
     [],
   ],
-  ["another's child", 'is stopped', [started], { type: 'stopChild', parent }, []],
+  [
+    "another's child",
+    'is stopped',
+    [started],
+    { type: 'stopChild', message: { parent, how: 'terminate' } },
+    [],
+  ],
   ['a delivered message', 'is settled again', [started], { type: 'settleMessage', messageId: 'm' }, []],
 ])('given %s, when it %s', (_given, _when, events, command, expected) => {
   expect(when(given(...events), command)).toEqual(expected);
@@ -91,7 +97,7 @@ it.each([
   ['Completed', true, undefined, [['InstanceStarted', { ...opening, parent }], ['InstanceCompleted']]],
 ])('derives %s, busy: %s, waking at %s', (status, busy, wakeMs, events) => {
   const state = given(...events);
-  expect([statusOf(state.run), needsCode(state) || state.outbox.size > 0, wakeAtMs(state)]).toEqual([
+  expect([statusOf(state.run), needsCode(state) || state.outbox.size > 0, state.pending.firstDueMs]).toEqual([
     status,
     busy,
     wakeMs,
@@ -100,7 +106,7 @@ it.each([
 
 it("holds a child's stop back until its start is delivered", () => {
   const canceled = [started, child, ['ActionCanceled', { sequence: 3 }]];
-  const kinds = (...events) => [...deliverableMessages(given(...events))].map(({ kind }) => kind);
+  const kinds = (...events) => [...dueMessages(given(...events))].map(({ kind }) => kind);
   expect(kinds(...canceled)).toEqual(['startChild']);
   expect(kinds(...canceled, ['MessageDelivered', { messageId: 'run:3:start' }])).toEqual(['stopChild']);
 });

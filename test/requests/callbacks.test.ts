@@ -187,14 +187,17 @@ describe("a request's callback", () => {
       const id = await store({ ...metadata, Callback: { Url, Context: 'c' } });
       await node.pass(5000);
       await node.post(`${instancePath(id)}/terminate`);
-      await node.post(`${instancePath(id)}/callback`, { Url, Context: 'c' });
+      await node.settle();
+      await node.post(`${instancePath(id)}/callback`, { Url, Context: 'later' });
       await node.settle();
       const Response = await response(id);
       expect(Response.Metadata).toMatchObject({
         CompletionReason: reason,
         Executions: target.to('/work').length,
       });
-      expect(bodiesAt(target)).toEqual(Array(2).fill({ RequestId: id, Response, Context: 'c' }));
+      expect(bodiesAt(target)).toEqual(
+        ['c', 'later'].map((Context) => ({ RequestId: id, Response, Context })),
+      );
     },
   );
 

@@ -1,4 +1,4 @@
-import { CanceledError, workflow } from 'perdure';
+import { CanceledError, entity, workflow } from 'perdure';
 import { DURABLE } from '../support/api-client';
 import { eventually, gate } from '../support/eventually';
 import { startNode } from '../support/test-node';
@@ -121,6 +121,57 @@ describe.each(CACHES)('with a cache of %i', (cachedInstancesMax) => {
     const node = await running([racer, child, grandchild], { cachedInstancesMax });
     await node.pass(HOUR);
     expect(await statuses(node)).toEqual(['Completed', 'Terminated', 'Terminated']);
+  });
+
+  it('a recursive cancel lets a child that is in a race clean up', async () => {
+    const cleaned = [];
+    const [, child, grandchild] = family(cleaned);
+    const racer = workflow('racer', (ctx) =>
+      ctx.race([ctx.child(child, null, { id: 'child' }), ctx.sleep('1d')]),
+    );
+    const node = await running([racer, child, grandchild], { cachedInstancesMax });
+    await node.command('a', 'cancel?recursive=true');
+    await node.pass(HOUR);
+    expect([await statuses(node), cleaned]).toEqual([Array(3).fill('Canceled'), ['grandchild', 'child']]);
+  });
+
+  it('a recursive terminate reaches the child that a cancel left running', async () => {
+    const node = await running(family([]), { cachedInstancesMax });
+    await node.command('a', 'cancel');
+    await node.command('a', 'terminate?recursive=true');
+    await node.settle();
+    expect(await statuses(node)).toEqual(Array(3).fill('Terminated'));
+  });
+
+  it('canceling a suspended instance starts nothing that fell due meanwhile', async () => {
+    const ran = jest.fn();
+    const child = workflow('child', (ctx) => ctx.step('s', ran));
+    const thing = entity({ name: 'thing', initial: () => 0, operations: { ran } });
+    const body = (ctx) =>
+      ctx.sleep('1m').then(() => Promise.any([ctx.child(child), ctx.entity(thing, 'k').call('ran')]));
+    const node = await running([workflow('w', body), child, thing], { cachedInstancesMax });
+    await node.command('a', 'suspend');
+    await node.pass(HOUR);
+    await node.command('a', 'cancel');
+    await node.settle();
+    expect([(await node.show('a')).status, ran.mock.calls]).toEqual(['Canceled', []]);
+  });
+
+  it('a lock and a map that lose a race give up what they wait for, and begin no more', async () => {
+    const begun = [];
+    const node = await run(async (ctx) => {
+      const item = (index) => ctx.sleep('10m').then(() => ctx.step('s', () => begun.push(index)));
+      await ctx.race([
+        ctx.lock('L', () => ctx.waitForEvent('e')),
+        ctx.map(range(3), item, { concurrency: 1 }),
+        ctx.sleep('15m'),
+      ]);
+      return ctx.waitForEvent('e');
+    });
+    await node.pass(HOUR);
+    expect([(await node.get('/api/v1/locks/L')).body.heldCount, begun]).toEqual([0, [0]]);
+    await node.raise('a', 'e', 'for the second wait');
+    expect(await node.output('a')).toBe('for the second wait');
   });
 
   it('a detached child starts once, and outlives whatever happens to its parent', async () => {

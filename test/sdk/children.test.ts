@@ -58,7 +58,7 @@ it('reports to the parent only when the last generation of the child ends', asyn
 it('ends a child that loses a race, even if the parent continues as new in the same turn', async () => {
   const node = await run(async (ctx, isSecond) => {
     if (isSecond) return 'done';
-    await ctx.race([ctx.child(waiter, null, { id: 'kid' }), Promise.resolve()]);
+    await ctx.race([ctx.child(waiter, null, { id: 'kid' }), ctx.step('quick', () => 1)]);
     return ctx.continueAsNew(true);
   });
   expect(await node.output('p')).toBe('done');

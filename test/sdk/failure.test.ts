@@ -358,3 +358,11 @@ describe('the alert hook', () => {
     expect((await node.get('/api/v1/instances?idPrefix=@')).body.items).toMatchObject([{ status: 'Failed' }]);
   });
 });
+
+it("a workflow's default onFailure covers a failing status of ctx.http", async () => {
+  const { url } = await startReceiver(() => 404);
+  const node = await running([
+    workflow({ name: 'w', defaults: { onFailure: 'halt' } }, (ctx) => ctx.http({ url })),
+  ]);
+  expect(await node.ended('a')).toMatchObject({ status: 'Halted', error: { code: 'STEP_FAILED' } });
+});

@@ -144,7 +144,9 @@ async function play(world, id, programs, choices) {
       () => node.command(id, instance.status === 'Running' && move < 20 ? 'suspend' : 'resume'),
       () => node.command(id, choice % 7 === 0 ? 'cancel' : 'retry'),
     ];
-    await (instance.status === 'Failed' ? node.command(id, 'rewind') : moves[choice % moves.length]());
+    await (instance.status === 'Failed'
+      ? node.command(id, 'rewind?force=true')
+      : moves[choice % moves.length]());
     instance = await settled();
   }
   expect(instance.status).toMatch(/Completed|Canceled/);
@@ -158,6 +160,7 @@ it(`${PROGRAMS} programs from seed ${SEED} leave the same history either way`, a
   const types = new Set();
   let count = 0;
   let runs = 0;
+  let rewinds = 0;
   await fc.assert(
     fc.asyncProperty(
       fc.array(run, { minLength: 1, maxLength: 2 }),
@@ -167,13 +170,15 @@ it(`${PROGRAMS} programs from seed ${SEED} leave the same history either way`, a
         const history = await play(live, id, programs, choices);
         expect(await play(evicted, id, programs, choices)).toEqual(history);
         for (const { type } of history) types.add(type);
+        rewinds += history.filter(({ type }) => type === 'InstanceRewound').length;
         runs += history.filter(({ type }) => /^Instance(Started|ContinuedAsNew|Rewound)$/.test(type)).length;
       },
     ),
     { seed: SEED, numRuns: PROGRAMS, endOnFailure: true },
   );
   // The comparison means something only if one side never replayed, the other did, and the programs were varied.
-  expect(live.calls).toBe(runs);
+  // A rewind rehearses at most twice.
+  expect(live.calls).toBeLessThanOrEqual(runs + 2 * rewinds);
   expect(evicted.calls).toBeGreaterThan(runs * 4);
   const rare = [
     'ActionCanceled',

@@ -1,7 +1,8 @@
 import { entity, workflow } from 'perdure';
 import { DURABLE, instancePath } from '../support/api-client';
 import { eventually, gate } from '../support/eventually';
-import { CACHES, fail, HOUR, MINUTE, running } from '../support/workflows';
+import { startReceiver } from '../support/receiver';
+import { CACHES, fail, HOUR, MINUTE, range, running } from '../support/workflows';
 
 /** Steps that note each call, and throw while their name is in `broken`. */
 function world(...names) {
@@ -25,7 +26,7 @@ describe.each(CACHES)('with a cache of %i, a rewind', (cachedInstancesMax) => {
   it.each([
     ['rethrows', (error) => error],
     ['wraps the error', (cause) => new Error('gave up', { cause })],
-    ['throws its own', () => new Error('gave up')],
+    ['quotes it in its own', ({ message }) => new Error(`gave up: ${message}`)],
   ])(
     'sets aside the retries and the catch block that %s, and reruns no earlier success',
     async (_how, wrap) => {
@@ -213,6 +214,127 @@ describe.each(CACHES)('with a cache of %i, a rewind', (cachedInstancesMax) => {
     await node.command('a', 'rewind');
     answer.open('once');
     expect([await node.output('a'), runs]).toEqual([['once', 's'], [1]]);
+  });
+
+  it.each([
+    ['all at once', (_ctx, work) => work(), Infinity],
+    ['three at a time', (_ctx, work) => work(), 3],
+    ['under a throttle', (ctx, work) => ctx.throttle('t', work, { limit: 2 }), Infinity],
+  ])('keeps what the other items of a map, %s, did after the failure', async (_how, guard, concurrency) => {
+    const { broken, calls, step } = world('check 0');
+    const item = async (ctx, index) => {
+      await ctx.sleep((index + 1) * MINUTE);
+      await step(ctx, `check ${index}`);
+      await ctx.sleep('10m');
+      return step(ctx, `charge ${index}`);
+    };
+    const node = await run((ctx) =>
+      ctx
+        .map(range(5), (index) => guard(ctx, () => item(ctx, index)), { concurrency })
+        .catch((error) => step(ctx, 'clean up').then(() => Promise.reject(error))),
+    );
+    await node.pass(2 * HOUR);
+    expect(calls).toEqual(expect.arrayContaining(['charge 1', 'charge 2', 'clean up']));
+    broken.clear();
+    await node.command('a', 'rewind');
+    await node.pass(2 * HOUR);
+    const charges = range(5).map((index) => `charge ${index}`);
+    expect([await node.output('a'), calls.filter((name) => name.startsWith('charge')).sort()]).toEqual([
+      charges,
+      charges,
+    ]);
+  });
+
+  it('is refused, unless forced, where work of another branch would have to be done again', async () => {
+    const { broken, calls, step } = world('first');
+    const node = await run(async (ctx) => {
+      const failing = step(ctx, 'first').catch((error) =>
+        step(ctx, 'undo').then(() => Promise.reject(error)),
+      );
+      await Promise.allSettled([failing, ctx.sleep('1m').then(() => step(ctx, 'charge'))]);
+      return failing;
+    });
+    await node.pass(HOUR);
+    broken.clear();
+    const { status, body } = await node.post(`${instancePath('a')}/retry`);
+    expect([status, body.Code]).toEqual([400, 'REWIND_REPEATS_WORK']);
+    expect(body.TechnicalMessage).toContain('keys: 4 ("charge"). To');
+    await node.command('a', 'retry?force=true');
+    expect([await node.output('a'), calls.toSorted()]).toEqual([
+      'first',
+      ['charge', 'charge', 'first', 'first', 'undo'],
+    ]);
+  });
+
+  it('does not go back to a failure that the code has worked on from, if its own error does not name it', async () => {
+    const { calls, step } = world('optional');
+    let isMended = false;
+    const node = await run(async (ctx) => {
+      await step(ctx, 'optional').catch(() => undefined);
+      await step(ctx, 'charge');
+      if (!isMended) throw new Error('a check of its own');
+    });
+    isMended = true;
+    await node.command('a', 'rewind');
+    expect([await node.output('a'), calls]).toEqual([null, ['optional', 'charge']]);
+  });
+
+  it('sends nothing from inside a lock until it has the lock again', async () => {
+    const { broken, calls, step } = world('inside');
+    const child = workflow('child', (ctx) => step(ctx, 'inside'));
+    const holder = workflow('holder', (ctx) => ctx.lock('L', () => ctx.waitForEvent('go')));
+    const node = await run((ctx) => ctx.lock('L', () => ctx.child(child)), child, holder);
+    await node.start('holder', 'h');
+    await node.settle();
+    broken.clear();
+    await node.command('a', 'rewind');
+    await node.pass(MINUTE);
+    expect(calls).toEqual(['inside']);
+    await node.raise('h', 'go');
+    expect(await node.output('a')).toBe('inside');
+  });
+
+  it('starts over a child that the failure made lose a race, and repeats no entity call that it did', async () => {
+    const { broken, step } = world('watch');
+    const [answer, runs] = [gate(), []];
+    const slow = entity({
+      name: 'slow',
+      initial: () => 0,
+      operations: { run: () => (runs.push(1), answer.opened) },
+    });
+    const child = workflow('child', (ctx) => ctx.sleep('1h').then(() => 'child'));
+    const body = async (ctx) => {
+      const called = ctx.entity(slow, 'k').call('run');
+      const raced = (entrant) => ctx.race([entrant, step(ctx, 'watch').then(() => ctx.sleep('1d'))]);
+      return Promise.all([raced(called), raced(ctx.child(child))]).catch((error) =>
+        ctx.sleep('1m').then(() => Promise.reject(error)),
+      );
+    };
+    const node = await running([workflow('w', body), child, slow], { cachedInstancesMax, stepsMayRun: true });
+    await node.until('a', ({ waitingFor }) => waitingFor[0]?.kind === 'sleep');
+    answer.open('once');
+    await node.pass(10 * MINUTE);
+    broken.clear();
+    await node.command('a', 'rewind');
+    await node.pass(2 * HOUR);
+    expect([await node.output('a'), runs]).toEqual([['once', 'child'], [1]]);
+  });
+
+  it('takes back a status that was set after the failure, and tells a callback of the next ending too', async () => {
+    const { broken, step } = world('s');
+    const receiver = await startReceiver();
+    const node = await run((ctx) => {
+      ctx.setStatus('working');
+      return step(ctx, 's').catch((error) => (ctx.setStatus('rolled back'), Promise.reject(error)));
+    });
+    for (let count = 0; count < 3; count++)
+      await node.post(`${instancePath('a')}/callback`, { Url: receiver.url });
+    await node.settle();
+    expect(receiver.calls).toHaveLength(1);
+    broken.clear();
+    await node.command('a', 'rewind');
+    await node.settle();
+    expect([(await node.show('a')).customStatus, receiver.calls.length]).toEqual(['working', 2]);
   });
 
   it('goes to the step that an operator names, with a forced result', async () => {

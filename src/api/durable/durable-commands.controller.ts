@@ -15,7 +15,7 @@ import { DurableErrorFilter } from '../../http/error-filter';
 import type { Request } from '../../http/exchange';
 import { RequestReader } from '../../http/input/request-reader';
 import { Describe } from '../../http/openapi';
-import { FILTER_PARAMETERS, filterOf } from './durable-query';
+import { FILTER_PARAMETERS, filterOf, flag } from './durable-query';
 
 const PURGE_BATCH_INSTANCES = 200;
 
@@ -76,9 +76,8 @@ export class DurableCommandsController {
   @OpenedByInstanceCode()
   @Describe({ summary: 'Take a failed instance back to the step that failed, and go on', ...accepted })
   rewind(@Param('id') id: string, @Req() request: Request): Promise<void> {
-    return this.commandBus.execute(
-      new RewindInstanceCommand(id, { reason: request.query.reason || undefined }, request.id),
-    );
+    const options = { reason: request.query.reason || undefined, isForced: flag(request.query.force, false) };
+    return this.commandBus.execute(new RewindInstanceCommand(id, options, request.id));
   }
 
   @Delete('instances/:id')

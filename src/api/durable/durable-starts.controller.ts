@@ -68,7 +68,9 @@ export class DurableStartsController {
   })
   restart(@Param('id') id: string, @Req() request: Request, @Res() reply: Reply): Promise<void> {
     const newId = flag(request.query.restartwithnewinstanceid, true) ? undefined : id;
-    return this.run(new RestartInstanceCommand(id, startOptions(request, newId)), request, reply);
+    // No header may name the new instance: a signed code would then reach someone else's.
+    const options = { ...startOptions(request, undefined), id: newId };
+    return this.run(new RestartInstanceCommand(id, options), request, reply);
   }
 
   // A signed code is not enough here: the caller could name, and so replace, someone else's finished instance.

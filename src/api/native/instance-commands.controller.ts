@@ -13,7 +13,7 @@ import type { Reply, Request } from '../../http/exchange';
 import type { Shape } from '../../http/input/field';
 import { RequestReader } from '../../http/input/request-reader';
 import { Describe } from '../../http/openapi';
-import { ReasonQuery, StopQuery } from './query-shapes';
+import { ReasonQuery, RewindQuery, StopQuery } from './query-shapes';
 
 const replies = { 204: 'Done, and on disk.' };
 
@@ -86,14 +86,14 @@ export class InstanceCommandsController {
   @Post('retry')
   @HttpCode(204)
   @OpenedByInstanceCode()
-  @Describe({ summary: 'Have a halted instance go on, or rewind a failed one', query: ReasonQuery, replies })
+  @Describe({ summary: 'Have a halted instance go on, or rewind a failed one', query: RewindQuery, replies })
   retry(
     @Param('id') id: string,
     @Req() request: Request,
     @Res({ passthrough: true }) reply: Reply,
   ): Promise<void> {
-    const { reason } = this.reader.query(request, reply, ReasonQuery);
-    return this.commandBus.execute(new RetryInstanceCommand(id, request.id, reason));
+    const { reason, force } = this.reader.query(request, reply, RewindQuery);
+    return this.commandBus.execute(new RetryInstanceCommand(id, { reason, isForced: force }, request.id));
   }
 
   @Post('rewind')
@@ -101,7 +101,7 @@ export class InstanceCommandsController {
   @OpenedByInstanceCode()
   @Describe({
     summary: 'Take a failed instance back to the step that failed, and go on',
-    query: ReasonQuery,
+    query: RewindQuery,
     replies,
   })
   rewind(
@@ -109,8 +109,8 @@ export class InstanceCommandsController {
     @Req() request: Request,
     @Res({ passthrough: true }) reply: Reply,
   ): Promise<void> {
-    const { reason } = this.reader.query(request, reply, ReasonQuery);
-    return this.commandBus.execute(new RewindInstanceCommand(id, { reason }, request.id));
+    const { reason, force } = this.reader.query(request, reply, RewindQuery);
+    return this.commandBus.execute(new RewindInstanceCommand(id, { reason, isForced: force }, request.id));
   }
 
   @Post('unflag')

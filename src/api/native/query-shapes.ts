@@ -41,6 +41,13 @@ export class ReasonQuery {
   reason?: string;
 }
 
+export class RewindQuery extends ReasonQuery {
+  @Field(boolean, {
+    description: 'Whether a rewind may have work of other branches done again. Default false.',
+  })
+  force?: boolean;
+}
+
 export class StopQuery extends ReasonQuery {
   @Field(boolean, {
     description: 'Whether its unfinished children, and theirs, are included. Default false.',

@@ -1,17 +1,26 @@
 import { Controller, HttpCode, Param, Post, Req, Res } from '@nestjs/common';
 import { CommandBus } from '@nestjs/cqrs';
 import { ApiTags } from '@nestjs/swagger';
-import { ERROR_TYPES, type ErrorType } from '../../domain/error-types';
+import { ERROR_TYPE_PREFIX, ERROR_TYPES, type ErrorType } from '../../domain/error-types';
 import { toFailure } from '../../domain/failure';
 import type { Mending } from '../../domain/instance/commands';
 import { MendStepCommand } from '../../engine/instances/commands';
 import type { Reply, Request } from '../../http/exchange';
 import { Field } from '../../http/input/field';
-import { choice, text } from '../../http/input/field-kinds';
+import { choice, text, type FieldKind } from '../../http/input/field-kinds';
 import { readFields } from '../../http/input/read-fields';
 import { RequestReader } from '../../http/input/request-reader';
 import { Describe } from '../../http/openapi';
-import { ReasonQuery } from './query-shapes';
+import { RewindQuery } from './query-shapes';
+
+const typeName = choice(Object.keys(ERROR_TYPES));
+
+/** With or without the prefix that an error body gives it. */
+const errorType: FieldKind = {
+  ...typeName,
+  read: (given, fault) =>
+    typeName.read(typeof given === 'string' ? given.replace(ERROR_TYPE_PREFIX, '') : given, fault),
+};
 
 class ForcedFailure {
   @Field(text, { description: 'What went wrong.', required: true })
@@ -20,7 +29,7 @@ class ForcedFailure {
   @Field(text, { description: "The error's name. Default: ServiceError if there is a type, and else Error." })
   name?: string;
 
-  @Field(choice(Object.keys(ERROR_TYPES)), { description: 'A Nexus error type.' })
+  @Field(errorType, { description: 'A Nexus error type.' })
   type?: ErrorType;
 
   @Field(text, { description: 'For the code to tell the error by.' })
@@ -31,7 +40,7 @@ class ForcedFailure {
 }
 
 const described = {
-  query: ReasonQuery,
+  query: RewindQuery,
   replies: { 204: 'Done, and on disk. A failed instance is rewound to the step.' },
 };
 
@@ -92,8 +101,10 @@ export class StepsController {
   }
 
   private mend(id: string, step: string, mending: Mending, request: Request, reply: Reply): Promise<void> {
-    const { reason } = this.reader.query(request, reply, ReasonQuery);
+    const { reason, force } = this.reader.query(request, reply, RewindQuery);
     const reference = /^\d{1,15}$/.test(step) ? Number(step) : step;
-    return this.commandBus.execute(new MendStepCommand(id, reference, { ...mending, reason }, request.id));
+    return this.commandBus.execute(
+      new MendStepCommand(id, reference, { ...mending, reason }, request.id, force),
+    );
   }
 }

@@ -63,7 +63,15 @@ export function forcedResult(isHttp: boolean, result: Json | undefined): Json | 
   return isHttp ? { status: 200, headers: {}, body: result ?? null } : result;
 }
 
-const LISTED_STEPS_MAX = 20;
+const LISTED_ACTIONS_MAX = 20;
+
+export function listActions(actions: readonly NamedAction[]): string {
+  const listed = actions
+    .slice(0, LISTED_ACTIONS_MAX)
+    .map(({ sequence, name }) => `${sequence} (${quote(name)})`);
+  const restCount = actions.length - listed.length;
+  return listed.join(', ') + (restCount > 0 ? ` and ${restCount} more` : '');
+}
 
 /** The one step that a number or a name means. `kind` says what the candidates are, as in "failed". */
 export function pickStep<Step extends NamedAction>(
@@ -73,19 +81,14 @@ export function pickStep<Step extends NamedAction>(
 ): Step {
   const matches = steps.filter(({ sequence, name }) => sequence === reference || name === reference);
   if (matches[0] && matches.length === 1) return matches[0];
-  const list = (listed: readonly Step[]): string =>
-    listed
-      .slice(0, LISTED_STEPS_MAX)
-      .map(({ sequence, name }) => `${sequence} (${quote(name)})`)
-      .join(', ');
   const shown = typeof reference === 'number' ? reference : quote(reference);
   if (matches.length > 1)
     throw new Refusal(
       'INVALID_INPUT',
-      `Several ${kind} steps are named ${shown}. Give the number of one: ${list(matches)}.`,
+      `Several ${kind} steps are named ${shown}. Give the number of one: ${listActions(matches)}.`,
     );
   throw new Refusal(
     'ACTION_CLOSED',
-    `The instance has no ${kind} step ${shown}. It has ${list(steps) || 'none'}.`,
+    `The instance has no ${kind} step ${shown}. It has ${listActions(steps) || 'none'}.`,
   );
 }

@@ -54,9 +54,10 @@ export function decideCall(
 ): InstanceEvent[] {
   const { run } = state;
   const events = proven(state, caller, 'call');
-  // A failed run may be rewound, and must not then have the operation run a second time.
-  const mayBeRewound = run?.outcome?.status === 'Failed' && run.opening.runId === caller.runId;
-  if (!mayBeRewound && linkedAction(state, caller)?.kind !== 'entity') return events;
+  // Even an answer that nothing awaits is kept: a rewind may reopen the call, and must not have it run again.
+  const mayGoOn = run?.opening.runId === caller.runId && (run.outcome?.status ?? 'Failed') === 'Failed';
+  const isSuperseded = state.pending.get(caller.sequence) !== undefined && !linkedAction(state, caller);
+  if (!mayGoOn || isSuperseded) return events;
   const action = { sequence: caller.sequence, name };
   return 'error' in outcome
     ? [...events, { type: 'EntityCallFailed', data: { ...action, error: outcome.error } }]

@@ -46,11 +46,14 @@ function obeysCancel(ending: Ending): boolean {
 
 /** The code may cancel an action whose outcome was logged while it was paused. */
 function withoutStaleClosings(state: InstanceState, actions: readonly Action[]): InstanceEvent[] {
-  const openedNow = new Set<number>();
-  return actions.filter((action) => {
-    if (opensAction(action)) openedNow.add(action.data.sequence);
-    if (!closesAction(action)) return true;
-    return state.pending.get(action.data.sequence) !== undefined || openedNow.has(action.data.sequence);
+  const openedNow = new Map<number, Action['type']>();
+  return actions.flatMap((action): InstanceEvent[] => {
+    if (opensAction(action)) openedNow.set(action.data.sequence, action.type);
+    if (!closesAction(action)) return [action];
+    const opening = openedNow.get(action.data.sequence);
+    if (action.type === 'ActionCanceled' && (opening === 'ChildScheduled' || opening === 'EntityCalled'))
+      return [{ ...action, data: { ...action.data, isUnsent: true } }];
+    return opening !== undefined || state.pending.get(action.data.sequence) ? [action] : [];
   });
 }
 
@@ -60,7 +63,7 @@ type RunningState = InstanceState & { run: Run };
 function projected(state: InstanceState, run: Run, events: readonly InstanceEvent[]): RunningState {
   const copy = {
     ...state,
-    run: { ...run },
+    run: { ...run, leftChildren: undefined },
     pending: new PendingActions(state.pending.toJSON()),
     outbox: new Outbox(state.outbox.toJSON()),
   };

@@ -81,8 +81,11 @@ export function decide(
 function decideStart(state: InstanceState, request: StartRequest, context: DecisionContext): InstanceEvent[] {
   const { run } = state;
   const { parent } = request;
-  if (parent && isAskedAgain(run, parent)) return [{ type: 'ParentRewound', data: { parent } }];
-  if (isRepeatedStart(state, request)) return [];
+  const isAgain = parent !== undefined && isAskedAgain(run, parent);
+  // A child that was stopped has nothing to go on from, so a rewound parent starts it over.
+  const wasStopped = run?.outcome?.status === 'Terminated' || run?.outcome?.status === 'Canceled';
+  if (isAgain && !wasStopped) return [{ type: 'ParentRewound', data: { parent } }];
+  if (!isAgain && isRepeatedStart(state, request)) return [];
   if (run && !run.outcome) throw stillUnfinished(state.id, run, 'Terminate it first, or choose another id.');
   const runId = parent ? childRunId(parent) : context.newId();
   const data = { runId, seed: context.newId(), ...request };

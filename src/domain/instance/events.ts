@@ -244,8 +244,8 @@ export interface InstanceEventData extends OpeningEventData {
   /** An operation threw, or was refused. */
   EntityCallFailed: NamedAction & { error: Failure };
 
-  /** An action lost a `ctx.race`, or its instance was canceled. Only the first stops a child. */
-  ActionCanceled: { sequence: number; leavesChild?: true };
+  /** An action lost a `ctx.race`, or its instance was canceled. Only the first stops a child. One asked for in the same turn is never sent. */
+  ActionCanceled: { sequence: number; leavesChild?: true; isUnsent?: true };
 }
 
 export type InstanceEvent = FactOf<InstanceEventData> | UpkeepEvent;

@@ -1,4 +1,5 @@
 import type { Stamped } from '../decider';
+import { messageId } from '../messages/message';
 import {
   closesAction,
   isSetback,
@@ -128,10 +129,20 @@ function close(
   if (isStep(action) && action.haltedBy) run.haltedStepCount -= 1;
   if (isSlot(action) && type !== 'SlotRefused')
     state.outbox.add(releaseSlot(linkTo(state, run, sequence, action), action));
-  if (action?.kind === 'child' && type === 'ActionCanceled' && !data.leavesChild && !action.isDetached)
-    state.outbox.add(
-      stopChild(linkTo(state, run, sequence, action), action, 'terminate', 'It lost a race in its parent.'),
-    );
+  if (action && type === 'ActionCanceled') abandon(state, run, action, data);
+}
+
+function abandon(
+  state: InstanceState,
+  run: Run,
+  action: PendingAction,
+  { sequence, leavesChild, isUnsent }: EventOfType<'ActionCanceled'>['data'],
+): void {
+  const link = linkTo(state, run, sequence, action);
+  if (isUnsent) return state.outbox.delete(messageId(link, action.kind === 'child' ? 'start' : 'call'));
+  if (action.kind !== 'child' || action.isDetached) return;
+  if (leavesChild) (run.leftChildren ??= []).push([sequence, action]);
+  else state.outbox.add(stopChild(link, action, 'terminate', 'It lost a race in its parent.'));
 }
 
 function evolveStep({ pending }: InstanceState, run: Run, event: Stamped<StepProgress>): void {

@@ -152,7 +152,7 @@ function evolveRun(state: InstanceState, run: Run, event: Stamped<InstanceEvent>
 }
 
 function terminateChildren(state: InstanceState, run: Run): void {
-  for (const [sequence, action] of state.pending.toJSON()) {
+  for (const [sequence, action] of [...state.pending.toJSON(), ...(run.leftChildren ?? [])]) {
     if (action.kind !== 'child' || action.isDetached) continue;
     state.outbox.add(
       stopChild(linkTo(state, run, sequence, action), action, 'terminate', 'Its parent was terminated.'),
@@ -168,12 +168,12 @@ function finish(state: InstanceState, run: Run, outcome: Outcome): void {
   run.outcome = outcome;
   run.lastOutcomeRevision = state.revision;
   run.haltedStepCount = 0;
-  run.halt = run.followUps = run.reclaims = undefined;
+  run.halt = run.leftChildren = run.reclaims = undefined;
 }
 
 function addFollowUp(state: InstanceState, run: Run, added: FollowUp): void {
   if (run.outcome) followUp(state, run, added, run.outcome);
-  else run.followUps = [...(run.followUps ?? []).filter(({ id }) => id !== added.id), added];
+  run.followUps = [...(run.followUps ?? []).filter(({ id }) => id !== added.id), added];
 }
 
 function followUp({ id, outbox }: InstanceState, run: Run, each: FollowUp, outcome: Outcome): void {

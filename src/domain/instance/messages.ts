@@ -1,7 +1,7 @@
 // The messages that an instance sends.
 import type { Failure } from '../failure';
 import type { Json } from '../json';
-import { messageId, type ActionLink, type Message, type MessageOfKind } from '../messages/message';
+import { linkKey, messageId, type ActionLink, type Message, type MessageOfKind } from '../messages/message';
 import { quote } from '../refusal';
 import { semaphoreId } from '../semaphore/state';
 import { derivedUuid } from '../uuid';
@@ -117,6 +117,6 @@ export function isAskedAgain(run: Run | undefined, parent: ActionLink): boolean 
 }
 
 /** Derived, so that even a child that is started twice keeps its steps' idempotency keys. */
-export function childRunId({ runId, sequence }: ActionLink): string {
-  return derivedUuid(`${runId}:${sequence}`);
+export function childRunId(parent: ActionLink): string {
+  return derivedUuid(linkKey(parent));
 }

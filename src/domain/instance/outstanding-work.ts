@@ -1,10 +1,17 @@
 // What an instance still needs done. It follows from the state alone, so recovery needs no path of its own.
 import { workflowKey, type Job } from '../cluster/assignment';
+import type { Message } from '../messages/message';
 import { canRunCode, type InstanceState } from './state';
 
 export function jobOf({ id, run, pending }: InstanceState): Job {
   const workflow = run ? workflowKey({ name: run.opening.workflow, version: run.opening.version }) : null;
   return { id, workflow, owner: run?.owner !== undefined && pending.hasActiveSteps ? run.owner : null };
+}
+
+/** While a rewound run regains its slots, what it asked for inside them must wait. */
+export function* dueMessages({ run, outbox }: InstanceState): Generator<Message> {
+  for (const message of outbox.deliverable())
+    if (!run?.reclaims || (message.kind !== 'startChild' && message.kind !== 'callEntity')) yield message;
 }
 
 export function needsFirstTurn({ run }: InstanceState): boolean {

@@ -1,18 +1,16 @@
-// A rewind opens a new generation with the failed run's history up to its failure. What the code did after that may
-// have been caused by the failure, so it is set aside; results of what had begun before it are kept.
+// A rewind opens a new generation with the failed run's history up to a cut. What the code did after that is set
+// aside; results of what had begun before it are kept.
 import type { Stamped } from '../decider';
-import type { Failure } from '../failure';
 import type { ActionLink } from '../messages/message';
 import { carryOver } from '../messages/upkeep';
 import { quote, Refusal } from '../refusal';
+import { semaphoreId } from '../semaphore/state';
 import { toInstant } from '../time';
 import type { Mending, StepReference } from './commands';
-import { forcedResult, pickStep } from './decide-control';
+import { forcedResult, listActions } from './decide-control';
 import { successionOf } from './decide-turn';
 import {
   closesAction,
-  isCodesDoing,
-  isDelivery,
   isSetback,
   isSuccess,
   opensAction,
@@ -20,26 +18,27 @@ import {
   type InstanceEvent,
   type InstanceEventData,
   type RunOpened,
-  type Setback,
 } from './events';
 import { isAskedAgain } from './messages';
+import { rewindPointOf, unrelatedWork, type Cut, type History } from './rewind-point';
 import { statusOf, type InstanceState, type Run } from './state';
 
-type History = readonly Stamped<InstanceEvent>[];
 type Reopening = InstanceEventData['ActionReopened'];
 
 export interface RewindRequest {
   /** The failed generation, as stored. */
   readonly generation: History;
+  /** The latest that the code allows, if it is at hand. */
+  readonly cut?: Cut;
   readonly reason?: string;
+  /** Whether work that the failure did not lead to may be set aside too. */
+  readonly isForced?: boolean;
   /** The failed step to go back to, and what to do about it. By default, the cause of the failure is tried again. */
   readonly mend?: { readonly step: StepReference; readonly mending: Mending };
   /** Set when the instance is rewound because its parent was. */
   readonly parent?: ActionLink;
 }
 
-/** These come from a slip in the workflow's own code, rather than from a step. */
-const BUG_NAMES = new Set(['TypeError', 'ReferenceError', 'RangeError', 'SyntaxError', 'Refusal']);
 const NOT_FOR_REPLAY = new Set(['LogWritten', 'ActionReopened', 'MessageCarriedOver']);
 
 /** A generation's events as replay reads them: a kept event stands for the one that it holds. */
@@ -69,68 +68,80 @@ export function decideRewind(
   )
     throw new Refusal('UNAVAILABLE', `Instance ${quote(state.id)} changed while it was being rewound.`);
 
-  const failure = request.mend ? failedStep(history, request.mend.step) : causeOf(history, run.outcome.error);
-  const turningPoint = failure ?? lastDelivery(history);
-  const cut = Math.max(history.slice(0, history.indexOf(turningPoint)).findLastIndex(isCodesDoing), 0) + 1;
+  const { failure, cut: earliest } = rewindPointOf(history, run.outcome.error, request.mend?.step);
+  const cut = request.cut && canRegainSlots(keptBy(request.cut, history)) ? request.cut : earliest;
+  if (!request.isForced) assertNothingIsRepeated(state.id, history, cut);
+  const kept = keptBy(cut, history);
+  const rest = history.filter(({ revision }, index) => index >= cut.index || cut.withheld.has(revision));
   const rewind = (run.rewinds ?? 0) + 1;
-  const open = openActionsOf(history.slice(0, cut));
-  const later = history.slice(cut).filter((event) => survives(event, open));
+  const open = openActionsOf(kept);
+  const later = rest.filter((event) => survives(event, open));
   const forced =
     failure && request.mend && forcedOutcome(open.get(failure.data.sequence), request.mend.mending);
   if (failure && forced) open.delete(failure.data.sequence);
 
   return [
-    openingOf(run, history, request, rewind),
+    openingOf(run, kept, request, rewind),
     ...carryOver(state),
-    ...history
-      .slice(1, cut)
+    ...kept
+      .slice(1)
       .filter(({ type }) => !NOT_FOR_REPLAY.has(type))
       .map(keep),
-    ...reopen(open, history, cut, rewind, nowMs),
+    ...reopen(open, history, rest, rewind, nowMs),
     { type: 'ActionsSetAside', data: { throughSequence: lastSequenceOf(history) } },
     ...later.map(keep),
+    // Whoever was told of the failure is told of the next ending too.
+    ...(run.followUps ?? []).map((each): InstanceEvent => ({
+      type: 'FollowUpAdded',
+      data: { ...each, id: `${each.id}.${rewind}` },
+    })),
     ...(forced ? [forced] : []),
   ];
 }
 
+function keptBy({ index, withheld }: Cut, history: History): History {
+  return history.slice(0, index).filter(({ revision }) => !withheld.has(revision));
+}
+
+/** Branches that failed one after another inside a lock cannot all be inside it again. */
+function canRegainSlots(kept: History): boolean {
+  const heldCounts = new Map<string, number>();
+  for (const { opened, isHeld } of openActionsOf(kept).values()) {
+    if (!isHeld || opened.type !== 'SlotRequested') continue;
+    const id = semaphoreId(opened.data.kind, opened.data.name);
+    const count = (heldCounts.get(id) ?? 0) + 1;
+    if (count > opened.data.terms.limit) return false;
+    heldCounts.set(id, count);
+  }
+  return true;
+}
+
+function assertNothingIsRepeated(id: string, history: History, cut: Cut): void {
+  const repeated = unrelatedWork(history, cut);
+  if (repeated.length === 0) return;
+  throw new Refusal(
+    'REWIND_REPEATS_WORK',
+    `Rewinding ${quote(id)} would set aside work that other branches began after the failure, and that would run ` +
+      `again under new idempotency keys: ${listActions(repeated)}. To rewind all the same, add force=true.`,
+  );
+}
+
 function openingOf(
   run: Run,
-  history: History,
+  kept: History,
   { reason, parent }: RewindRequest,
   rewind: number,
 ): InstanceEvent {
-  const { data, timeMs } = history[0] as Stamped<RunOpened>;
-  const memo = 'memo' in data ? data.memo : undefined;
-  const opening = { ...successionOf(run), parent: parent ?? run.opening.parent, memo };
+  const { data, timeMs } = kept[0] as Stamped<RunOpened>;
+  const { memo, customStatus: firstStatus } = 'createdAt' in data ? data : {};
+  const lastSet = kept.findLast((event) => event.type === 'CustomStatusSet');
+  const customStatus = lastSet ? lastSet.data.value : firstStatus;
+  const opening = { ...successionOf(run), parent: parent ?? run.opening.parent, memo, customStatus };
   return { type: 'InstanceRewound', data: { ...opening, openedAt: toInstant(timeMs), rewind, reason } };
 }
 
 function keep({ type, data, timeMs }: Stamped<InstanceEvent>): InstanceEvent {
   return { type: 'EventKept', data: { time: toInstant(timeMs), type, data } };
-}
-
-function failedStep(history: History, reference: StepReference): Stamped<Setback> {
-  const failures = history.flatMap((event) =>
-    event.type === 'StepFailed' ? [{ ...event.data, event }] : [],
-  );
-  return pickStep(failures, reference, 'failed').event;
-}
-
-/** The action that the error came from or, if the code threw one of its own on purpose, the last that failed. */
-function causeOf(history: History, error: Failure): Stamped<Setback> | undefined {
-  const causedBy = history.findLast((event) => event.type === 'InstanceFailed')?.data.causedBy;
-  const setbacks = history.slice(0, endOf(history)).filter(isSetback);
-  if (causedBy !== undefined) return setbacks.findLast(({ data }) => data.sequence === causedBy);
-  return BUG_NAMES.has(error.name) ? undefined : setbacks.findLast((event) => 'error' in event.data);
-}
-
-/** With no failed action to go back to, the last turn is taken again, by code that may have been mended. */
-function lastDelivery(history: History): Stamped<InstanceEvent> {
-  return history.slice(0, endOf(history)).findLast(isDelivery) as Stamped<InstanceEvent>;
-}
-
-function endOf(history: History): number {
-  return history.findLastIndex(({ type }) => type === 'InstanceFailed');
 }
 
 function openActionsOf(history: History): Map<number, Reopening> {
@@ -177,22 +188,20 @@ function forcedOutcome(reopening: Reopening | undefined, mending: Mending): Inst
 function reopen(
   open: Map<number, Reopening>,
   history: History,
-  cut: number,
+  rest: History,
   rewind: number,
   nowMs: number,
 ): InstanceEvent[] {
   const lastAsked = new Map<number, number | undefined>();
   const openedAtMs = new Map<number, number>();
-  const hasEnded = new Set<number>();
-  history.forEach((event, index) => {
+  const hasFailed = new Set(rest.filter(isSetback).map(({ data }) => data.sequence));
+  for (const event of history) {
     if (event.type === 'ActionReopened') lastAsked.set(event.data.opened.data.sequence, event.data.rewind);
     else if (opensAction(event)) openedAtMs.set(event.data.sequence, event.timeMs);
-    else if (index >= cut && (isSetback(event) || event.type === 'ActionCanceled'))
-      hasEnded.add(event.data.sequence);
-  });
+  }
   return Array.from(open, ([sequence, { opened, isHeld }]): InstanceEvent => {
     const isAnew =
-      hasEnded.has(sequence) || opened.type === 'ChildScheduled' || opened.type === 'SlotRequested';
+      hasFailed.has(sequence) || opened.type === 'ChildScheduled' || opened.type === 'SlotRequested';
     let { data } = opened;
     if (isHeld && 'terms' in data)
       data = { ...data, terms: { ...data.terms, isTry: undefined }, timeoutAt: undefined };

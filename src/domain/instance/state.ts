@@ -3,7 +3,7 @@ import type { Json } from '../json';
 import { Outbox } from '../messages/outbox';
 import type { Correspondent } from '../messages/upkeep';
 import type { FlaggedStep, FollowUp, Halt, RunOpening } from './events';
-import { PendingActions } from './pending-actions';
+import { PendingActions, type PendingChild } from './pending-actions';
 
 export const INSTANCE_STATUSES = [
   'Pending',
@@ -44,6 +44,8 @@ export interface Run {
   haltedStepCount: number;
   flagged?: readonly FlaggedStep[];
   followUps?: readonly FollowUp[];
+  /** Those that a cancel left running, and that a recursive terminate must still reach. */
+  leftChildren?: [sequence: number, child: PendingChild][];
   /** How many times the run has been rewound. */
   readonly rewinds?: number;
   /** The slots that a rewound run held, in the order it took them. Its code waits until it has them all again. */

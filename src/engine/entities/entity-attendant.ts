@@ -39,7 +39,7 @@ export class EntityAttendant implements Attendant<EntityState, EntityCommand, En
   *effects(state: EntityState): Iterable<Effect> {
     const { id: entityId, queue, value } = state;
     const job = entityJob(entityId);
-    yield* this.post.deliveries('entity', state, job);
+    yield* this.post.deliveries({ category: 'entity', id: entityId }, state.outbox.deliverable(), job);
     const first = queue.peek();
     if (!first) return;
     const definition = this.cluster.isMine(job)

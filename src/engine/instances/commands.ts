@@ -1,6 +1,7 @@
 import { Command } from '@nestjs/cqrs';
 import type { Control, InstanceCommand, Mending, StepReference } from '../../domain/instance/commands';
 import type { FollowUp } from '../../domain/instance/events';
+import type { RewindRequest } from '../../domain/instance/rewind';
 import type { Json } from '../../domain/json';
 import type { ActionLink } from '../../domain/messages/message';
 
@@ -66,12 +67,14 @@ export class ChangeInstanceCommand extends Command<void> {
   }
 }
 
+type RewindOptions = Pick<RewindRequest, 'reason' | 'isForced'>;
+
 /** Has a halted instance go on, and rewinds one that has failed. */
 export class RetryInstanceCommand extends Command<void> {
   constructor(
     readonly instanceId: string,
+    readonly options: RewindOptions,
     readonly correlationId: string,
-    readonly reason?: string,
   ) {
     super();
   }
@@ -80,7 +83,7 @@ export class RetryInstanceCommand extends Command<void> {
 export class RewindInstanceCommand extends Command<void> {
   constructor(
     readonly instanceId: string,
-    readonly options: { readonly reason?: string },
+    readonly options: RewindOptions,
     readonly correlationId: string,
   ) {
     super();
@@ -94,6 +97,7 @@ export class MendStepCommand extends Command<void> {
     readonly step: StepReference,
     readonly mending: Mending,
     readonly correlationId: string,
+    readonly isForced?: boolean,
   ) {
     super();
   }

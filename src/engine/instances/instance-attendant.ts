@@ -2,7 +2,7 @@ import type { CommandBus } from '@nestjs/cqrs';
 import type { Stamped } from '../../domain/decider';
 import type { InstanceCommand, StepOutcome } from '../../domain/instance/commands';
 import { callsForTurn, type InstanceEvent } from '../../domain/instance/events';
-import { jobOf, needsFirstTurn } from '../../domain/instance/outstanding-work';
+import { dueMessages, jobOf, needsFirstTurn } from '../../domain/instance/outstanding-work';
 import type { PendingStep } from '../../domain/instance/pending-actions';
 import { canRunCode, type InstanceState, type Run } from '../../domain/instance/state';
 import { linkKey } from '../../domain/messages/message';
@@ -13,9 +13,10 @@ import type { Environment } from '../environment';
 import type { Links } from '../links';
 import type { Post } from '../messages/post';
 import type { Attendant, Reaction } from '../runtime/aggregate';
-import type { Effect, EffectControl } from '../runtime/effects';
+import type { Effect, EffectChanges, EffectControl } from '../runtime/effects';
 import type { StepRunner } from '../steps/step-runner';
 import { ChangeInstanceCommand } from './commands';
+import { EffectListing } from './effect-listing';
 import { InstanceCode } from './instance-code';
 import { orIfTooLarge } from './too-large';
 import type { WorkflowRegistry } from './workflow-registry';
@@ -43,6 +44,7 @@ const LONE_NODE = 0;
 /** Acts for one loaded instance: takes its turns if it is this node's, and names the work that its state calls for. */
 export class InstanceAttendant implements Attendant<InstanceState, InstanceCommand, InstanceEvent> {
   private readonly code: InstanceCode;
+  private readonly listing = new EffectListing();
   /** The executor is behind the log. */
   private needsTurn = false;
   /** This node has just decided something that the code must answer. */
@@ -66,6 +68,7 @@ export class InstanceAttendant implements Attendant<InstanceState, InstanceComma
 
   observe(event: Stamped<InstanceEvent>, isNew: boolean): void {
     this.code.observe(event);
+    this.listing.observe(event);
     if (!callsForTurn(event)) return;
     this.needsTurn = true;
     this.owesTurn ||= isNew;
@@ -95,31 +98,63 @@ export class InstanceAttendant implements Attendant<InstanceState, InstanceComma
     return this.needsTurn ? this.takeTurn(run) : undefined;
   }
 
-  *effects(state: InstanceState): Iterable<Effect> {
-    const { run } = state;
-    if (state.outbox.size > 0)
-      yield* this.services.post.deliveries('instance', state, jobOf(state), run?.correlationId);
-    if (!run) return;
-    const mayStart = canRunCode(run) && this.mayRunCode(state, run);
-    if (mayStart && needsFirstTurn(state)) {
-      yield {
-        key: run.opening.runId,
-        start: (control) => control.persist(() => this.send(run, { type: 'wake' })),
-      };
-    }
-    if (!this.holdsClaim(run)) return;
-    for (const [sequence, step] of state.pending.activeSteps) {
-      const work = mayStart ? this.code.executor?.stepWork(sequence) : undefined;
-      yield {
-        key: `${run.opening.runId}:${sequence}.${step.rewind ?? 0}#${step.round}`,
-        start: work && ((control) => this.runStep(run, { sequence, step, work }, control)),
-      };
-    }
+  effects(state: InstanceState): Iterable<Effect> {
+    this.listing.begin(this.standingOf(state));
+    return this.effectsOf(state, state.pending.activeSteps.keys());
+  }
+
+  changedEffects(state: InstanceState): EffectChanges | undefined {
+    const changes = this.listing.takeChanges(this.standingOf(state));
+    return (
+      changes && { withdrawnKeys: changes.withdrawnKeys, wanted: this.effectsOf(state, changes.sequences) }
+    );
   }
 
   expectsMore({ run, revision }: InstanceState): boolean {
     // Children and callers may go on writing to a finished instance, and must not each pay for a long load.
     return run !== undefined && (!run.outcome || revision - run.openedRevision > CHEAP_LOAD_EVENTS);
+  }
+
+  private *effectsOf(state: InstanceState, sequences: Iterable<number>): Generator<Effect> {
+    const { id, run } = state;
+    const { listing } = this;
+    if (state.outbox.size > 0) {
+      const sender = { category: 'instance', id } as const;
+      for (const effect of this.services.post.deliveries(
+        sender,
+        dueMessages(state),
+        jobOf(state),
+        run?.correlationId,
+      ))
+        yield listing.add(effect);
+    }
+    if (!run) return;
+    const mayStart = this.mayStart(state);
+    if (mayStart && needsFirstTurn(state)) {
+      yield listing.add({
+        key: run.opening.runId,
+        start: (control) => control.persist(() => this.send(run, { type: 'wake' })),
+      });
+    }
+    for (const sequence of this.holdsClaim(run) ? sequences : []) {
+      const step = state.pending.activeSteps.get(sequence);
+      if (!step) continue;
+      const work = mayStart ? this.code.executor?.stepWork(sequence) : undefined;
+      const key = `${run.opening.runId}:${sequence}.${step.rewind ?? 0}#${step.round}`;
+      yield listing.add(
+        { key, start: work && ((control) => this.runStep(run, { sequence, step, work }, control)) },
+        sequence,
+      );
+    }
+  }
+
+  /** What bears on all steps at once. */
+  private standingOf(state: InstanceState): string {
+    return `${this.mayStart(state)} ${state.run && this.holdsClaim(state.run)}`;
+  }
+
+  private mayStart(state: InstanceState): boolean {
+    return canRunCode(state.run) && this.mayRunCode(state, state.run);
   }
 
   /** A lone node that lacks the code takes the turn all the same, and halts. In a cluster, another may have it. */

@@ -1,16 +1,21 @@
 import { Injectable } from '@nestjs/common';
 import { CommandHandler, QueryBus, type ICommandHandler } from '@nestjs/cqrs';
-import type { InstanceCommand } from '../../domain/instance/commands';
+import type { InstanceCommand, StepReference } from '../../domain/instance/commands';
+import { opensRun } from '../../domain/instance/events';
 import { isAskedAgain } from '../../domain/instance/messages';
-import type { RewindRequest } from '../../domain/instance/rewind';
+import { unwrapKept, type RewindRequest } from '../../domain/instance/rewind';
+import { rewindPointOf, type Cut, type History } from '../../domain/instance/rewind-point';
 import type { ActionLink } from '../../domain/messages/message';
 import { toPayload } from '../../domain/payload';
 import { Refusal } from '../../domain/refusal';
 import { Projections } from '../../projections/projections';
+import { latestCut } from '../../sdk/replay/rehearsal';
+import { ReplayExecutor } from '../../sdk/replay/replay-executor';
 import { Environment } from '../environment';
 import { MendStepCommand, RetryInstanceCommand, RewindInstanceCommand } from './commands';
 import { Instances } from './instances';
 import { GetInstanceQuery, GetRunEventsQuery } from './queries';
+import { WorkflowRegistry } from './workflow-registry';
 
 const READS_MAX = 3;
 
@@ -21,16 +26,19 @@ export class Rewinds {
     private readonly queryBus: QueryBus,
     private readonly projections: Projections,
     private readonly instances: Instances,
+    private readonly registry: WorkflowRegistry,
+    private readonly environment: Environment,
   ) {}
 
   async rewind(id: string, request: Omit<RewindRequest, 'generation'>, correlationId: string): Promise<void> {
     await this.queryBus.execute(new GetInstanceQuery(id));
     for (let reads = 1; ; reads++) {
       const generation = await this.queryBus.execute(new GetRunEventsQuery(id));
+      const cut = await this.rehearse(id, generation.map(unwrapKept), request.mend?.step);
       try {
         return await this.instances.execute(
           id,
-          { type: 'rewind', request: { ...request, generation } },
+          { type: 'rewind', request: { ...request, generation, cut } },
           correlationId,
         );
       } catch (error) {
@@ -44,10 +52,14 @@ export class Rewinds {
     await this.projections.caughtUp();
     const run = this.projections.find(childId)?.run;
     if (run?.outcome?.status !== 'Failed' || !isAskedAgain(run, parent)) return;
-    // If it is refused, someone else has changed the child, and the start that follows deals with it as it is.
+    // If it is refused, the start that follows deals with the child as it is.
     await this.rewind(childId, { parent, reason: 'Its parent was rewound.' }, correlationId).catch(
       (error: unknown) => {
         if (!(error instanceof Refusal && !error.isTemporary)) throw error;
+        this.environment.logger.warn(
+          { instanceId: childId, error: error.message },
+          'A child was not rewound',
+        );
       },
     );
   }
@@ -62,6 +74,27 @@ export class Rewinds {
     const { outcome } = await this.queryBus.execute(new GetInstanceQuery(id));
     if (outcome?.status === 'Failed') await this.rewind(id, request, correlationId);
     else await this.instances.execute(id, command, correlationId);
+  }
+
+  private async rehearse(id: string, history: History, step?: StepReference): Promise<Cut | undefined> {
+    const [opened] = history;
+    const error = history.findLast((event) => event.type === 'InstanceFailed')?.data.error;
+    if (!opened || !opensRun(opened) || !error) return undefined;
+    const definition = this.registry.find(opened.data.workflow, opened.data.version);
+    if (!definition) return undefined;
+    const ignore = (): undefined => undefined;
+    const setup = {
+      definition,
+      instanceId: id,
+      limits: this.environment.limits,
+      warn: ignore,
+      onStrayed: ignore,
+    };
+    return latestCut(
+      history,
+      rewindPointOf(history, error, step),
+      () => new ReplayExecutor({ ...setup, opened, callbackUrlFor: () => '' }),
+    );
   }
 }
 
@@ -78,8 +111,13 @@ export class RewindInstanceHandler implements ICommandHandler<RewindInstanceComm
 export class RetryInstanceHandler implements ICommandHandler<RetryInstanceCommand> {
   constructor(private readonly rewinds: Rewinds) {}
 
-  execute({ instanceId, correlationId, reason }: RetryInstanceCommand): Promise<void> {
-    return this.rewinds.orIfFailed(instanceId, { type: 'retry', reason }, { reason }, correlationId);
+  execute({ instanceId, options, correlationId }: RetryInstanceCommand): Promise<void> {
+    return this.rewinds.orIfFailed(
+      instanceId,
+      { type: 'retry', reason: options.reason },
+      options,
+      correlationId,
+    );
   }
 }
 
@@ -90,9 +128,9 @@ export class MendStepHandler implements ICommandHandler<MendStepCommand> {
     private readonly rewinds: Rewinds,
   ) {}
 
-  async execute({ instanceId, step, mending, correlationId }: MendStepCommand): Promise<void> {
+  async execute({ instanceId, step, mending, isForced, correlationId }: MendStepCommand): Promise<void> {
     if (mending.kind === 'result') toPayload(mending.result, 'The result', this.environment.limits);
-    const request = { reason: mending.reason, mend: { step, mending } };
+    const request = { reason: mending.reason, isForced, mend: { step, mending } };
     await this.rewinds.orIfFailed(instanceId, { type: 'mendStep', step, mending }, request, correlationId);
   }
 }

@@ -2,7 +2,7 @@ import { hash } from 'node:crypto';
 import { Injectable } from '@nestjs/common';
 import { CommandHandler, QueryBus, type ICommandHandler } from '@nestjs/cqrs';
 import type { StartRequest } from '../../domain/instance/events';
-import { instanceIdFault, ownId } from '../../domain/instance/instance-id';
+import { instanceIdFault, OWN_ID_PREFIX, ownId } from '../../domain/instance/instance-id';
 import { Refusal } from '../../domain/refusal';
 import { Environment } from '../environment';
 import { AggregateRuntime } from '../runtime/aggregate-runtime';
@@ -79,6 +79,10 @@ export class RestartInstanceHandler implements ICommandHandler<RestartInstanceCo
 
   async execute({ sourceId, options }: RestartInstanceCommand): Promise<InstanceIdentity> {
     const { opening } = await this.queryBus.execute(new GetInstanceQuery(sourceId));
+    if (sourceId.startsWith(OWN_ID_PREFIX))
+      throw new Refusal('INVALID_INPUT', "An instance of the engine's own cannot be restarted.");
+    // A key counts among the restarts of this instance alone, or it would lead to any start that had it.
+    const idempotencyKey = options.idempotencyKey && `${sourceId}/restart/${options.idempotencyKey}`;
     const { name, version } = this.requests.resolve(opening.workflow, options.version ?? opening.version);
     // The stored input is already the schema's output, which the schema need not accept a second time.
     return this.starter.start(
@@ -89,7 +93,7 @@ export class RestartInstanceHandler implements ICommandHandler<RestartInstanceCo
         input: opening.input,
         isUnchecked: opening.isUnchecked,
       },
-      options,
+      { ...options, idempotencyKey },
     );
   }
 }

@@ -1,8 +1,7 @@
 import { Injectable } from '@nestjs/common';
 import { CommandBus } from '@nestjs/cqrs';
 import { courierOf, type Job } from '../../domain/cluster/assignment';
-import type { Category } from '../../domain/messages/message';
-import type { Correspondent } from '../../domain/messages/upkeep';
+import type { Address, Message } from '../../domain/messages/message';
 import { Cluster } from '../cluster/cluster';
 import { Environment } from '../environment';
 import type { Effect, EffectControl } from '../runtime/effects';
@@ -18,17 +17,17 @@ export class Post {
   ) {}
 
   *deliveries(
-    category: Category,
-    { id, outbox }: Correspondent,
+    sender: Address,
+    messages: Iterable<Message>,
     job: Job,
     correlationId?: string,
   ): Generator<Effect> {
     const isSenderMine = this.cluster.isMine(job);
-    for (const message of outbox.deliverable()) {
+    for (const message of messages) {
       const courier = courierOf(message);
       const start = (control: EffectControl): Promise<void> => {
         const command = new DeliverMessageCommand(
-          { category, id },
+          sender,
           message,
           correlationId ?? this.environment.ids.uuid(),
         );

@@ -159,7 +159,7 @@ export class AggregateRuntime {
     if (await loaded.commit()) this.storeFailure = undefined;
     else if (isTrusted && this.environment.store.isShared) await loaded.assertCurrent();
     this.unsettledStreams.delete(stream);
-    this.effects.reconcile(stream, loaded.effects());
+    this.effects.reconcile(stream, loaded);
     if (loaded.isWorthKeeping) this.cache.put(stream, loaded, this.effects.has(stream));
     return answers;
   }

@@ -1,6 +1,6 @@
 import type { Decider, Fact, Stamped } from '../../domain/decider';
 import type { Refusal } from '../../domain/refusal';
-import type { Effect } from './effects';
+import type { Effect, EffectChanges } from './effects';
 
 /** A kind of stream: its rules and, optionally, who acts on its behalf while it is loaded. */
 export interface Aggregate<State, Command, Event extends Fact> {
@@ -28,6 +28,9 @@ export interface Attendant<State, Command, Event extends Fact> {
 
   /** All the work that should be under way in this committed state. */
   effects(state: State): Iterable<Effect>;
+
+  /** The difference from what it last named, or nothing if it must name all again. */
+  changedEffects?(state: State): EffectChanges | undefined;
 
   /** Whether more commands are likely, so that the stream is worth keeping loaded. */
   expectsMore(state: State): boolean;

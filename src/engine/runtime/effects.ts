@@ -10,6 +10,17 @@ export interface Effect {
   readonly start?: (control: EffectControl) => Promise<unknown>;
 }
 
+export interface EffectChanges {
+  /** No longer wanted, unless `wanted` names them again. */
+  readonly withdrawnKeys: readonly string[];
+  readonly wanted: Iterable<Effect>;
+}
+
+interface EffectSource {
+  effects(): Iterable<Effect>;
+  changedEffects(): EffectChanges | undefined;
+}
+
 export interface EffectControl {
   /** Called if the work is no longer wanted, or the node is stopping. */
   onAbort?: () => void;
@@ -62,6 +73,8 @@ class RunningEffect implements EffectControl {
 export class Effects {
   onStreamIdle?: (stream: string) => void;
   private readonly byStream = new Map<string, Map<string, RunningEffect>>();
+  /** Those with work that has failed, which only a look at all their effects starts again. */
+  private readonly failedStreams = new Set<string>();
   private isDraining = false;
   private onIdle?: () => void;
 
@@ -80,17 +93,20 @@ export class Effects {
   }
 
   /** Starts what is wanted and not running, and aborts what is running and not wanted. */
-  reconcile(stream: string, wanted: Iterable<Effect>): void {
-    const before = this.byStream.get(stream);
-    const after = new Map<string, RunningEffect>();
-    for (const { key, start } of wanted) {
-      const running =
-        before?.get(key) ?? (start && !this.isDraining ? this.launch(stream, key, start) : undefined);
-      if (running) after.set(key, running);
+  reconcile(stream: string, source: EffectSource): void {
+    const known = this.byStream.get(stream);
+    const changes = known && !this.failedStreams.delete(stream) ? source.changedEffects() : undefined;
+    const running = known ?? new Map<string, RunningEffect>();
+    const unwantedKeys = new Set(changes?.withdrawnKeys ?? running.keys());
+    for (const { key, start } of changes?.wanted ?? source.effects()) {
+      unwantedKeys.delete(key);
+      if (start && !this.isDraining && !running.has(key)) running.set(key, this.launch(stream, key, start));
     }
-    if (after.size > 0) this.byStream.set(stream, after);
+    const unwanted = Array.from(unwantedKeys, (key) => running.get(key));
+    for (const key of unwantedKeys) running.delete(key);
+    if (running.size > 0) this.byStream.set(stream, running);
     else this.forget(stream);
-    for (const [key, running] of before ?? []) if (!after.has(key)) running.abort();
+    for (const effect of unwanted) effect?.abort();
   }
 
   /** Starts nothing more, waits a while for what runs, and aborts the rest. Resolves to how many were aborted. */
@@ -125,6 +141,7 @@ export class Effects {
     };
     start(running).then(finish, (error: unknown) => {
       finish();
+      if (this.has(stream)) this.failedStreams.add(stream);
       this.environment.logger.error(
         { stream, effect: key, error: toFailure(error) },
         'Work failed and will be tried again',
@@ -134,6 +151,7 @@ export class Effects {
   }
 
   private forget(stream: string): void {
+    this.failedStreams.delete(stream);
     if (this.byStream.delete(stream)) this.onStreamIdle?.(stream);
     if (this.byStream.size === 0) this.onIdle?.();
   }

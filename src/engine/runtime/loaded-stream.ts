@@ -4,7 +4,7 @@ import { NO_STREAM, VersionConflictError } from '../../store/event-store';
 import { decodeEvent, readGeneration, readLast } from '../../store/read-stream';
 import type { Environment } from '../environment';
 import type { Aggregate, Attendant } from './aggregate';
-import type { Effect } from './effects';
+import type { Effect, EffectChanges } from './effects';
 import { StreamWriter } from './stream-writer';
 
 /** Enough for a claim, an input check, a continue-as-new and the next turn. Code that only ever continues goes on as an effect. */
@@ -114,6 +114,10 @@ export class LoadedStream<State = unknown, Command = unknown, Event extends Fact
 
   effects(): Iterable<Effect> {
     return this.attendant?.effects(this.state) ?? [];
+  }
+
+  changedEffects(): EffectChanges | undefined {
+    return this.attendant?.changedEffects?.(this.state);
   }
 
   private apply(event: Stamped<Event>, isNew: boolean): void {

@@ -23,7 +23,8 @@ export class Semaphores {
         needsTidying(state)
           ? Promise.resolve({ command: { type: 'tidy' }, correlationId: environment.ids.uuid() })
           : undefined,
-      effects: (state) => post.deliveries('semaphore', state, semaphoreJob(state.id)),
+      effects: ({ id, outbox }) =>
+        post.deliveries({ category: 'semaphore', id }, outbox.deliverable(), semaphoreJob(id)),
       expectsMore: ({ isUsed }) => isUsed,
     };
     this.aggregate = { decider: semaphoreDecider, attend: () => attendant };

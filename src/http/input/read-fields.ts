@@ -59,7 +59,8 @@ function readObject<T extends object>(
   path: string,
   report: Report,
 ): T | undefined {
-  if (!isJsonObject(given)) return report.add(path, `must be a JSON object, not ${describeValue(given)}`);
+  if (!isJsonObject(given))
+    return report.add(path, `${path ? '' : 'It '}must be a JSON object, not ${describeValue(given)}`);
   const target = new shape();
   const fields = fieldsOf(target);
   const seen = new Map<string, Json>();
@@ -87,6 +88,11 @@ function readObject<T extends object>(
 
 function unknownField(path: string, givenName: string, fields: FieldsByLowerCaseName): string {
   const given = givenName.slice(0, 100).toLowerCase();
+  for (const { name, kind } of fields.values()) {
+    const inner = typeof kind === 'function' ? fieldsOf(new kind()).get(given) : undefined;
+    if (inner)
+      return `The unknown field ${quote(join(path, givenName))} is ignored; it belongs in "${name}".`;
+  }
   const nearest = closest(given, [...fields.keys()]);
   const ignored = `The unknown field ${quote(join(path, givenName))} is ignored; the nearest known is "${fields.get(nearest)?.name}"`;
   // On its own, a nearest name that is nothing like it would only mislead.

@@ -56,7 +56,8 @@ export class OpenAction implements TaskSource {
     message: string = `The ${describeAction(this.opened)} lost a ctx.race and was canceled.`,
     leavesChild?: true,
   ): void {
-    if (!this.ledger.find(this.sequence)) return;
+    // A child that has been asked to stop is left to clean up.
+    if (!this.ledger.find(this.sequence) || this.cancellation !== undefined) return;
     this.ledger.close({ type: 'ActionCanceled', data: { sequence: this.sequence, leavesChild } });
     this.cancellation = message;
     this.reject();

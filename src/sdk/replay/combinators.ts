@@ -1,13 +1,14 @@
 // The members of `ctx` that combine other promises, and ask for no action of their own.
+import { CanceledError } from '../errors';
 import { checkOptions } from '../options';
 import type { ContextHost } from './context-host';
-import { Task } from './task';
+import { cancelIfTask, Task } from './task';
 
 export function race(given: Iterable<unknown>): Promise<unknown> {
   const entrants = [...given];
   if (entrants.length === 0) throw new TypeError('ctx.race needs at least one promise.');
   const cancelAll = (): void => {
-    for (const entrant of entrants) if (entrant instanceof Task) entrant.source?.cancel();
+    for (const entrant of entrants) cancelIfTask(entrant);
   };
   const winner = new Task((resolve) => resolve(Promise.race(entrants).finally(cancelAll)));
   winner.source = { onAwaited: () => undefined, cancel: cancelAll };
@@ -29,25 +30,33 @@ export function map(
 }
 
 /** After a failure no item is begun, but those under way are seen to their end, so that their clean-up can run. */
-async function mapInLanes(
+function mapInLanes(
   items: readonly unknown[],
   work: (item: unknown, index: number) => unknown,
   laneCount: number,
 ): Promise<unknown[]> {
   const results = new Array<unknown>(items.length);
   const errors: unknown[] = [];
+  const underWay: unknown[] = [];
   let nextIndex = 0;
-  const lane = async (): Promise<void> => {
+  const lane = async (_: unknown, laneIndex: number): Promise<void> => {
     try {
       while (errors.length === 0 && nextIndex < items.length) {
         const index = nextIndex++;
-        results[index] = await work(items[index], index);
+        results[index] = await (underWay[laneIndex] = work(items[index], index));
       }
     } catch (error) {
       errors.push(error);
     }
   };
-  await Promise.all(Array.from({ length: Math.min(laneCount, items.length) }, lane));
-  if (errors.length > 0) throw errors[0];
-  return results;
+  const lanes = Promise.all(Array.from({ length: Math.min(laneCount, items.length) }, lane));
+  const mapped = new Task<unknown[]>((resolve, reject) => {
+    void lanes.then(() => (errors.length > 0 ? reject(errors[0]) : resolve(results)));
+  });
+  const cancel = (): void => {
+    errors.push(new CanceledError('The ctx.map lost a ctx.race and was canceled.'));
+    for (const item of underWay) cancelIfTask(item);
+  };
+  mapped.source = { onAwaited: () => undefined, cancel };
+  return mapped;
 }

@@ -7,7 +7,7 @@ import { toMilliseconds } from '../duration';
 import { TimeoutError } from '../errors';
 import { checkOptions } from '../options';
 import { assertName, nextSequence, timeoutOf, type ContextHost } from './context-host';
-import type { Task } from './task';
+import { cancelIfTask, type Task } from './task';
 
 type Section = () => unknown;
 
@@ -67,22 +67,28 @@ function guard(
     type: 'SlotRequested',
     data: { sequence, name, kind, terms: { ...terms, isTry }, timeoutAt },
   });
+  let inside: unknown;
+  const enter = (): unknown => (inside = section());
   const hold = async (): Promise<unknown> => {
     host.ledger.hold(request);
     try {
-      return await section();
+      return await enter();
     } finally {
       host.assertInTurn(`The end of ${call}`);
       host.ledger.release(sequence);
     }
   };
   const guarded = request.task.then(
-    (isGranted) => (!isGranted ? whenFull?.() : terms.windowMs === undefined ? hold() : section()),
+    (isGranted) => (!isGranted ? whenFull?.() : terms.windowMs === undefined ? hold() : enter()),
     (error: unknown) => {
       if (whenFull && error instanceof TimeoutError) return whenFull();
       throw error;
     },
   ) as Task<unknown>;
+  guarded.source = {
+    onAwaited: () => undefined,
+    cancel: () => [request.task, inside].forEach(cancelIfTask),
+  };
   guarded.tolerateRejection();
   return guarded;
 }

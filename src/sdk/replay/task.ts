@@ -26,3 +26,7 @@ export class Task<T> extends Promise<T> {
     void super.then(undefined, () => undefined);
   }
 }
+
+export function cancelIfTask(value: unknown): void {
+  if (value instanceof Task) value.source?.cancel();
+}
