@@ -4,6 +4,7 @@ export type { StepContext, WorkflowContext } from './sdk/context';
 export type { Duration } from './sdk/duration';
 export { entity, type Entity, type EntityContext } from './sdk/entity';
 export { CanceledError, HttpError, ServiceError, TimeoutError } from './sdk/errors';
+export { graph, type GraphDefinition } from './sdk/graph';
 export type { HttpRequest, HttpResponse } from './sdk/http';
 export type { RetryPolicy } from './sdk/retry-policy';
 export type { StepOptions } from './sdk/step-policy';

@@ -5,7 +5,7 @@ import * as classValidator from 'class-validator';
 import { createJiti } from 'jiti';
 import { messageOf } from '../domain/failure';
 import { ALERT_WORKFLOW } from '../domain/instance/alerts';
-import { RESERVED_NAME_PREFIX } from '../engine/instances/workflow-registry';
+import { isReservedName, RESERVED_NAME_PREFIX } from '../domain/instance/instance-id';
 import * as perdure from '../index';
 import { entityDefinitionOf } from '../sdk/entity';
 import { definitionOf } from '../sdk/workflow';
@@ -28,15 +28,11 @@ export async function loadWorkflows(files: readonly string[]): Promise<object[]>
     if (found.length === 0)
       throw new Error(`${file} exports no workflow or entity. Write: export const name = workflow(...).`);
     const reserved = found
-      .map(definitionOf)
-      .find(
-        (definition) =>
-          definition?.name !== ALERT_WORKFLOW &&
-          definition?.name.toLowerCase().startsWith(RESERVED_NAME_PREFIX),
-      );
+      .map((each) => (definitionOf(each) ?? entityDefinitionOf(each))?.name ?? '')
+      .find((name) => name !== ALERT_WORKFLOW && isReservedName(name));
     if (reserved)
       throw new Error(
-        `${file} has the workflow ${reserved.name}, but names that begin "${RESERVED_NAME_PREFIX}" are reserved.`,
+        `${file} defines ${reserved}, but names that begin "${RESERVED_NAME_PREFIX}" are reserved.`,
       );
     for (const workflow of found) workflows.add(workflow);
   }

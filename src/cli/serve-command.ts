@@ -135,6 +135,7 @@ function limitFlags(): Option[] {
       1,
       ID_CHARACTERS_CEILING,
     ),
+    wholeNumberFlag('--graph-steps-max <number>', 'the most steps in a graph', defaults.graphStepsMax, 1),
     wholeNumberFlag('--run-events-max <number>', 'the most events in one run', defaults.runEventsMax, 10),
     wholeNumberFlag(
       '--backlog-max <number>',

@@ -4,6 +4,7 @@ export interface Limits {
   readonly definitionBytesMax: number;
   readonly nestingLevelsMax: number;
   readonly idCharactersMax: number;
+  readonly graphStepsMax: number;
   readonly runEventsMax: number;
   /** Queued commands plus instances with work in flight. Beyond it, new work is refused. */
   readonly backlogMax: number;
@@ -16,6 +17,7 @@ export const DEFAULT_LIMITS: Limits = {
   definitionBytesMax: 16 * MEBIBYTE,
   nestingLevelsMax: 100,
   idCharactersMax: 256,
+  graphStepsMax: 10_000,
   runEventsMax: 500_000,
   backlogMax: 20_000,
 };

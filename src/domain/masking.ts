@@ -3,9 +3,13 @@ import { isJsonObject, type Json } from './json';
 const MASK = '***';
 const SECRET_NAME =
   /auth(?!or(?!i[sz]))|cookie|credential|key(?!word)|passw|pwd|secret|session|signature|token|jwt|^(code|sig)$/i;
-const PUBLIC_NAME = /^(idempotency-key|www-authenticate|proxy-authenticate)$/i;
+const PUBLIC_NAME = /^(idempotency-key|global_?key|www-authenticate|proxy-authenticate)$/i;
 const URL_USER_INFO = /(:\/\/)[^\s/?#"]*@/g;
 const URL_PARAMETER = /([?&#])([\w.%[\]-]{1,64})=[^\s&#"]+/g;
+
+/** Comes before a signature that must stand in a URL's path. */
+export const PATH_SIGNATURE_MARK = '.sig-';
+const PATH_SIGNATURE = /\.sig-[\w-]{43}/g;
 
 /** Whether a header or query parameter of this name is taken to carry a credential. */
 export function isSecretName(name: string): boolean {
@@ -16,13 +20,14 @@ export function isSecretName(name: string): boolean {
 export function maskText(text: string): string {
   if (!text.includes('/')) return text;
   return text
+    .replace(PATH_SIGNATURE, PATH_SIGNATURE_MARK + MASK)
     .replace(URL_USER_INFO, `$1${MASK}@`)
     .replace(URL_PARAMETER, (whole, separator: string, name: string) =>
       isSecretName(name) ? `${separator}${name}=${MASK}` : whole,
     );
 }
 
-/** A copy of JSON data with URL secrets, and credentials under any `headers` key, masked. */
+/** A copy of JSON data with URL secrets, and credentials under any `headers` or `MergeFields` key, masked. */
 export function maskSecrets<T>(value: T): T {
   return mask(value as Json, false) as T;
 }
@@ -36,7 +41,7 @@ function mask(value: Json, isHeaders: boolean): Json {
       const isSecret = isHeaders
         ? isSecretName(key)
         : /^((proxy-)?authorization|reentryToken)$/i.test(key) && typeof item === 'string';
-      if (!isSecret) return [key, mask(item, /headers$/i.test(key))];
+      if (!isSecret) return [key, mask(item, /(headers|mergefields)$/i.test(key))];
       return [key, Array.isArray(item) ? item.map(() => MASK) : MASK];
     }),
   );

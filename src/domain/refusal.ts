@@ -11,6 +11,8 @@ export type RefusalCode =
   | 'ACTION_CLOSED'
   | 'UNKNOWN_ENTITY'
   | 'ENTITY_NOT_FOUND'
+  | 'NOT_FOUND'
+  | 'ON_HOLD'
   | 'OVERLOADED'
   | 'UNAVAILABLE';
 

@@ -15,3 +15,7 @@ export const LAST_INSTANT_MS = Date.parse('9999-12-31T23:59:59.999Z');
 export function toInstant(timeMs: number): Instant {
   return new Date(Math.min(Math.max(Math.ceil(timeMs), 0), LAST_INSTANT_MS)).toISOString();
 }
+
+export function toDate(timeMs: number): Date {
+  return new Date(toInstant(timeMs));
+}

@@ -19,6 +19,7 @@ import {
   ListEntitiesHandler,
 } from './entities/entity-query.handlers';
 import { OperationRunner } from './entities/operation-runner';
+import { RunOperationHandler } from './entities/run-operation.handler';
 import { Environment } from './environment';
 import { AddFollowUpHandler, CallBackHandler } from './instances/callback.handlers';
 import { ChangeInstanceHandler } from './instances/change-instance.handler';
@@ -26,6 +27,7 @@ import { GetLogsHandler } from './instances/get-logs.handler';
 import { GetHistoryHandler, GetRunEventsHandler } from './instances/history-query.handlers';
 import { GetInstanceHandler, ListInstancesHandler } from './instances/instance-query.handlers';
 import { Instances } from './instances/instances';
+import { CountActionsHandler, FindActionsHandler } from './instances/labelled-actions.handler';
 import { GetWorkflowHandler, ListWorkflowsHandler } from './instances/list-workflows.handler';
 import { RaiseEventHandler } from './instances/raise-event.handler';
 import { ResultWaiters } from './instances/result-waiters';
@@ -52,7 +54,9 @@ import { AggregateRuntime } from './runtime/aggregate-runtime';
 import { Effects } from './runtime/effects';
 import { GetSlotsHandler } from './semaphores/get-slots.handler';
 import { Semaphores } from './semaphores/semaphores';
+import { SetThrottleLimitHandler } from './semaphores/set-limit.handler';
 import { EnsureSigningSecretHandler } from './signing-secret.handler';
+import { LocalNode } from './steps/local-node';
 import { StepRunner } from './steps/step-runner';
 import { WakeUps } from './wake-ups';
 
@@ -74,6 +78,7 @@ const SERVICES = [
   Links,
   Post,
   StepRunner,
+  LocalNode,
   StartRequests,
   Instances,
   InstanceStarter,
@@ -99,6 +104,8 @@ const COMMAND_HANDLERS = [
   SignalEntityHandler,
   CallEntityHandler,
   RecordOperationsHandler,
+  RunOperationHandler,
+  SetThrottleLimitHandler,
   DeliverMessageHandler,
   TendStreamHandler,
   ChangeRosterHandler,
@@ -117,6 +124,8 @@ const QUERY_HANDLERS = [
   ListEntitiesHandler,
   GetEntityHistoryHandler,
   GetSlotsHandler,
+  FindActionsHandler,
+  CountActionsHandler,
   CheckEngineHandler,
 ];
 

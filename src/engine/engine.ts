@@ -1,6 +1,7 @@
 import { Injectable } from '@nestjs/common';
 import { Projections } from '../projections/projections';
 import { Cluster } from './cluster/cluster';
+import { RunOperationHandler } from './entities/run-operation.handler';
 import { Environment } from './environment';
 import { instanceLog } from './instance-log';
 import { ResultWaiters } from './instances/result-waiters';
@@ -24,6 +25,7 @@ export class Engine {
     private readonly cluster: Cluster,
     private readonly retention: Retention,
     private readonly waiters: ResultWaiters,
+    private readonly operations: RunOperationHandler,
     private readonly links: Links,
   ) {}
 
@@ -48,5 +50,6 @@ export class Engine {
     await this.cluster.leave();
     await this.runtime.close();
     this.waiters.close();
+    this.operations.waiters.close();
   }
 }

@@ -51,7 +51,15 @@ export class AccessControl implements OnModuleInit {
     const { url, config } = request.routeOptions;
     const { access } = config as { access?: Access };
     if (access === 'own-code') return undefined;
-    const isDocs = url?.startsWith(DOCS_PATH) ?? false;
+    return this.checkAs(request, access, url?.startsWith(DOCS_PATH) ?? false);
+  }
+
+  /** For a route that is opened by its own code, when it has been given none. */
+  requireCredentials(request: Request): Promise<void> | undefined {
+    return this.checkAs(request, undefined, false);
+  }
+
+  private checkAs(request: Request, access: Access | undefined, isDocs: boolean): Promise<void> | undefined {
     const fault =
       this.settings.apiKey === undefined && !this.jwt
         ? (this.hostFault(request) ?? (isDocs ? undefined : this.crossSiteFault(request)))

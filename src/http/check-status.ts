@@ -10,10 +10,10 @@ export const DURABLE_PREFIX = '/runtime/webhooks/durabletask';
 export class CheckStatus {
   constructor(private readonly signedUrls: SignedUrls) {}
 
-  send(request: Request, reply: Reply, instance: InstanceIdentity): void {
+  send(request: Request, reply: Reply, instance: InstanceIdentity, retryAfterSeconds: number = 10): void {
     const link = this.linker(request, instance);
     const withReason = (verb: string): string => link(`/${verb}`, 'reason={text}&');
-    void reply.header('Location', link()).header('Retry-After', 10);
+    void reply.header('Location', link()).header('Retry-After', retryAfterSeconds);
     sendJson(reply, 202, {
       id: instance.id,
       statusQueryGetUri: link(),

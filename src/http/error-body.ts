@@ -44,6 +44,8 @@ export const REFUSAL_PROBLEMS: Readonly<Record<RefusalCode, Omit<Problem, 'code'
   ACTION_CLOSED: { status: 400, type: 'Conflict' },
   UNKNOWN_ENTITY: { status: 400, type: 'NotFound', retryAfterSeconds: 60 },
   ENTITY_NOT_FOUND: { status: 400, type: 'NotFound', retryAfterSeconds: 60 },
+  NOT_FOUND: { status: 400, type: 'NotFound', retryAfterSeconds: 60 },
+  ON_HOLD: { status: 423, type: 'ResourceLocked' },
   OVERLOADED: { status: 429, type: 'TryAgain', retryAfterSeconds: 2 },
   UNAVAILABLE: { status: 500, type: 'TryAgain', retryAfterSeconds: 2 },
 };

@@ -58,7 +58,7 @@ export class ErrorFilter implements ExceptionFilter {
 
 function unknownRoute({ method, url, server }: Request): string {
   const path = url.split('?')[0] ?? '';
-  const others = ['GET', 'POST', 'DELETE'].filter(
+  const others = ['GET', 'POST', 'PUT', 'DELETE'].filter(
     (other) => other !== method && server.findRoute({ method: other, url: path }),
   );
   const advice = others.length > 0 ? `Use ${others.join(' or ')}.` : 'The routes are listed at /docs.';
@@ -68,7 +68,7 @@ function unknownRoute({ method, url, server }: Request): string {
 /** The statuses of Durable Functions, which Crony shares. */
 @Catch()
 export class DurableErrorFilter extends ErrorFilter {
-  protected override readonly statusOverrides = {
+  protected override readonly statusOverrides: ErrorFilter['statusOverrides'] = {
     INSTANCE_NOT_FOUND: 404,
     INSTANCE_UNFINISHED: 409,
     INSTANCE_FINISHED: 410,

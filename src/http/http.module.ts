@@ -9,11 +9,11 @@ import { SignedUrls } from './signed-urls';
 @Module({})
 export class HttpModule {
   static register(settings: HttpSettings): DynamicModule {
-    const shared = [SignedUrls, CheckStatus, RequestReader, ResultReplies];
+    const shared = [AccessControl, SignedUrls, CheckStatus, RequestReader, ResultReplies];
     return {
       module: HttpModule,
       global: true,
-      providers: [{ provide: HttpSettings, useValue: settings }, AccessControl, ...shared],
+      providers: [{ provide: HttpSettings, useValue: settings }, ...shared],
       exports: [HttpSettings, ...shared],
     };
   }

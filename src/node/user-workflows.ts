@@ -1,8 +1,9 @@
 import { ALERT_WORKFLOW } from '../domain/instance/alerts';
+import { isReservedName, RESERVED_NAME_PREFIX } from '../domain/instance/instance-id';
 import { quote } from '../domain/refusal';
-import { RESERVED_NAME_PREFIX } from '../engine/instances/workflow-registry';
 import type { Logger } from '../engine/logger';
-import type { InternalContext } from '../sdk/context';
+import { entityDefinitionOf } from '../sdk/entity';
+import type { InternalContext } from '../sdk/internal-context';
 import { definitionOf } from '../sdk/workflow';
 import { containStrayErrors } from './stray-errors';
 
@@ -18,6 +19,7 @@ export function toServed(given: readonly object[], logger: Logger): object[] {
   for (const item of given) {
     const provided = definitionOf((Object(item) as object).constructor);
     const definition = provided ?? definitionOf(item);
+    assertNotReserved('entity', entityDefinitionOf(item)?.name ?? '');
     if (!definition) {
       served.set(item, item);
       continue;
@@ -36,9 +38,13 @@ function assertServable(item: object, name: string): void {
       `${item.name} is a @Workflow() class. Make it a provider of a module or, in a test, give an instance of it.`,
     );
   }
-  if (name !== ALERT_WORKFLOW && name.toLowerCase().startsWith(RESERVED_NAME_PREFIX))
+  if (name !== ALERT_WORKFLOW) assertNotReserved('workflow', name);
+}
+
+function assertNotReserved(kind: string, name: string): void {
+  if (isReservedName(name))
     throw new TypeError(
-      `The workflow name ${quote(name)} is reserved, as are all that begin "${RESERVED_NAME_PREFIX}".`,
+      `The ${kind} name ${quote(name)} is reserved, as are all that begin "${RESERVED_NAME_PREFIX}".`,
     );
 }
 

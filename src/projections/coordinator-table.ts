@@ -1,9 +1,8 @@
-import { streamName } from '../domain/decider';
+import { streamName, type Stamped } from '../domain/decider';
 import { formatEntityId } from '../domain/entity/entity-id';
+import { RESERVED_NAME_PREFIX } from '../domain/instance/instance-id';
 import type { Address } from '../domain/messages/message';
 import { LAST_INSTANT_MS } from '../domain/time';
-import { decodeEvent } from '../store/read-stream';
-import type { StoredEvent } from '../store/event-store';
 import type { Database, Statement } from '../store/sqlite/open-database';
 import {
   evolveSummary,
@@ -26,17 +25,24 @@ export const COORDINATOR_TABLES = `
   CREATE INDEX superseded_coordinators ON coordinators (superseded_at_ms) WHERE superseded_at_ms IS NOT NULL;`;
 
 export interface EntityFilter {
+  /** The built-in entities are left out unless this asks for them. */
   readonly name?: string;
   /** Both inclusive. */
   readonly lastOperationFromMs?: number;
   readonly lastOperationToMs?: number;
 }
 
+const PARSED_ROW_CHARACTERS_MIN = 1024;
+const PARSED_CHARACTERS_MAX = 48 * 1024 * 1024;
+
 const parse = (json: string): CoordinatorSummary => JSON.parse(json) as CoordinatorSummary;
 
 /** The summaries of entities and semaphores. */
 export class CoordinatorTable {
   private readonly unsaved = new Map<string, CoordinatorSummary>();
+  /** Saved rows that are worth not parsing again: a graph is read for each of its steps. */
+  private readonly parsed = new Map<string, { summary: CoordinatorSummary; characters: number }>();
+  private parsedCharacters = 0;
   private readonly upsert: Statement<unknown[]>;
   private readonly selectOne: Statement<[string, string], { json: string }>;
   private readonly selectEntities: Statement<unknown[], { json: string }>;
@@ -47,7 +53,7 @@ export class CoordinatorTable {
     this.selectOne = database.prepare('SELECT json FROM coordinators WHERE category = ? AND id = ?');
     this.selectEntities = database.prepare(
       `SELECT json FROM coordinators WHERE category = 'entity' AND id > ? AND id BETWEEN ? AND ?
-       AND last_operation_at_ms BETWEEN ? AND ? ORDER BY id LIMIT ?`,
+       AND last_operation_at_ms BETWEEN ? AND ? AND (? OR id NOT LIKE '@${RESERVED_NAME_PREFIX}%') ORDER BY id LIMIT ?`,
     );
     this.selectSuperseded = database.prepare(
       'SELECT category, id FROM coordinators WHERE superseded_at_ms <= ? ORDER BY superseded_at_ms',
@@ -58,18 +64,24 @@ export class CoordinatorTable {
     return this.unsaved.size;
   }
 
-  apply(address: Address, stored: StoredEvent): CoordinatorSummary {
+  apply(address: Address, event: Stamped<CoordinatorEvent>): CoordinatorSummary {
+    const stream = streamName(address, address.id);
     const summary = this.find(address) ?? initialSummary(address);
-    this.unsaved.set(stored.stream, summary);
+    this.unsaved.set(stream, summary);
+    this.forgetParsed(stream);
     // A subscription may repeat events.
-    if (stored.revision > summary.revision) evolveSummary(summary, decodeEvent<CoordinatorEvent>(stored));
+    if (event.revision > summary.revision) evolveSummary(summary, event);
     return summary;
   }
 
   find(address: Address): CoordinatorSummary | undefined {
-    const unsaved = this.unsaved.get(streamName(address, address.id));
-    const row = unsaved ? undefined : this.selectOne.get(address.category, address.id);
-    return row ? parse(row.json) : unsaved;
+    const stream = streamName(address, address.id);
+    const known = this.unsaved.get(stream) ?? this.parsed.get(stream)?.summary;
+    const row = known ? undefined : this.selectOne.get(address.category, address.id);
+    if (!row) return known;
+    const summary = parse(row.json);
+    if (row.json.length >= PARSED_ROW_CHARACTERS_MIN) this.keepParsed(stream, summary, row.json.length);
+    return summary;
   }
 
   /** Call it in a transaction, and `forgetSaved` once that has committed. */
@@ -100,6 +112,7 @@ export class CoordinatorTable {
       prefix + LAST_CODE_POINT,
       lastOperationFromMs,
       lastOperationToMs,
+      Number(name !== undefined),
       limit + 1,
     );
     return pageOf(rows, limit, parse);
@@ -108,5 +121,19 @@ export class CoordinatorTable {
   /** Those whose oldest kept generation ended by this time, oldest first. */
   superseded(untilMs: number): Iterable<Address> {
     return this.selectSuperseded.iterate(untilMs);
+  }
+
+  private keepParsed(stream: string, summary: CoordinatorSummary, characters: number): void {
+    for (const oldest of this.parsed.keys()) {
+      if (this.parsedCharacters + characters <= PARSED_CHARACTERS_MAX) break;
+      this.forgetParsed(oldest);
+    }
+    this.parsed.set(stream, { summary, characters });
+    this.parsedCharacters += characters;
+  }
+
+  private forgetParsed(stream: string): void {
+    this.parsedCharacters -= this.parsed.get(stream)?.characters ?? 0;
+    this.parsed.delete(stream);
   }
 }

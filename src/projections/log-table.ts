@@ -5,6 +5,7 @@ import type { InstanceState } from '../domain/instance/state';
 import type { Json } from '../domain/json';
 import { toInstant, type Instant } from '../domain/time';
 import type { Database, Statement } from '../store/sqlite/open-database';
+import { LaterChanges } from './later-changes';
 import { pageOf, type RowPage } from './row-page';
 
 export const LOG_TABLES = `
@@ -30,8 +31,7 @@ export interface LogItem {
 }
 
 /** The entries of `ctx.log`, less those that their purge thresholds have removed. */
-export class LogTable {
-  private unsaved: (() => void)[] = [];
+export class LogTable extends LaterChanges {
   private readonly insert: Statement<unknown[]>;
   private readonly deleteBefore: Statement<[string, number]>;
   private readonly deleteByMoment: Statement<[string, PurgeMoment]>;
@@ -39,6 +39,7 @@ export class LogTable {
   private readonly select: Statement<unknown[], { json: string }>;
 
   constructor(database: Database) {
+    super();
     this.insert = database.prepare('INSERT OR REPLACE INTO logs VALUES (?, ?, ?, ?, ?, ?)');
     this.deleteBefore = database.prepare('DELETE FROM logs WHERE instance_id = ? AND revision < ?');
     this.deleteByMoment = database.prepare('DELETE FROM logs WHERE instance_id = ? AND purge_after = ?');
@@ -82,26 +83,10 @@ export class LogTable {
     else for (const moment of momentsReachedBy(type, state)) this.later(this.deleteByMoment, id, moment);
   }
 
-  /** Call it in a transaction, and `forgetSaved` once that has committed. */
-  save(): void {
-    for (const change of this.unsaved) change();
-  }
-
-  forgetSaved(): void {
-    this.unsaved = [];
-  }
-
   /** Among the saved ones. */
   list(instanceId: string, severity: Severity, afterRevision: number, limit: number): RowPage<LogItem> {
     const rows = this.select.iterate(instanceId, afterRevision, SEVERITIES.indexOf(severity), limit + 1);
     return pageOf(rows, limit, (json) => JSON.parse(json) as LogItem);
-  }
-
-  private later<Parameters extends unknown[]>(
-    statement: Statement<Parameters>,
-    ...parameters: Parameters
-  ): void {
-    this.unsaved.push(() => void statement.run(...parameters));
   }
 }
 

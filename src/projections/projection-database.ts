@@ -4,10 +4,11 @@ import { openDatabase, sqliteCodeOf, type Database } from '../store/sqlite/open-
 import { AGENDA_TABLES } from './agenda';
 import { COORDINATOR_TABLES } from './coordinator-table';
 import { INSTANCE_TABLES } from './instance-table';
+import { LABEL_TABLES } from './label-table';
 import { LOG_TABLES } from './log-table';
 
 /** Raise this whenever a table or the folded state changes shape: the file is then rebuilt from the log. */
-const LAYOUT_VERSION = 3;
+const LAYOUT_VERSION = 4;
 
 /** Opens the read models of a store. A file that is stale, foreign or unreadable is replaced by an empty one. */
 export function openProjectionDatabase(file: string, storeId: string): Database {
@@ -31,7 +32,7 @@ export function createProjectionDatabase(file: string, storeId: string): Databas
   database.transaction(() => {
     database.exec(
       `CREATE TABLE checkpoint (store_id TEXT NOT NULL, position TEXT) STRICT;
-       ${INSTANCE_TABLES} ${AGENDA_TABLES} ${COORDINATOR_TABLES} ${LOG_TABLES}`,
+       ${INSTANCE_TABLES} ${AGENDA_TABLES} ${COORDINATOR_TABLES} ${LOG_TABLES} ${LABEL_TABLES}`,
     );
     database.prepare('INSERT INTO checkpoint VALUES (?, NULL)').run(storeId);
     database.pragma(`user_version = ${LAYOUT_VERSION}`);

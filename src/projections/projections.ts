@@ -3,7 +3,7 @@ import { messageOf } from '../domain/failure';
 import { instanceDecider } from '../domain/instance/decider';
 import type { InstanceEvent } from '../domain/instance/events';
 import type { InstanceState } from '../domain/instance/state';
-import { addressOf } from '../domain/messages/message';
+import { addressOf, type Address } from '../domain/messages/message';
 import { Refusal } from '../domain/refusal';
 import {
   UnknownPositionError,
@@ -15,9 +15,10 @@ import {
 import { decodeEvent, readSpanClosedBy } from '../store/read-stream';
 import type { Database } from '../store/sqlite/open-database';
 import { Agenda, coordinatorItem, instanceItem, type AgendaItem } from './agenda';
-import type { CoordinatorSummary } from './coordinator-summary';
+import type { CoordinatorEvent, CoordinatorSummary } from './coordinator-summary';
 import { CoordinatorTable } from './coordinator-table';
 import { InstanceTable } from './instance-table';
+import { LabelTable } from './label-table';
 import { LogTable } from './log-table';
 import {
   createProjectionDatabase,
@@ -45,6 +46,8 @@ export interface ProjectionListener {
   onChanged?(item: AgendaItem, revision: number): void;
   /** With the state just after the event, before a later one can reuse the id. */
   onEvent?(state: InstanceState, event: InstanceEvent): void;
+  /** An event of an entity or a semaphore. It may be repeated. */
+  onCoordinatorEvent?(event: CoordinatorEvent): void;
   /** An event of one of the system's own streams. */
   onSystemEvent?(event: StoredEvent): unknown;
 }
@@ -59,6 +62,7 @@ export class Projections {
   readonly agenda: Agenda;
   readonly coordinators: CoordinatorTable;
   readonly logs: LogTable;
+  readonly labels: LabelTable;
   private readonly table: InstanceTable;
   private readonly unsaved = new Map<string, InstanceState>();
   private readonly listeners: ProjectionListener[] = [];
@@ -74,6 +78,7 @@ export class Projections {
     this.table = new InstanceTable(database);
     this.agenda = new Agenda(database);
     this.coordinators = new CoordinatorTable(database);
+    this.labels = new LabelTable(database);
     this.logs = new LogTable(database);
   }
 
@@ -155,7 +160,7 @@ export class Projections {
         const isInstance = address.category === 'instance';
         changed.set(
           event.stream,
-          isInstance ? this.apply(address.id, part) : this.coordinators.apply(address, part),
+          isInstance ? this.apply(address.id, part) : this.applyToCoordinator(address, part),
         );
         this.unsavedCharacters += part.data.length;
       }
@@ -180,8 +185,16 @@ export class Projections {
     const event = decodeEvent<InstanceEvent>(stored);
     instanceDecider.evolve(state, event);
     this.logs.note(state, event);
+    this.labels.note(state, event);
     for (const listener of this.listeners) listener.onEvent?.(state, event);
     return state;
+  }
+
+  private applyToCoordinator(address: Address, stored: StoredEvent): CoordinatorSummary {
+    const event = decodeEvent<CoordinatorEvent>(stored);
+    const summary = this.coordinators.apply(address, event);
+    for (const listener of this.listeners) listener.onCoordinatorEvent?.(event);
+    return summary;
   }
 
   private flush(): void {
@@ -192,7 +205,7 @@ export class Projections {
     try {
       this.database.transaction(() => {
         for (const state of this.unsaved.values()) this.table.save(state);
-        for (const part of [this.agenda, this.coordinators, this.logs]) part.save();
+        for (const part of [this.agenda, this.coordinators, this.logs, this.labels]) part.save();
         writeCheckpoint(this.database, position);
       })();
     } catch (error) {
@@ -201,7 +214,7 @@ export class Projections {
     }
     if (this.ownFailure?.during === 'save') this.ownFailure = undefined;
     this.unsaved.clear();
-    for (const part of [this.agenda, this.coordinators, this.logs]) part.forgetSaved();
+    for (const part of [this.agenda, this.coordinators, this.logs, this.labels]) part.forgetSaved();
     this.unsavedPosition = undefined;
     this.unsavedCharacters = 0;
   }

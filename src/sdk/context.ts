@@ -1,7 +1,7 @@
-import type { Json, JsonObject } from '../domain/json';
+import type { Json } from '../domain/json';
 import type { Duration } from './duration';
 import type { Entity, EntityHandle, WithDelete } from './entity';
-import type { HttpRequest, HttpResponse, InternalHttpRequest, InternalHttpResponse } from './http';
+import type { HttpRequest, HttpResponse } from './http';
 import type { Log } from './log';
 import type { StepOptions } from './step-policy';
 import type { Workflow, WorkflowClass } from './workflow';
@@ -47,11 +47,6 @@ export interface ThrottleOptions<Alternative = never> extends LockOptions<Altern
   /** How many may be inside at once or, with `per`, may enter within any such time. */
   readonly limit: number;
   readonly per?: Duration;
-}
-
-export interface InternalThrottleOptions<Alternative = never> extends ThrottleOptions<Alternative> {
-  /** From 0 to 1, higher first, in steps of 0.01. Default 0.5. */
-  readonly priority?: number;
 }
 
 type ChildArguments<Input> = undefined extends Input
@@ -138,30 +133,4 @@ export interface WorkflowContext<Input = unknown> {
 
   /** Sets the `customStatus` that callers see. */
   setStatus(value: unknown): void;
-}
-
-/** What the built-in workflows need and users have not yet asked for. */
-export interface InternalContext<Input = unknown> extends WorkflowContext<Input> {
-  /** What the previous run left with `continueWith`. Unlike the input, it does not survive a restart. */
-  readonly memo: unknown;
-
-  http<Body = unknown>(request: InternalHttpRequest<NoInfer<Body>>): Promise<InternalHttpResponse<Body>>;
-
-  throttle<Result, Alternative = never>(
-    name: string,
-    section: () => Result,
-    options: InternalThrottleOptions<Alternative>,
-  ): Promise<Awaited<Result | Alternative>>;
-
-  /** Has a built-in workflow started when this instance ends, however it ends. Call it once, not in every run. */
-  followUp(workflow: string, input: JsonObject): void;
-
-  /** Raises an event with no payload on another instance, at least once, if that is unfinished. */
-  nudge(instanceId: string, name: string): void;
-
-  /** Calls an entity whose definition need not be at hand. */
-  callEntity(entityId: string, operation: string, input: unknown): Promise<unknown>;
-
-  /** Continues as new with the same input and a memo. Events that were not taken are dropped, unless kept. */
-  continueWith(memo: unknown, options?: { readonly keepsEvents?: boolean }): Promise<never>;
 }

@@ -73,6 +73,8 @@ export interface EntityDefinition {
   /** By name in lower case. */
   readonly operations: ReadonlyMap<string, NamedOperation>;
   readonly timeoutMs: number;
+  /** For a built-in entity whose state is a definition, and so may be larger than a payload. */
+  readonly holdsDefinition: boolean;
 }
 
 /** Defines state for each key, with operations that run one at a time. Export it as you would a workflow. */
@@ -84,7 +86,9 @@ export function entity<State, Operations extends EntityOperations<State>>(
     initial,
     operations,
     timeout = MINUTE_MS,
-  } = Object(options) as EntityOptions<State, Operations>;
+    holdsDefinition = false,
+  } = Object(options) as EntityOptions<State, Operations> &
+    Partial<Pick<EntityDefinition, 'holdsDefinition'>>;
   if (typeof name !== 'string' || !/^[^@/\\#?\p{Cc}]{1,64}$/u.test(name) || name.trim() === '')
     throw new TypeError(
       'An entity needs a name of 1 to 64 characters, without @ / \\ # ? or control characters.',
@@ -99,6 +103,7 @@ export function entity<State, Operations extends EntityOperations<State>>(
     initial,
     operations: operationsOf(operations, subject),
     timeoutMs: toMilliseconds(timeout, 'timeout'),
+    holdsDefinition,
   };
   return Object.freeze({ name, [DEFINITION]: definition });
 }

@@ -44,6 +44,12 @@ export interface InternalHttpRequest<Body = unknown> extends HttpRequest<Body> {
   readonly keepsText?: boolean;
   /** Makes only the try that follows this progress. Where the step would rest, it resolves with a `pause`. */
   readonly oneTry?: CallProgress;
+  /** A failure at or after this time is final. Unlike a deadline, it cuts no attempt short. */
+  readonly retryUntil?: Date;
+  /** Whether the response says which attempt got it. Default false. */
+  readonly tellsAttempt?: boolean;
+  /** By these, the call is found from outside while it is under way. */
+  readonly labels?: string[];
 }
 
 export type CallProgress = {
@@ -57,6 +63,7 @@ export type Pause = { resumeAtMs: number; next: CallProgress; error?: string };
 export interface InternalHttpResponse<Body = unknown> extends HttpResponse<Body> {
   /** If it is set, nothing else is. */
   readonly pause?: Pause;
+  readonly attempt?: number;
 }
 
 export interface HttpResponse<Body = unknown> {
@@ -85,6 +92,7 @@ export type RecordedResponse = {
   body?: Json;
   encoding?: 'base64';
   truncated?: true;
+  attempt?: number;
 };
 
 export interface HttpWork {
@@ -101,6 +109,8 @@ export interface HttpWork {
   readonly throwWhenExhausted: boolean;
   readonly bodyBytesMax: number;
   readonly keepsText: boolean;
+  readonly retryUntilMs: number;
+  readonly tellsAttempt: boolean;
   readonly oneTry?: { readonly after: CallProgress; readonly timeoutMs: number };
 }
 
@@ -149,6 +159,8 @@ export function toHttpWork(
     throwWhenExhausted: request.throwWhenExhausted ?? false,
     bodyBytesMax: request.bodyBytesMax ?? limits.payloadBytesMax,
     keepsText: request.keepsText ?? false,
+    retryUntilMs: request.retryUntil?.getTime() ?? Infinity,
+    tellsAttempt: request.tellsAttempt ?? false,
     oneTry,
   };
 }

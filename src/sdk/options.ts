@@ -11,6 +11,11 @@ const INTERNAL = [
   'keepsText',
   'oneTry',
   'priority',
+  'labels',
+  'detail',
+  'ownUrl',
+  'retryUntil',
+  'tellsAttempt',
 ];
 
 const KNOWN_OPTIONS = {

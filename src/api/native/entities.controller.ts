@@ -11,12 +11,13 @@ import {
 } from '../../engine/entities/entity-query.handlers';
 import type { Page } from '../../engine/instances/queries';
 import type { Reply, Request } from '../../http/exchange';
+import { PageQuery } from '../../http/input/page-query';
 import { RequestReader } from '../../http/input/request-reader';
 import { Describe } from '../../http/openapi';
 import { Postponed, ResultReplies } from '../../http/result-replies';
 import { startOptions } from '../../http/start-options';
 import { toHistoryPage, type HistoryItem } from './history-page';
-import { CallQuery, EntityListQuery, PageQuery } from './query-shapes';
+import { CallQuery, EntityListQuery } from './query-shapes';
 
 const queued = { 204: 'Queued, and on disk.' };
 const paged = { 200: '`{items, cursor}`' };

@@ -13,12 +13,13 @@ import {
 import { OpenedByInstanceCode } from '../../http/access';
 import type { Reply, Request } from '../../http/exchange';
 import { parseDateMs } from '../../http/input/parse-date';
+import { PageQuery } from '../../http/input/page-query';
 import { RequestReader } from '../../http/input/request-reader';
 import { Describe } from '../../http/openapi';
 import { Postponed, ResultReplies } from '../../http/result-replies';
 import type { LogItem } from '../../projections/log-table';
 import { toHistoryPage, type HistoryItem } from './history-page';
-import { ListQuery, LogsQuery, PageQuery, WaitQuery } from './query-shapes';
+import { ListQuery, LogsQuery, WaitQuery } from './query-shapes';
 
 @ApiTags('Instances')
 @Controller('api/v1/instances')

@@ -1,15 +1,8 @@
 import { SEVERITIES, type Severity } from '../../domain/instance/logs';
 import { INSTANCE_STATUSES, type InstanceStatus } from '../../domain/instance/state';
 import { Field } from '../../http/input/field';
-import {
-  boolean,
-  choice,
-  commaSeparated,
-  integer,
-  number,
-  text,
-  verbatimText,
-} from '../../http/input/field-kinds';
+import { boolean, choice, commaSeparated, number, text, verbatimText } from '../../http/input/field-kinds';
+import { PageQuery } from '../../http/input/page-query';
 import { dateFault } from '../../http/input/parse-date';
 
 export class WaitQuery {
@@ -53,17 +46,6 @@ export class StopQuery extends ReasonQuery {
     description: 'Whether its unfinished children, and theirs, are included. Default false.',
   })
   recursive?: boolean;
-}
-
-export class PageQuery {
-  @Field(integer, {
-    description: 'The most items in a page; default 100. More than 1000 counts as 1000.',
-    minimum: 1,
-  })
-  limit: number = 100;
-
-  @Field(text, { description: 'The `cursor` of the previous page.' })
-  cursor?: string;
 }
 
 export class LogsQuery extends PageQuery {

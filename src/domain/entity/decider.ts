@@ -18,6 +18,8 @@ import { evolveEntity, initialEntity, type EntityState } from './state';
  */
 const RECEIPT_MS = MINUTE_MS;
 const RECEIPTS_PER_EVENT = 200;
+/** A few events can make a long load, if the state is large. */
+const RESTATED_AFTER_CHARACTERS = 16 * 1024 * 1024;
 
 export type OperationOutcome = { operationId: string } & (OperationEffect | { error: Failure });
 
@@ -61,6 +63,7 @@ export function isRestatementDue(state: EntityState): boolean {
   const size = state.queue.size + state.outbox.size;
   if (size === 0 && state.isUsed && state.value === undefined && state.receipts.size <= RECEIPTS_PER_EVENT)
     return true;
+  if (state.characters > RESTATED_AFTER_CHARACTERS + 4 * state.carriedCharacters) return true;
   // A receipt weighs a fraction of an event.
   return isWorthRestating(state, state.openedRevision, size + state.carriedReceiptCount / 8);
 }

@@ -24,6 +24,9 @@ export interface EntityState extends Correspondent, EntityValue {
   /** By operation id. */
   readonly receipts: Map<string, Receipt>;
   carriedReceiptCount: number;
+  /** Of the inputs and states in this generation, and of those among them that it began with. */
+  characters: number;
+  carriedCharacters: number;
 }
 
 export function initialEntity(id: string): EntityState {
@@ -36,12 +39,15 @@ export function initialEntity(id: string): EntityState {
     queue: new Queue(),
     receipts: new Map(),
     carriedReceiptCount: 0,
+    characters: 0,
+    carriedCharacters: 0,
   };
 }
 
 export function evolveEntity(state: EntityState, event: Stamped<EntityEvent>): void {
   state.revision = event.revision;
   evolveValue(state, event);
+  weigh(state, event);
   switch (event.type) {
     case 'EntityRestated':
       Object.assign(state, {
@@ -83,6 +89,14 @@ export function evolveValue(entity: EntityValue, { type, data, timeMs }: Stamped
   if (type === 'OperationCompleted' && (data.isDeleted || data.state !== undefined))
     entity.value = data.state;
   if (type === 'OperationCompleted' || type === 'OperationFailed') entity.lastOperationAtMs = timeMs;
+}
+
+function weigh(state: EntityState, { type, data }: EntityEvent): void {
+  if (type === 'EntityRestated') state.characters = state.carriedCharacters = 0;
+  const held = 'state' in data ? data.state : 'input' in data ? data.input : undefined;
+  const characters = held === undefined ? 0 : JSON.stringify(held).length;
+  state.characters += characters;
+  if (type === 'EntityRestated' || type === 'OperationCarriedOver') state.carriedCharacters += characters;
 }
 
 function finishOperation(state: EntityState, { caller, operation }: OperationHeader, outcome: Answer): void {

@@ -37,6 +37,11 @@ export interface NamedAction {
   name: string;
 }
 
+/** A built-in workflow labels the actions that must be found from outside. */
+export interface Labelled {
+  labels?: string[];
+}
+
 /** What a generation that is not the instance's first must repeat, so that a load can stop at it. */
 export interface RunSuccession extends RunOpening {
   createdAt: Instant;
@@ -112,13 +117,13 @@ export interface Halt {
 /** The events that open a numbered action. */
 interface OpeningEventData {
   /** The code asked for a step: a function or, with `request`, an HTTP call. */
-  StepScheduled: NamedAction & { request?: Json };
+  StepScheduled: NamedAction & Labelled & { request?: Json };
   /** The code began to sleep. */
   TimerCreated: { sequence: number; fireAt: Instant };
   /** The code began to wait for an event. */
-  EventAwaited: NamedAction & { timeoutAt?: Instant };
+  EventAwaited: NamedAction & Labelled & { timeoutAt?: Instant };
   /** The code handed out a one-time URL, and waits for a call to it. */
-  CallbackAwaited: NamedAction & { url: string; timeoutAt?: Instant };
+  CallbackAwaited: NamedAction & Labelled & { url: string; timeoutAt?: Instant; detail?: Json };
   /** The code asked for a child of the workflow `name`. */
   ChildScheduled: NamedAction & { version: string; instanceId: string; input?: Json; isDetached?: true };
   /** The code asked for a lock, or a slot of a throttle. */
@@ -214,6 +219,8 @@ export interface InstanceEventData extends OpeningEventData {
 
   /** The one call to a callback URL. */
   CallbackReceived: NamedAction & { payload?: Json };
+  /** The code gave an open callback its timeout. */
+  CallbackTimeoutSet: { sequence: number; timeoutAt: Instant };
   /** A callback's timeout passed. */
   CallbackTimedOut: NamedAction;
 
@@ -285,7 +292,13 @@ export const opensAction = eventGroup(
 
 const RUN_OPENINGS = ['InstanceStarted', 'InstanceContinuedAsNew', 'InstanceRewound'] as const;
 const CLOSINGS = ['EventReceived', 'ActionCanceled', 'SlotReleased'] as const;
-const NOTES = ['CustomStatusSet', 'PatchApplied', 'ChildCancelRequested', 'NudgeSent'] as const;
+const NOTES = [
+  'CustomStatusSet',
+  'PatchApplied',
+  'ChildCancelRequested',
+  'NudgeSent',
+  'CallbackTimeoutSet',
+] as const;
 const SUCCESSES = [
   'StepCompleted',
   'StepFellBack',

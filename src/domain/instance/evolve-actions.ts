@@ -47,6 +47,11 @@ export function evolveActions(state: InstanceState, run: Run, event: Stamped<Ins
         stopChild(linkTo(state, run, sequence, child), child, 'cancel', 'Its parent was canceled.'),
       );
     }
+    case 'CallbackTimeoutSet': {
+      const { sequence, timeoutAt } = event.data;
+      const callback = state.pending.get(sequence);
+      return callback && state.pending.set(sequence, { ...callback, dueAtMs: Date.parse(timeoutAt) });
+    }
     case 'EventKept':
       if (event.data.type === 'CancelRequested') run.cancel = event.data.data;
       return;
@@ -77,6 +82,7 @@ function open(
   sends: boolean,
 ): void {
   run.hasTakenTurn = true;
+  if ('labels' in data && data.labels) state.hasLabels = true;
   if (type !== 'EntitySignaled') state.pending.set(data.sequence, action);
   if (!sends || isStep(action)) return;
   const link = linkTo(state, run, data.sequence, action);

@@ -1,6 +1,13 @@
 /** Begins the ids of the engine's own instances. */
 export const OWN_ID_PREFIX = '@';
 
+/** Begins the names of the built-in workflows and entities. */
+export const RESERVED_NAME_PREFIX = 'perdure.';
+
+export function isReservedName(name: string): boolean {
+  return name.toLowerCase().startsWith(RESERVED_NAME_PREFIX);
+}
+
 /** Why a caller may not use this id, if there is a reason. */
 export function instanceIdFault(id: string, charactersMax: number): string | undefined {
   if (id.trim() === '') return 'must not be blank';

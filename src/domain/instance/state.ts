@@ -60,6 +60,8 @@ export interface InstanceState extends Correspondent {
   run?: Run;
   /** Known only to a fold of the whole stream. It spares the read model a search for entries that are not there. */
   hasLogs?: boolean;
+  /** The same for labelled actions. */
+  hasLabels?: boolean;
   readonly pending: PendingActions;
 }
 

@@ -10,7 +10,7 @@ import {
   type UpkeepCommand,
 } from '../messages/upkeep';
 import { toInstant } from '../time';
-import type { Grant, SemaphoreEvent, Ticket } from './events';
+import type { Grant, LimitSetting, SemaphoreEvent, Ticket } from './events';
 import { evolveSemaphore, initialSemaphore, type SemaphoreState } from './state';
 import { priorityOf } from './waiting-line';
 
@@ -18,6 +18,7 @@ export type SemaphoreCommand =
   | UpkeepCommand
   | { type: 'request'; ticket: Ticket }
   | { type: 'release'; holder: ActionLink }
+  | { type: 'setLimit'; setting: LimitSetting }
   | { type: 'tidy' };
 
 export const semaphoreDecider: Decider<SemaphoreState, SemaphoreCommand, SemaphoreEvent> = {
@@ -33,6 +34,11 @@ export const semaphoreDecider: Decider<SemaphoreState, SemaphoreCommand, Semapho
         });
       case 'release':
         return admit(state, nowMs, { leaving: command.holder });
+      case 'setLimit':
+        return [
+          { type: 'LimitSet', data: command.setting },
+          ...admit({ ...state, setting: command.setting }, nowMs, {}),
+        ];
       case 'wake':
         return admit(state, nowMs, {});
       case 'settleMessage': {
@@ -81,7 +87,7 @@ function admit(
   let blocked: Ticket | undefined;
   for (const ticket of state.waiting) {
     if (returned.has(linkKey(ticket.holder))) continue;
-    if (heldCount >= ticket.terms.limit) {
+    if (heldCount >= limitFor(state, ticket)) {
       blocked = ticket;
       break;
     }
@@ -90,10 +96,14 @@ function admit(
   }
   if (!arriving) return events;
   const isFirst = !blocked || priorityOf(arriving) > priorityOf(blocked);
-  if (isFirst && heldCount < arriving.terms.limit) events.push(grant(arriving, nowMs));
+  if (isFirst && heldCount < limitFor(state, arriving)) events.push(grant(arriving, nowMs));
   else if (arriving.terms.isTry) events.push({ type: 'TicketRefused', data: { holder: arriving.holder } });
   else events.push({ type: 'TicketQueued', data: arriving });
   return events;
+}
+
+function limitFor({ setting }: SemaphoreState, { terms }: Ticket): number {
+  return setting ? (setting.limit ?? Infinity) : terms.limit;
 }
 
 function grant({ holder, terms: { windowMs } }: Ticket, nowMs: number): SemaphoreEvent {
@@ -111,6 +121,7 @@ function restate(state: SemaphoreState): SemaphoreEvent[] {
   return [
     { type: 'SemaphoreRestated', data: {} },
     ...carryOver(state),
+    ...(state.setting ? [{ type: 'LimitSet', data: state.setting } as const] : []),
     ...Array.from(state.held.values(), (data): SemaphoreEvent => ({ type: 'TicketCarriedOver', data })),
     ...Array.from(state.waiting, (data): SemaphoreEvent => ({ type: 'TicketQueued', data })),
     ...(state.expiries.firstMs === undefined ? [] : announceExpiry(state)),

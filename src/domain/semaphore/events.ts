@@ -1,4 +1,5 @@
 import type { FactOf } from '../decider';
+import type { Json } from '../json';
 import type { ActionLink, SlotTerms } from '../messages/message';
 import type { UpkeepEvent } from '../messages/upkeep';
 import type { Instant } from '../time';
@@ -14,7 +15,16 @@ export interface Grant {
   expiresAt?: Instant;
 }
 
+export interface LimitSetting {
+  /** Takes the place of each request's own. Absent for none at all. */
+  limit?: number;
+  /** What its setter wants kept with it. */
+  detail?: Json;
+}
+
 export interface SemaphoreEventData {
+  /** The limit is set from outside. After a restatement, the setting is repeated. */
+  LimitSet: LimitSetting;
   /** A request for a slot waits its turn. After a restatement, so does each that was waiting. */
   TicketQueued: Ticket;
   /** A request gets its slot. */

@@ -3,7 +3,7 @@ import { DueTimes } from '../due-times';
 import { linkKey, messageId, type ActionLink } from '../messages/message';
 import { Outbox } from '../messages/outbox';
 import { evolveUpkeep, type Correspondent } from '../messages/upkeep';
-import type { Grant, SemaphoreEvent } from './events';
+import type { Grant, LimitSetting, SemaphoreEvent } from './events';
 import { WaitingLine } from './waiting-line';
 
 export type SlotKind = 'lock' | 'throttle';
@@ -22,6 +22,7 @@ export interface SemaphoreState extends Correspondent {
   /** The first expiry, as the log last said it. */
   announcedExpiryMs?: number;
   readonly waiting: WaitingLine;
+  setting?: LimitSetting;
 }
 
 export function initialSemaphore(id: string): SemaphoreState {
@@ -60,6 +61,9 @@ export function evolveSemaphore(state: SemaphoreState, event: Stamped<SemaphoreE
       state.expiries.set(key, undefined);
       return state.waiting.delete(key);
     }
+    case 'LimitSet':
+      state.setting = event.data;
+      return;
     case 'ExpirySet':
       state.announcedExpiryMs = event.data.at === undefined ? undefined : Date.parse(event.data.at);
       return;

@@ -1,7 +1,7 @@
 import type { StandardSchemaV1 } from '@standard-schema/spec';
 import { ENTITY_CALL_WORKFLOW } from '../../domain/instance/alerts';
 import type { Json } from '../../domain/json';
-import type { InternalContext } from '../../sdk/context';
+import type { InternalContext } from '../../sdk/internal-context';
 import { workflow } from '../../sdk/workflow';
 
 export type EntityCall = { entityId: string; operation: string; input?: Json };

@@ -1,6 +1,7 @@
 import { Injectable } from '@nestjs/common';
 import { CommandHandler, type ICommandHandler } from '@nestjs/cqrs';
 import { formatEntityId, keyFault } from '../../domain/entity/entity-id';
+import { isReservedName } from '../../domain/instance/instance-id';
 import { toPayload } from '../../domain/payload';
 import { quote, Refusal } from '../../domain/refusal';
 import { describeMissingOperation } from '../../sdk/entity';
@@ -25,6 +26,12 @@ export class EntityRequests {
 
   check({ name, key, operation: given, input }: SignalEntityCommand | CallEntityCommand): EntityCall {
     const { limits } = this.environment;
+    // Their operations trust their input, which their own routes have checked. Only `describe` takes none.
+    if (isReservedName(name) && given !== 'describe')
+      throw new Refusal(
+        'INVALID_INPUT',
+        `The entity ${quote(name)} is built in, and is changed through its own routes.`,
+      );
     const definition = this.registry.findEntity(name);
     if (!definition && !this.cluster.serves({ name, version: '', isEntity: true }))
       throw new Refusal('UNKNOWN_ENTITY', this.registry.describeMissingEntity(name));

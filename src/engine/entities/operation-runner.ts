@@ -92,7 +92,9 @@ export class OperationRunner {
       `The result of operation ${quote(operation)}`,
       limits,
     );
-    const state = isDeleted ? undefined : toPayload(self.state, subject, limits);
+    const payloadBytesMax =
+      limits.payloadBytesMax + (definition.holdsDefinition ? limits.definitionBytesMax : 0);
+    const state = isDeleted ? undefined : toPayload(self.state, subject, { ...limits, payloadBytesMax });
     if (state === undefined) return { result, isDeleted: true };
     return JSON.stringify(state) === JSON.stringify(value) ? { result } : { result, state };
   }

@@ -19,6 +19,8 @@ export interface StartOptions {
   readonly idempotencyKey?: string;
   /** The caller's own execution, as it named it. */
   readonly callerExecutionId?: string;
+  /** Gives it a generated id of the kind that lists leave out. */
+  readonly isOwn?: boolean;
   readonly correlationId: string;
 }
 

@@ -2,12 +2,13 @@ import type { StandardJSONSchemaV1 } from '@standard-schema/spec';
 import { Query, QueryHandler, type IQueryHandler } from '@nestjs/cqrs';
 import { workflowKey } from '../../domain/cluster/assignment';
 import type { ServedWorkflow } from '../../domain/cluster/roster';
+import { isReservedName } from '../../domain/instance/instance-id';
 import type { InstanceStatus } from '../../domain/instance/state';
 import { Refusal } from '../../domain/refusal';
 import { majorOf } from '../../domain/version';
 import { Projections } from '../../projections/projections';
 import { Cluster } from '../cluster/cluster';
-import { RESERVED_NAME_PREFIX, WorkflowRegistry } from './workflow-registry';
+import { WorkflowRegistry } from './workflow-registry';
 
 /** Fields that only the code can tell are null for what another node alone serves. */
 export type Registration =
@@ -19,7 +20,7 @@ export type Registration =
       isBuiltIn: boolean;
       inputSchema: object | null;
     }
-  | { kind: 'entity'; name: string; operations: string[] | null };
+  | { kind: 'entity'; name: string; isBuiltIn: boolean; operations: string[] | null };
 
 export interface WorkflowOverview {
   readonly name: string;
@@ -63,6 +64,7 @@ export class ListWorkflowsHandler implements IQueryHandler<ListWorkflowsQuery> {
     return {
       kind: 'entity',
       name,
+      isBuiltIn: isReservedName(name),
       operations: operations ? Array.from(operations.values(), (each) => each.name) : null,
     };
   }
@@ -79,7 +81,7 @@ export class ListWorkflowsHandler implements IQueryHandler<ListWorkflowsQuery> {
       name,
       version,
       isDefault: newest?.version === version,
-      isBuiltIn: name.startsWith(RESERVED_NAME_PREFIX),
+      isBuiltIn: isReservedName(name),
       inputSchema: jsonSchemaOf(this.registry.find(name, version)?.input),
     };
   }

@@ -26,7 +26,8 @@ export class InstanceStarter {
   ) {}
 
   start(request: StartRequest, options: StartOptions): Promise<InstanceIdentity> {
-    const { id } = options;
+    const { id, isOwn } = options;
+    if (isOwn) return this.startOwn(request.workflow, request, options);
     const fault = id === undefined ? undefined : instanceIdFault(id, this.environment.limits.idCharactersMax);
     if (fault) throw new Refusal('INVALID_INPUT', `The instance id ${fault}.`);
     return this.startAs(id ?? this.newId(request.workflow.toLowerCase(), options), request, options);

@@ -1,5 +1,6 @@
 import type { ServedWorkflow } from '../../domain/cluster/roster';
 import { ALERT_WORKFLOW } from '../../domain/instance/alerts';
+import { isReservedName } from '../../domain/instance/instance-id';
 import { quote } from '../../domain/refusal';
 import { majorOf } from '../../domain/version';
 import { entityDefinitionOf, type EntityDefinition } from '../../sdk/entity';
@@ -8,9 +9,6 @@ import { entityCall } from '../entities/entity-call-workflow';
 import type { Logger } from '../logger';
 
 const HOW_TO_SERVE = 'Export it from a --workflows module, or list it in the workflows option.';
-
-/** Of the built-in workflows' names. */
-export const RESERVED_NAME_PREFIX = 'perdure.';
 
 const WARNINGS_MAX = 1000;
 
@@ -60,14 +58,16 @@ export class WorkflowRegistry {
       return `Version ${quote(version ?? '')} of workflow ${quote(name)} is not registered; this node has ${versions}.`;
     }
     const names = [...this.byName.keys()]
-      .filter((key) => !key.startsWith(RESERVED_NAME_PREFIX))
+      .filter((key) => !isReservedName(key))
       .map((key) => this.find(key)?.name)
       .join(', ');
     return `The workflow ${quote(name)} is not registered; this node has ${names || 'none but the built-in ones'}. ${HOW_TO_SERVE}`;
   }
 
   describeMissingEntity(name: string): string {
-    const names = Array.from(this.entities.values(), (definition) => definition.name).join(', ');
+    const names = Array.from(this.entities.values(), (definition) => definition.name)
+      .filter((each) => !isReservedName(each))
+      .join(', ');
     return `The entity ${quote(name)} is not registered; this node has ${names || 'none'}. ${HOW_TO_SERVE}`;
   }
 

@@ -1,7 +1,7 @@
 import { Query, QueryHandler, type IQueryHandler } from '@nestjs/cqrs';
 import { keyFault } from '../../domain/entity/entity-id';
 import { Refusal } from '../../domain/refusal';
-import type { Grant } from '../../domain/semaphore/events';
+import type { Grant, LimitSetting } from '../../domain/semaphore/events';
 import { semaphoreId, type SlotKind } from '../../domain/semaphore/state';
 import type { Instant } from '../../domain/time';
 import { Environment } from '../environment';
@@ -17,6 +17,8 @@ interface SlotUser {
 
 export interface SlotsView {
   readonly name: string;
+  /** If the limit has been set from outside. */
+  readonly setting?: LimitSetting;
   readonly heldCount: number;
   readonly waitingCount: number;
   /** The first hundred of each. */
@@ -43,8 +45,9 @@ export class GetSlotsHandler implements IQueryHandler<GetSlotsQuery> {
   async execute({ kind, name }: GetSlotsQuery): Promise<SlotsView> {
     const fault = keyFault(name, this.environment.limits.idCharactersMax);
     if (fault) throw new Refusal('INVALID_INPUT', `The name of a ${kind} ${fault}.`);
-    return this.semaphores.inspect(semaphoreId(kind, name), ({ held, waiting }) => ({
+    return this.semaphores.inspect(semaphoreId(kind, name), ({ setting, held, waiting }) => ({
       name,
+      setting,
       heldCount: held.size,
       waitingCount: waiting.size,
       holders: firstOf(held.values()),

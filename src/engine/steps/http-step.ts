@@ -17,7 +17,8 @@ import { failed, mayRetry, type StepCall } from './step-call';
 const DEFAULT_RETRIED_STATUSES = [408, 429, 500, 502, 503, 504];
 const QUOTED_BODY_CHARACTERS = 160;
 
-export function retryScheduleOf(work: HttpWork, call: StepCall): RetrySchedule | undefined {
+export function retryScheduleOf(work: HttpWork, call: StepCall, nowMs: number): RetrySchedule | undefined {
+  if (nowMs >= work.retryUntilMs) return undefined;
   return call.postponement?.pollUrl === undefined || work.retryPolls ? work.policy.retry : undefined;
 }
 
@@ -60,7 +61,7 @@ export async function tryHttpStep(
     logger.warn({ ...fields, error: cause }, 'Call failed');
     const isRefused = error instanceof CallRefusedError;
     const kind = isRefused ? { ...NO_CONNECTION, retryable: false, retryAfterMs: undefined } : NO_CONNECTION;
-    const retry = isRefused ? undefined : retryScheduleOf(work, call);
+    const retry = isRefused ? undefined : retryScheduleOf(work, call, clock.nowMs());
     return failed(
       httpError(`${method} ${url} failed: ${cause}`, kind, code),
       retry,
@@ -104,6 +105,7 @@ function outcomeOf(
     work.keepsText ? readBody(reply, limits, true) : content,
     work.bodyBytesMax,
   );
+  if (work.tellsAttempt) response.attempt = call.attempt;
   if (reply.status < 400 && !work.retriedStatuses?.includes(reply.status))
     return { kind: 'completed', result: response };
   const kind = classifyReply(reply.status, content.body);
@@ -120,7 +122,8 @@ function outcomeOf(
     response,
   };
   // A stored response stays the same however often it is polled.
-  const retry = !stored && isRetried(reply.status, kind, work) ? retryScheduleOf(work, call) : undefined;
+  const retry =
+    !stored && isRetried(reply.status, kind, work) ? retryScheduleOf(work, call, nowMs) : undefined;
   const throws =
     (work.throwOnError && reply.status >= 400) || (work.throwWhenExhausted && retry !== undefined);
   if (!throws && !mayRetry(error, retry, call)) return { kind: 'completed', result: response };

@@ -4,8 +4,8 @@ import type { StepOutcome } from '../../domain/instance/commands';
 import type { LogEntry } from '../../domain/instance/logs';
 import type { PayloadLimits } from '../../domain/payload';
 import { quote } from '../../domain/refusal';
-import type { StepContext } from '../../sdk/context';
 import { TimeoutError } from '../../sdk/errors';
+import type { InternalStepContext, NodeView } from '../../sdk/internal-context';
 import { createLog, STEP_ENTRIES_MAX, type Log } from '../../sdk/log';
 import type { StepWork } from '../../sdk/step-work';
 import { Environment } from '../environment';
@@ -14,6 +14,7 @@ import type { EffectControl } from '../runtime/effects';
 import { handlingOf } from './final-failure';
 import { tryFunctionStep } from './function-step';
 import { retryScheduleOf, tryHttpStep } from './http-step';
+import { LocalNode } from './local-node';
 import { failed, type StepCall } from './step-call';
 
 export interface StepReport {
@@ -22,14 +23,16 @@ export interface StepReport {
 }
 
 /** Makes its signal and log only on demand: most steps never ask, and they cost more than the rest of a quick step. */
-class RunningStep implements StepContext {
+class RunningStep implements InternalStepContext {
   readonly idempotencyKey: string;
   readonly attempt: number;
+  readonly #node: NodeView;
   readonly #makeLog: () => Log;
   #log?: Log;
   #controller?: AbortController;
 
-  constructor(call: StepCall, work: StepWork, limits: PayloadLimits, entries: LogEntry[]) {
+  constructor(call: StepCall, work: StepWork, limits: PayloadLimits, entries: LogEntry[], node: NodeView) {
+    this.#node = node;
     this.idempotencyKey = call.idempotencyKey;
     this.attempt = call.attempt;
     this.#makeLog = (): Log =>
@@ -42,6 +45,10 @@ class RunningStep implements StepContext {
 
   get signal(): AbortSignal {
     return (this.#controller ??= new AbortController()).signal;
+  }
+
+  get node(): NodeView {
+    return this.#node;
   }
 
   get log(): Log {
@@ -59,6 +66,7 @@ export class StepRunner {
   constructor(
     private readonly environment: Environment,
     private readonly outbound: OutboundHttp,
+    private readonly node: LocalNode,
   ) {}
 
   /** Resolves to nothing when there is nothing to record. It never waits for work that ignores its signal. */
@@ -96,7 +104,7 @@ export class StepRunner {
     const { environment } = this;
     const { clock } = environment;
     return new Promise<StepOutcome | undefined>((resolve, reject) => {
-      const step = new RunningStep(call, work, environment.limits, logs);
+      const step = new RunningStep(call, work, environment.limits, logs, this.node);
       const finish = (outcome: StepOutcome | undefined): void => {
         cancelTimer();
         if (control.onAbort === abandon) control.onAbort = undefined;
@@ -113,7 +121,7 @@ export class StepRunner {
           leftMs <= timeoutMs
             ? missedDeadline(work, call)
             : timedOut(`The step ${quote(work.name)} did not finish within ${timeoutMs} ms.`);
-        const retry = work.kind === 'http' ? retryScheduleOf(work, call) : work.policy.retry;
+        const retry = work.kind === 'http' ? retryScheduleOf(work, call, clock.nowMs()) : work.policy.retry;
         finish(failed(error, leftMs <= timeoutMs ? undefined : retry, call, clock.nowMs()));
         RunningStep.abort(step, new TimeoutError(error.message));
       });

@@ -5,7 +5,7 @@ import type { Json } from '../../domain/json';
 import { Refusal } from '../../domain/refusal';
 import { toErrorBody } from '../../http/error-body';
 import { unsuccessfulOutcome } from '../../http/unsuccessful-outcome';
-import type { InternalContext } from '../../sdk/context';
+import type { InternalContext } from '../../sdk/internal-context';
 import { workflow } from '../../sdk/workflow';
 import type { Callback } from './request-definition';
 import { answered, endedResponse, type Answer, type RequestResponse } from './request-response';

@@ -1,7 +1,7 @@
 // Unfinished requests replay against this code. Changing its actions or their order needs a new major version.
 import { hash } from 'node:crypto';
 import { SECOND_MS, toInstant } from '../../domain/time';
-import type { InternalContext } from '../../sdk/context';
+import type { InternalContext } from '../../sdk/internal-context';
 import { CanceledError, TimeoutError } from '../../sdk/errors';
 import type { CallProgress, InternalHttpResponse } from '../../sdk/http';
 import type { HeaderLists, StoredRequest } from './request-definition';

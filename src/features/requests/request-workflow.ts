@@ -1,6 +1,6 @@
-import type { StandardSchemaV1 } from '@standard-schema/spec';
-import type { Json, JsonObject } from '../../domain/json';
-import type { InternalContext } from '../../sdk/context';
+import type { JsonObject } from '../../domain/json';
+import { inputReadBy } from '../../http/input/workflow-input';
+import type { InternalContext } from '../../sdk/internal-context';
 import { workflow } from '../../sdk/workflow';
 import { readRequest } from './read-request';
 import type { StoredRequest } from './request-definition';
@@ -8,14 +8,7 @@ import { RequestSender } from './request-sender';
 import { WAKE_EVENT } from './wake-signal';
 import { CALLBACK_WORKFLOW, REQUEST_WORKFLOW } from './workflow-names';
 
-// The generic start routes can reach this workflow too, so it checks its own input.
-const input: StandardSchemaV1<Json, unknown> = {
-  '~standard': {
-    version: 1,
-    vendor: 'perdure',
-    validate: (given) => ({ value: readRequest(given as Json).value }),
-  },
-};
+const input = inputReadBy<unknown>((given) => readRequest(given).value);
 
 /** Its output is the request's response, whatever the target answered. */
 export const requestWorkflow = workflow(

@@ -1,4 +1,4 @@
-import type { InternalContext } from '../../sdk/context';
+import type { InternalContext } from '../../sdk/internal-context';
 
 export const WAKE_EVENT = 'wake';
 

@@ -1,5 +1,5 @@
 import { SECOND_MS } from '../../domain/time';
-import type { InternalContext } from '../../sdk/context';
+import type { InternalContext } from '../../sdk/internal-context';
 import { toRetryPolicy } from './cadence';
 import type { Webhook } from './timer-definition';
 

@@ -2,7 +2,7 @@
 import { STATUS_CODES } from 'node:http';
 import { messageOf } from '../../domain/failure';
 import { LAST_INSTANT_MS, SECOND_MS, toInstant } from '../../domain/time';
-import type { InternalContext } from '../../sdk/context';
+import type { InternalContext } from '../../sdk/internal-context';
 import { CanceledError } from '../../sdk/errors';
 import type { Cadence, Tick } from './cadence';
 import { callWebhook } from './call-webhook';

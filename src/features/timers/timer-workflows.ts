@@ -1,7 +1,7 @@
-import type { StandardSchemaV1 } from '@standard-schema/spec';
 import type { Json } from '../../domain/json';
 import type { Shape } from '../../http/input/field';
-import type { InternalContext } from '../../sdk/context';
+import { inputReadBy } from '../../http/input/workflow-input';
+import type { InternalContext } from '../../sdk/internal-context';
 import { workflow, type Workflow } from '../../sdk/workflow';
 import { cronCadence, retryCadence, type Cadence } from './cadence';
 import { readTimer } from './read-timer';
@@ -16,14 +16,7 @@ function timerWorkflow<T extends Timer>(
   shape: Shape<T>,
   cadenceOf: (timer: T) => Cadence,
 ): Workflow<Json, TimerResult> {
-  // The generic start routes can reach these workflows too, so they check their own input.
-  const input: StandardSchemaV1<Json, unknown> = {
-    '~standard': {
-      version: 1,
-      vendor: 'perdure',
-      validate: (given) => ({ value: readTimer(shape, given as Json).value }),
-    },
-  };
+  const input = inputReadBy<unknown>((given) => readTimer(shape, given).value);
   return workflow({ name, input, title: (timer) => (timer as T).Name }, (ctx, timer) =>
     runTimer(ctx as InternalContext, timer as T, cadenceOf(timer as T)),
   );

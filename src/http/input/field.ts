@@ -1,8 +1,15 @@
 import { ApiProperty } from '@nestjs/swagger';
 import { IsDefined, IsOptional, Max, Min, ValidateBy, ValidateNested } from 'class-validator';
+import type { JsonObject } from '../../domain/json';
 import type { FieldKind } from './field-kinds';
 
 export type Shape<T extends object = object> = new () => T;
+
+/** A list of objects. `labelOf` says what a person calls one, for the path of its faults. */
+export interface ListOf {
+  readonly items: Shape;
+  labelOf?(item: JsonObject): string | undefined;
+}
 
 export interface FieldOptions {
   readonly description: string;
@@ -10,6 +17,8 @@ export interface FieldOptions {
   readonly minimum?: number;
   readonly maximum?: number;
   readonly example?: unknown;
+  /** For the schemas alone. Reading does not fill it in. */
+  readonly default?: unknown;
   /** Says what is wrong with a value of the right kind, if anything is. */
   readonly fault?: (value: never) => string | undefined;
 }
@@ -19,11 +28,16 @@ export const DOLLAR_STAND_IN = '\0';
 const FIELDS = Symbol('fields');
 
 /** Declares a field once, for reading, for class-validator and for OpenAPI. */
-export function Field(kind: FieldKind | Shape, options: FieldOptions): PropertyDecorator {
+export function Field(kind: FieldKind | Shape | ListOf, options: FieldOptions): PropertyDecorator {
   const { description, required = false, minimum, maximum, example, fault } = options;
-  const schema = typeof kind === 'function' ? { type: kind } : kind.schema;
+  const schema =
+    typeof kind === 'function'
+      ? { type: kind }
+      : 'items' in kind
+        ? { type: [kind.items] as [Shape] }
+        : kind.schema;
   const decorators = [
-    ApiProperty({ ...schema, description, required, minimum, maximum, example }),
+    ApiProperty({ ...schema, description, required, minimum, maximum, example, default: options.default }),
     required ? IsDefined({ message: 'is required' }) : IsOptional(),
   ];
   if (typeof kind === 'function') decorators.push(ValidateNested());
@@ -35,7 +49,7 @@ export function Field(kind: FieldKind | Shape, options: FieldOptions): PropertyD
     const name = String(property);
     Reflect.defineMetadata(
       FIELDS,
-      new Map(fieldsOf(prototype)).set(name.toLowerCase(), { name, kind }),
+      new Map(fieldsOf(prototype)).set(name.toLowerCase(), { name, kind, options }),
       prototype,
     );
   };
@@ -54,7 +68,7 @@ function HasNoFault(fault: NonNullable<FieldOptions['fault']>): PropertyDecorato
 
 export type FieldsByLowerCaseName = ReadonlyMap<
   string,
-  { readonly name: string; readonly kind: FieldKind | Shape }
+  { readonly name: string; readonly kind: FieldKind | Shape | ListOf; readonly options: FieldOptions }
 >;
 
 export function fieldsOf(instance: object): FieldsByLowerCaseName {

@@ -2,7 +2,7 @@ import { validateSync, type ValidationError } from 'class-validator';
 import { closest, distance } from 'fastest-levenshtein';
 import { isJsonObject, type Json } from '../../domain/json';
 import { invalidInput, quote, type Fault } from '../../domain/refusal';
-import { DOLLAR_STAND_IN, fieldsOf, type FieldsByLowerCaseName, type Shape } from './field';
+import { DOLLAR_STAND_IN, fieldsOf, type FieldsByLowerCaseName, type ListOf, type Shape } from './field';
 import { describeValue, type ReportFault } from './field-kinds';
 
 const LISTED_MAX = 100;
@@ -16,6 +16,8 @@ export interface Reading<T> {
 export interface ReadOptions<T> {
   /** Opens the refusal, as in "The timer". */
   readonly subject: string;
+  /** Whether a field that is null or blank is read as null, rather than left out. */
+  readonly keepsNull?: boolean;
   /** Checks that need more than one field, or the time. Any field may be missing or faulty. */
   readonly furtherFaults?: (value: Partial<T>) => Iterable<Fault>;
 }
@@ -23,6 +25,8 @@ export interface ReadOptions<T> {
 class Report {
   readonly faults = new Map<string, string>();
   readonly warnings: string[] = [];
+
+  constructor(readonly keepsNull: boolean) {}
 
   /** A field's first fault is its cause; "is required" after "must be a number" would only mislead. */
   add(path: string, message: string): undefined {
@@ -37,7 +41,7 @@ export function readFields<T extends object>(
   given: Json | undefined,
   options: ReadOptions<T>,
 ): Reading<T> {
-  const report = new Report();
+  const report = new Report(options.keepsNull ?? false);
   const value = readObject(shape, given ?? null, '', report);
   if (value) {
     addValidationErrors(validateSync(value, { stopAtFirstError: true }), '', report);
@@ -78,12 +82,25 @@ function readObject<T extends object>(
       fault('is given twice, in different letter case');
     seen.set(name, value);
     const isBlank = typeof value === 'string' && value.trim() === '' && !('keepsBlank' in kind);
-    if (value === null || isBlank) continue;
-    const read =
-      typeof kind === 'function' ? readObject(kind, value, fieldPath, report) : kind.read(value, fault);
+    let read: unknown;
+    if (value === null || isBlank) read = report.keepsNull ? null : undefined;
+    else if (typeof kind === 'function') read = readObject(kind, value, fieldPath, report);
+    else read = 'items' in kind ? readList(kind, value, fieldPath, report) : kind.read(value, fault);
     if (read !== undefined) Object.assign(target, { [name]: read });
   }
   return target;
+}
+
+function readList(list: ListOf, given: Json, path: string, report: Report): object[] | undefined {
+  if (!Array.isArray(given)) return report.add(path, `must be a list, not ${describeValue(given)}`);
+  return given.flatMap((item, index) => {
+    if (report.faults.size >= LISTED_MAX) return [];
+    const label = isJsonObject(item) ? list.labelOf?.(item) : undefined;
+    const itemPath = label ?? `${path}[${index}]`;
+    const value = readObject(list.items, item, itemPath, report);
+    if (value) addValidationErrors(validateSync(value, { stopAtFirstError: true }), itemPath, report);
+    return value ?? [];
+  });
 }
 
 function unknownField(path: string, givenName: string, fields: FieldsByLowerCaseName): string {

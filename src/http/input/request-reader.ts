@@ -22,6 +22,11 @@ export class RequestReader {
     return parsePayload(await readText(request, payloadBytesMax), nestingLevelsMax);
   }
 
+  /** Whatever was sent, never parsed. */
+  text(request: Request): Promise<string> {
+    return readText(request, this.environment.limits.payloadBytesMax);
+  }
+
   /** For senders that may know nothing of JSON. With no type, or the form type of plain `curl -d`, JSON is tried first. */
   async payloadOrText(request: Request): Promise<Json | undefined> {
     const { payloadBytesMax, nestingLevelsMax } = this.environment.limits;
@@ -34,12 +39,25 @@ export class RequestReader {
 
   /** A definition, with its warnings passed on to the log and the caller. */
   async definition<T>(request: Request, reply: Reply, read: (given: Json) => Reading<T>): Promise<T> {
-    const { limits, logger } = this.environment;
-    const { value, warnings } = read(
-      parseDefinition(await readText(request, limits.definitionBytesMax), limits.nestingLevelsMax),
+    return this.definitionIn(
+      await readText(request, this.environment.limits.definitionBytesMax),
+      request,
+      reply,
+      read,
     );
+  }
+
+  /** The same, for a body that has been read as text. */
+  definitionIn<T>(text: string, request: Request, reply: Reply, read: (given: Json) => Reading<T>): T {
+    return this.warnOf(request, reply, read(parseDefinition(text, this.environment.limits.nestingLevelsMax)));
+  }
+
+  warnOf<T>(request: Request, reply: Reply, { value, warnings }: Reading<T>): T {
     if (warnings.length > 0) {
-      logger.warn({ warnings, correlationId: request.id }, 'A definition was taken with warnings');
+      this.environment.logger.warn(
+        { warnings, correlationId: request.id },
+        'A definition was taken with warnings',
+      );
       addWarning(reply, warnings.join(' '));
     }
     return value;

@@ -1,7 +1,7 @@
 import type { StandardSchemaV1 } from '@standard-schema/spec';
 import { messageOf } from '../../domain/failure';
 import { quote, type Fault } from '../../domain/refusal';
-import type { InternalContext } from '../context';
+import type { InternalContext } from '../internal-context';
 import { toLogPolicy } from '../log';
 import { checkOptions } from '../options';
 import { toStepPolicy, type StepOptions } from '../step-policy';

@@ -4,11 +4,11 @@ import type { Graph } from './graph';
 
 export function stateDiagram({ initial, links }: Graph): string {
   const idOf = idsFor(links, 's');
-  const lines = [...links.keys()].map((state) => `state "${escape(state)}" as ${idOf(state)}`);
+  const lines = [...links.keys()].map((state) => `state "${escapeLabel(state)}" as ${idOf(state)}`);
   lines.push(`[*] --> ${idOf(initial)}`);
   for (const [source, targets] of links) {
     for (const [action, target] of targets)
-      lines.push(`${idOf(source)} --> ${idOf(target)}: ${escape(action)}`);
+      lines.push(`${idOf(source)} --> ${idOf(target)}: ${escapeLabel(action)}`);
     if (targets.size === 0) lines.push(`${idOf(source)} --> [*]`);
   }
   return ['stateDiagram-v2', ...indent(lines), ''].join('\n');
@@ -21,12 +21,12 @@ export function flowchart(plan: FlowPlan): string {
 function flowLines({ nodes, links, initial }: FlowPlan, prefix: string): string[] {
   const idOf = idsFor(links, prefix);
   const declarations = [...nodes].flatMap(([name, node]) => {
-    const declaration = `${idOf(name)}["${escape(name)}"]`;
+    const declaration = `${idOf(name)}["${escapeLabel(name)}"]`;
     if (!isSubflow(node)) return [declaration];
     return [`subgraph ${declaration}`, ...indent(flowLines(node, `${idOf(name)}_`)), 'end'];
   });
   const arrows = [...links].flatMap(([source, targets]) =>
-    [...targets].map(([code, target]) => `${idOf(source)} -->|"${escape(code)}"| ${idOf(target)}`),
+    [...targets].map(([code, target]) => `${idOf(source)} -->|"${escapeLabel(code)}"| ${idOf(target)}`),
   );
   return [...declarations, `${prefix}start((" ")) --> ${idOf(initial)}`, ...arrows];
 }
@@ -37,7 +37,7 @@ function idsFor(links: Graph['links'], prefix: string): (name: string) => string
 }
 
 /** Mermaid takes "direction LR" for a statement even inside quotes. */
-function escape(text: string): string {
+export function escapeLabel(text: string): string {
   return text.replace(
     /[^\p{L}\p{N} ]|(?<=^| |direction) /giu,
     (character) => `#${character.codePointAt(0)};`,

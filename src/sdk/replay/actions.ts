@@ -4,10 +4,11 @@ import { instanceIdFault } from '../../domain/instance/instance-id';
 import { toPayload } from '../../domain/payload';
 import { quote } from '../../domain/refusal';
 import { toInstant } from '../../domain/time';
-import type { Callback, WaitOptions } from '../context';
+import type { Callback } from '../context';
 import { toTimeMs, type Duration } from '../duration';
 import { describeMissingOperation, entityDefinitionOf } from '../entity';
 import { toHttpWork, type InternalHttpRequest } from '../http';
+import type { InternalCallback, InternalCallbackOptions, InternalWaitOptions } from '../internal-context';
 import { checkOptions } from '../options';
 import type { StepOptions } from '../step-policy';
 import { toFunctionWork, type FunctionWork } from '../step-work';
@@ -35,8 +36,8 @@ export function http(host: ContextHost, request: InternalHttpRequest): Promise<u
   checkOptions('ctx.http retry', request.retry, host.warn);
   const work = toHttpWork(request, host, host.limits);
   const name = work.name.slice(0, NAME_CHARACTERS_MAX);
-  return host.ledger.open({ type: 'StepScheduled', data: { sequence, name, request: work.request } }, work)
-    .task;
+  const data = { sequence, name, request: work.request, labels: request.labels };
+  return host.ledger.open({ type: 'StepScheduled', data }, work).task;
 }
 
 export function sleep(host: ContextHost, until: Duration | Date): Promise<unknown> {
@@ -45,24 +46,37 @@ export function sleep(host: ContextHost, until: Duration | Date): Promise<unknow
   return host.ledger.open({ type: 'TimerCreated', data: { sequence, fireAt } }).task;
 }
 
-export function waitForEvent(host: ContextHost, name: string, options?: WaitOptions): Promise<unknown> {
+export function waitForEvent(
+  host: ContextHost,
+  name: string,
+  options?: InternalWaitOptions,
+): Promise<unknown> {
   const sequence = nextSequence(host, 'ctx.waitForEvent');
   assertName(name, 'ctx.waitForEvent');
   checkOptions('ctx.waitForEvent', options, host.warn);
   const wait = host.ledger.open({
     type: 'EventAwaited',
-    data: { sequence, name, timeoutAt: timeoutOf(host, options) },
+    data: { sequence, name, timeoutAt: timeoutOf(host, options), labels: options?.labels },
   });
   host.raisedEvents.addWait(name, wait);
   return wait.task;
 }
 
-export function callback(host: ContextHost, name: string, options?: WaitOptions): Callback {
+export function callback(
+  host: ContextHost,
+  name: string,
+  options?: InternalCallbackOptions,
+): InternalCallback<unknown> {
   const sequence = nextSequence(host, 'ctx.callback');
   assertName(name, 'ctx.callback');
   checkOptions('ctx.callback', options, host.warn);
-  const data = { sequence, name, timeoutAt: timeoutOf(host, options), url: host.callbackUrl(sequence) };
-  return { url: data.url, result: host.ledger.open({ type: 'CallbackAwaited', data }).task };
+  const { ownUrl: url = host.callbackUrl(sequence), labels, detail } = options ?? {};
+  const data = { sequence, name, timeoutAt: timeoutOf(host, options), url, labels, detail };
+  const expireAt = (time: Date): void =>
+    host.note({ type: 'CallbackTimeoutSet', data: { sequence, timeoutAt: toInstant(time.getTime()) } });
+  const made: Callback = { url, result: host.ledger.open({ type: 'CallbackAwaited', data }).task };
+  // Not enumerable, as it is no part of what users' code gets.
+  return Object.defineProperty(made, 'expireAt', { value: expireAt }) as InternalCallback<unknown>;
 }
 
 export function child(

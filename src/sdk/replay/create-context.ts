@@ -3,7 +3,7 @@ import { ownId } from '../../domain/instance/instance-id';
 import { copyJson, type JsonObject } from '../../domain/json';
 import { toPayload } from '../../domain/payload';
 import { timeOrderedUuid } from '../../domain/uuid';
-import type { InternalContext } from '../context';
+import type { InternalContext } from '../internal-context';
 import { createLog, type Log } from '../log';
 import { callback, child, entityHandle, http, sendToEntity, sleep, step, waitForEvent } from './actions';
 import { map, race } from './combinators';

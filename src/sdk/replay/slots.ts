@@ -2,7 +2,8 @@
 import { keyFault } from '../../domain/entity/entity-id';
 import type { SlotTerms } from '../../domain/messages/message';
 import type { SlotKind } from '../../domain/semaphore/state';
-import type { InternalThrottleOptions, LockOptions } from '../context';
+import type { LockOptions } from '../context';
+import type { InternalThrottleOptions } from '../internal-context';
 import { toMilliseconds } from '../duration';
 import { TimeoutError } from '../errors';
 import { checkOptions } from '../options';

@@ -1,0 +1,49 @@
+import { Query, QueryHandler, type IQueryHandler } from '@nestjs/cqrs';
+import type { LabelledAction } from '../../projections/label-table';
+import { Projections } from '../../projections/projections';
+
+export interface LabelledActions {
+  /** Oldest first. */
+  readonly open: readonly LabelledAction[];
+  readonly lastClosedCallback?: LabelledAction;
+}
+
+export class FindActionsQuery extends Query<LabelledActions> {
+  constructor(
+    readonly label: string,
+    readonly limit: number,
+  ) {
+    super();
+  }
+}
+
+/** Of the open actions that have any of these labels. */
+export class CountActionsQuery extends Query<number> {
+  constructor(readonly labels: readonly string[]) {
+    super();
+  }
+}
+
+@QueryHandler(FindActionsQuery)
+export class FindActionsHandler implements IQueryHandler<FindActionsQuery> {
+  constructor(private readonly projections: Projections) {}
+
+  execute({ label, limit }: FindActionsQuery): Promise<LabelledActions> {
+    const { labels } = this.projections;
+    return this.projections.query(() => ({
+      open: labels.oldestOpen(label, limit),
+      lastClosedCallback: labels.newestClosedCallback(label),
+    }));
+  }
+}
+
+@QueryHandler(CountActionsQuery)
+export class CountActionsHandler implements IQueryHandler<CountActionsQuery> {
+  constructor(private readonly projections: Projections) {}
+
+  execute({ labels }: CountActionsQuery): Promise<number> {
+    return this.projections.query(() =>
+      labels.reduce((sum, label) => sum + this.projections.labels.countOpen(label), 0),
+    );
+  }
+}

@@ -1,0 +1,28 @@
+import { Command, CommandHandler, type ICommandHandler } from '@nestjs/cqrs';
+import type { LimitSetting } from '../../domain/semaphore/events';
+import { semaphoreId } from '../../domain/semaphore/state';
+import { Semaphores } from './semaphores';
+
+/** Overrides the limit that each request of a throttle brings, for those that already wait too. */
+export class SetThrottleLimitCommand extends Command<void> {
+  constructor(
+    readonly name: string,
+    readonly setting: LimitSetting,
+    readonly correlationId: string,
+  ) {
+    super();
+  }
+}
+
+@CommandHandler(SetThrottleLimitCommand)
+export class SetThrottleLimitHandler implements ICommandHandler<SetThrottleLimitCommand> {
+  constructor(private readonly semaphores: Semaphores) {}
+
+  execute({ name, setting, correlationId }: SetThrottleLimitCommand): Promise<void> {
+    return this.semaphores.execute(
+      semaphoreId('throttle', name),
+      { type: 'setLimit', setting },
+      correlationId,
+    );
+  }
+}

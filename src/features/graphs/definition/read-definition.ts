@@ -1,0 +1,114 @@
+import { keyFault } from '../../../domain/entity/entity-id';
+import { copyJson, fieldInAnyCase, type Json } from '../../../domain/json';
+import type { Limits } from '../../../domain/limits';
+import { quote, Refusal, type Fault } from '../../../domain/refusal';
+import type { AddressGuard } from '../../../engine/outbound/address-guard';
+import type { Shape } from '../../../http/input/field';
+import { readFields, type Reading } from '../../../http/input/read-fields';
+import { urlFault } from '../../../sdk/http';
+import { fillPlaceholders, strayPlaceholderIn } from '../run/placeholders';
+import { faultAt, graphFaults } from './check-graph';
+import { MergeFields } from './merge-fields';
+import { isOld, keyOf, stepsOf, type Definition, type Step } from './model';
+
+const WARNINGS_MAX = 100;
+
+/** What a node knows and a definition alone does not. */
+export interface Circumstances {
+  readonly limits: Limits;
+  readonly guard: AddressGuard;
+}
+
+/** Applies the merge fields, and checks all of it. Reading the result again changes nothing. */
+export function readDefinition<T extends Definition>(
+  shape: Shape<T>,
+  given: Json,
+  circumstances: Circumstances,
+): Reading<T> {
+  const { limits } = circumstances;
+  assertFewEnough(fieldInAnyCase(given, 'steps'), limits);
+  const mergeFields = new MergeFields(fieldInAnyCase(given, 'mergefields'), limits.definitionBytesMax);
+  const { value, warnings } = readFields(shape, mergeFields.applyTo(given), {
+    subject: 'The workflow',
+    keepsNull: true,
+    furtherFaults: (read) =>
+      definitionFaults({ ...(read as T), Steps: read.Steps ?? [] }, mergeFields, circumstances),
+  });
+  const definition = copyJson(value as unknown as Json) as unknown as T;
+  assertSmallEnough(definition, limits);
+  return { value: definition, warnings: [...warnings, ...likelySlips(definition).slice(0, WARNINGS_MAX)] };
+}
+
+/** A step that has been read may still be faulty in any field, which has then been left out. */
+export function* definitionFaults(
+  definition: Definition,
+  mergeFields: MergeFields,
+  { guard, limits }: Circumstances,
+): Generator<Fault> {
+  const header = { ...definition, Steps: undefined, MergeFields: undefined };
+  for (const [path, value] of Object.entries(header)) yield* unresolved(mergeFields, path, value);
+  const tooLong = keyFault(keyOf(definition) ?? '', limits.idCharactersMax);
+  if (tooLong) yield { path: '', message: `Its key ${tooLong}` };
+  if (definition.Steps.length === 0) yield { path: 'Steps', message: 'must have at least one step' };
+  const steps = stepsOf(definition);
+  for (const [index, step] of steps.entries()) {
+    for (const [field, value] of Object.entries(definition.Steps[index] ?? {}))
+      yield* unresolved(mergeFields, `step ${step.StepNumber}.${field}`, value);
+    const url = step.CalloutUrl && fillPlaceholders(step.CalloutUrl, () => '1');
+    const fault = url && (urlFault(url) ?? guard.urlFault(new URL(url)));
+    if (fault) yield faultAt(step, 'CalloutUrl', fault);
+  }
+  yield* graphFaults(steps);
+}
+
+/** A run records the edges, and each step as it reaches it, in one payload with room to spare. */
+export function assertSmallEnough(definition: Definition, limits: Limits): void {
+  const assertBytes = (subject: string, value: unknown, bytesMax: number): void => {
+    const bytes = Buffer.byteLength(JSON.stringify(value));
+    if (bytes > bytesMax)
+      throw new Refusal('TOO_LARGE', `${subject} is ${bytes} bytes as JSON; the limit is ${bytesMax}.`);
+  };
+  const steps = stepsOf(definition);
+  const partBytesMax = Math.floor(limits.payloadBytesMax / 2);
+  assertFewEnough(steps, limits);
+  assertBytes('With its merge fields, the definition', definition, limits.definitionBytesMax);
+  assertBytes(
+    'The list of edges',
+    steps.map(({ StepNumber, SubSteps }) => [StepNumber, SubSteps, 1]),
+    partBytesMax,
+  );
+  for (const step of steps) assertBytes(`Step ${step.StepNumber}`, step, partBytesMax);
+}
+
+function assertFewEnough(steps: unknown, { graphStepsMax }: Limits): void {
+  if (Array.isArray(steps) && steps.length > graphStepsMax)
+    throw new Refusal(
+      'INVALID_INPUT',
+      `The workflow has ${steps.length} steps; the limit is ${graphStepsMax}.`,
+    );
+}
+
+function unresolved(mergeFields: MergeFields, path: string, value: unknown): Fault[] {
+  const name = mergeFields.unresolvedIn(value);
+  return name === undefined
+    ? []
+    : [{ path, message: `the merge field ${quote(`{${name}}`)} is not in MergeFields` }];
+}
+
+/** What is valid, but hardly what was meant. */
+function likelySlips(definition: Definition): string[] {
+  return stepsOf(definition).flatMap((step) =>
+    [...slipsOf(step, isOld(definition))].map((slip) => `Step ${step.StepNumber} ${slip}.`),
+  );
+}
+
+function* slipsOf(step: Step, isOldDialect: boolean): Generator<string> {
+  const stray = strayPlaceholderIn(step.CalloutUrl ?? '', isOldDialect);
+  if (stray) yield `has ${stray} in its CalloutUrl, which is no placeholder and is sent as it is`;
+  if (!step.EnableWebhook && step.WebhookSubStepsMapping?.length)
+    yield 'has a WebhookSubStepsMapping, but EnableWebhook is false';
+  if (step.StopOnCalloutFailure && step.SubStepsToRunForCalloutFailure?.length)
+    yield 'has SubStepsToRunForCalloutFailure, but StopOnCalloutFailure is true';
+  if (step.StopOnWebhookTimeout && step.SubStepsToRunForWebhookTimeout?.length)
+    yield 'has SubStepsToRunForWebhookTimeout, but StopOnWebhookTimeout is true';
+}

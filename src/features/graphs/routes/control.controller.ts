@@ -1,0 +1,69 @@
+import { Get, Param, Req, Res } from '@nestjs/common';
+import { quote, Refusal } from '../../../domain/refusal';
+import { sendEmpty, type Reply, type Request } from '../../../http/exchange';
+import { Describe } from '../../../http/openapi';
+import { Controls } from '../controls';
+import { MICROFLOW_PREFIX } from '../names';
+import { SWITCH_STATES, type SwitchChange, type SwitchState } from '../switches';
+import { MicroflowController } from './microflow-routes';
+
+const STATES_BY_COMMAND = new Map<string, SwitchState>([
+  ['pause', 'paused'],
+  ['ready', 'ready'],
+  ['stop', 'stopped'],
+]);
+
+const replies = { 200: 'Empty or, for `get`, 0 (ready), 1 (paused) or 2 (stopped).' };
+
+@MicroflowController(MICROFLOW_PREFIX)
+export class ControlController {
+  constructor(private readonly controls: Controls) {}
+
+  @Get(['WorkflowControl/:command/:name', 'WorkflowControl/:command/:name/:version'])
+  @Describe({ summary: 'pause, ready, stop or get, for all instances of a workflow', replies })
+  controlWorkflow(
+    @Param('command') command: string,
+    @Param('name') name: string,
+    @Param('version') version: string | undefined,
+    @Req() request: Request,
+    @Res() reply: Reply,
+  ): Promise<void> {
+    return this.control(
+      command,
+      { scope: 'workflow', key: version ? `${name}@${version}` : name },
+      request,
+      reply,
+    );
+  }
+
+  @Get('GlobalControl/:command/:globalKey')
+  @Describe({ summary: 'pause, ready, stop or get, for all instances with a global key', replies })
+  controlGlobal(
+    @Param('command') command: string,
+    @Param('globalKey') key: string,
+    @Req() request: Request,
+    @Res() reply: Reply,
+  ): Promise<void> {
+    return this.control(command, { scope: 'global', key }, request, reply);
+  }
+
+  private async control(
+    command: string,
+    which: Omit<SwitchChange, 'state'>,
+    request: Request,
+    reply: Reply,
+  ): Promise<void> {
+    if (command.toLowerCase() === 'get')
+      return void reply
+        .type('text/plain; charset=utf-8')
+        .send(String(SWITCH_STATES.indexOf(await this.controls.stateOf(which))));
+    const state = STATES_BY_COMMAND.get(command.toLowerCase());
+    if (!state)
+      throw new Refusal(
+        'INVALID_INPUT',
+        `The command must be pause, ready, stop or get, not ${quote(command)}.`,
+      );
+    await this.controls.change({ ...which, state }, request.id);
+    sendEmpty(reply, 200);
+  }
+}

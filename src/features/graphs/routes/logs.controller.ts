@@ -1,0 +1,79 @@
+import { Get, Param, Req, Res } from '@nestjs/common';
+import { QueryBus } from '@nestjs/cqrs';
+import { maskSecrets } from '../../../domain/masking';
+import { quote, Refusal } from '../../../domain/refusal';
+import { Environment } from '../../../engine/environment';
+import { decodeCursor, encodeCursor, type CursorScope } from '../../../engine/instances/cursor';
+import { GetHistoryQuery, GetInstanceQuery, PAGE_ITEMS_MAX } from '../../../engine/instances/queries';
+import { OpenedByInstanceCode } from '../../../http/access';
+import type { Reply, Request } from '../../../http/exchange';
+import { Field } from '../../../http/input/field';
+import { integer } from '../../../http/input/field-kinds';
+import { PageQuery } from '../../../http/input/page-query';
+import { RequestReader } from '../../../http/input/request-reader';
+import { Describe } from '../../../http/openapi';
+import { MICROFLOW_PREFIX, RUN_WORKFLOW } from '../names';
+import type { RunInput } from '../run/run-workflow';
+import { StepLogPage } from '../step-log';
+import { MicroflowController } from './microflow-routes';
+
+class StepLogQuery extends PageQuery {
+  @Field(integer, { description: "Only this step's executions." })
+  stepNumber?: number;
+}
+
+@MicroflowController(MICROFLOW_PREFIX)
+export class LogsController {
+  constructor(
+    private readonly queryBus: QueryBus,
+    private readonly reader: RequestReader,
+    private readonly environment: Environment,
+  ) {}
+
+  @Get('GetStepLogs/:id')
+  @OpenedByInstanceCode()
+  @Describe({
+    summary:
+      "Read each step's request, response, attempts, times and outcome, in the order that they were reached",
+    query: StepLogQuery,
+    replies: {
+      200: '`{instanceId, workflow, globalKey, status, startedAt, endedAt, items, cursor}`',
+      404: 'No such run.',
+    },
+  })
+  async read(
+    @Param('id') id: string,
+    @Req() request: Request,
+    @Res({ passthrough: true }) reply: Reply,
+  ): Promise<object> {
+    const { limit, cursor, stepNumber } = this.reader.query(request, reply, StepLogQuery);
+    const { view, outcome, startRevision } = await this.queryBus.execute(new GetInstanceQuery(id));
+    if (view.workflow !== RUN_WORKFLOW)
+      throw new Refusal(
+        'INSTANCE_NOT_FOUND',
+        `${quote(id)} is not the run of a graph, but an instance of ${quote(view.workflow)}.`,
+      );
+    const scope: CursorScope = { storeId: this.environment.store.id, list: 'history' };
+    const cursorAt = (revision: number): string => encodeCursor(scope, [revision, '']);
+    const page = new StepLogPage(Math.min(limit, PAGE_ITEMS_MAX), stepNumber);
+    // An id may have been used before.
+    let from: string | null = cursorAt(Math.max(decodeCursor(scope, cursor)?.[0] ?? 0, startRevision));
+    while (from !== null && !page.isWhole) {
+      const query: GetHistoryQuery = new GetHistoryQuery(id, { limit: PAGE_ITEMS_MAX, cursor: from });
+      const events = await this.queryBus.execute(query);
+      for (const event of events.items) page.read(event);
+      from = events.cursor;
+    }
+    const { workflow, globalKey = id } = view.input as unknown as RunInput;
+    return {
+      instanceId: id,
+      workflow,
+      globalKey,
+      status: view.status,
+      startedAt: view.createdAt,
+      endedAt: outcome ? view.updatedAt : null,
+      items: maskSecrets(page.items),
+      cursor: page.nextRevision === undefined ? null : cursorAt(page.nextRevision),
+    };
+  }
+}

@@ -1,0 +1,107 @@
+// What a step sends, in either dialect.
+import type { JsonObject } from '../../../domain/json';
+import { isLoopback } from '../../../http/loopback';
+import type { HttpRequest } from '../../../sdk/http';
+import { MICROFLOW_PREFIX } from '../names';
+import { fillPlaceholders, type Placeholders } from './placeholders';
+import type { Run, StepReading } from './readings';
+
+export type Reached = StepReading & { readonly step: NonNullable<StepReading['step']> };
+
+interface Message {
+  readonly envelope: JsonObject;
+  readonly placeholders: Placeholders;
+}
+
+export function calloutRequest(
+  run: Run,
+  reached: Reached,
+  postData: string | null,
+): Pick<HttpRequest, 'method' | 'url' | 'headers' | 'body'> {
+  const { CalloutUrl = '', IsHttpGet, Headers = {} } = reached.step;
+  const { envelope, placeholders } = reached.isOld
+    ? oldMessage(run, reached)
+    : currentMessage(run, reached, postData);
+  const values = new Map<string, string | undefined>(Object.entries(placeholders));
+  const fill = (text: string, unsafe: RegExp): string =>
+    fillPlaceholders(text, (name) =>
+      values
+        .get(name)
+        ?.replace(/\p{Cs}/gu, '\uFFFD')
+        .replace(unsafe, encodeURIComponent),
+    );
+  const inHeader = (text: string): string => fill(text, /[^\x20-\x7e]+/gu);
+  const headers = Object.entries(Headers).map(
+    ([name, value]) => [name, Array.isArray(value) ? value.map(inHeader) : inHeader(value)] as const,
+  );
+  const url = withGlobalKey(fill(CalloutUrl, /.+/gsu), run, reached);
+  return IsHttpGet ? { method: 'GET', url, headers } : { method: 'POST', url, headers, body: envelope };
+}
+
+export function subOrchestrationIdOf({ step, executionId, webhookUrl, isOld }: StepReading): string {
+  return webhookUrl === undefined || isOld ? executionId : `callout${step?.WebhookId ?? executionId}`;
+}
+
+function currentMessage({ ctx, key, globalKey }: Run, reached: Reached, postData: string | null): Message {
+  const { step, runId, loop, webhookUrl } = reached;
+  const ids = {
+    WorkflowName: key,
+    MainOrchestrationId: ctx.instanceId,
+    SubOrchestrationId: subOrchestrationIdOf(reached),
+  };
+  return {
+    envelope: {
+      ...ids,
+      Webhook: webhookUrl ?? null,
+      RunId: runId,
+      StepNumber: step.StepNumber,
+      StepId: step.StepId ?? null,
+      GlobalKey: globalKey,
+      PostData: postData,
+    },
+    placeholders: {
+      ...ids,
+      WebhookId: webhookUrl,
+      RunId: runId,
+      StepNumber: String(step.StepNumber),
+      StepId: step.StepId ?? '',
+      GlobalKey: globalKey,
+      Loop: String(loop),
+    },
+  };
+}
+
+function oldMessage({ ctx, key }: Run, reached: Reached): Message {
+  const { step, runId, loop, webhookUrl = '', keepsScheme } = reached;
+  const envelope = {
+    ProjectName: key,
+    MainOrchestrationId: ctx.instanceId,
+    SubOrchestrationId: subOrchestrationIdOf(reached),
+    // Receivers of this dialect put a scheme before it.
+    CallbackUrl: keepsScheme ? webhookUrl : webhookUrl.replace(/^https?:\/\//, ''),
+    RunId: runId,
+    StepId: String(step.StepNumber),
+  };
+  return {
+    envelope,
+    placeholders: { ...envelope, Loop: String(loop), workflowId: ctx.instanceId, stepId: envelope.StepId },
+  };
+}
+
+/** A workflow that this one starts is paused and stopped with it, unless it is given a key of its own. */
+function withGlobalKey(text: string, { globalKey, origin }: Run, { baseUrl }: Reached): string {
+  if (!/\/start\//i.test(text) || !URL.canParse(text)) return text;
+  const url = new URL(text);
+  const isOwnStart = [baseUrl, origin].some(
+    (base) =>
+      base !== undefined && placeOf(url).startsWith(placeOf(new URL(`${base}${MICROFLOW_PREFIX}/start/`))),
+  );
+  if (!isOwnStart || [...url.searchParams.keys()].some((name) => name.toLowerCase() === 'globalkey'))
+    return text;
+  url.search += `${url.search ? '&' : ''}globalKey=${encodeURIComponent(globalKey)}`;
+  return url.href;
+}
+
+function placeOf({ hostname, port, pathname }: URL): string {
+  return `${isLoopback(hostname) ? 'localhost' : hostname}:${port}${pathname}`.toLowerCase();
+}

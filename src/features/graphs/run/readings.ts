@@ -1,0 +1,119 @@
+// The steps by which a run looks at its definition and its switches. What they saw is recorded, so replay is exact.
+import { PATH_SIGNATURE_MARK } from '../../../domain/masking';
+import { quote } from '../../../domain/refusal';
+import { ServiceError } from '../../../sdk/errors';
+import type { InternalContext, NodeView } from '../../../sdk/internal-context';
+import { graphNotFound, type StoredGraph } from '../definition/graph-entity';
+import { graphOf, isOld, type Step } from '../definition/model';
+import { graphId, MICROFLOW_PREFIX, switchId, WEBHOOK_SIGNATURE_PURPOSE } from '../names';
+import type { SwitchState } from '../switches';
+
+/** What is the same for all of one instance. */
+export interface Run {
+  readonly ctx: InternalContext;
+  readonly key: string;
+  readonly globalKey: string;
+  /** Where the start was sent. */
+  readonly origin?: string;
+}
+
+export type Edges = [stepNumber: number, children: number[], waitsForAllParents: 0 | 1, stepId?: string][];
+
+export interface Plan {
+  readonly edges: Edges;
+  readonly outputBytesMax: number;
+}
+
+/** Which execution a reading is for. The step log takes it from the first one. */
+export interface Identity {
+  readonly loop: number;
+  readonly runId: string;
+  readonly stepNumber: number;
+  readonly executionId: string;
+}
+
+export interface StepReading extends Identity {
+  readonly switches: SwitchState;
+  /** Absent if the step is gone. Its children are not here, since the run keeps its own. */
+  readonly step?: Omit<Step, 'SubSteps'>;
+  readonly isOld?: true;
+  /** For the old dialect. */
+  readonly keepsScheme?: true;
+  readonly baseUrl?: string;
+  readonly webhookUrl?: string;
+}
+
+/** A reading fails only while the store is away. */
+const PATIENCE = { retry: { attempts: Infinity, maxDelay: '10s' } };
+
+export function readPlan(run: Run): Promise<Plan & { switches: SwitchState }> {
+  return run.ctx.step(
+    'edges',
+    async ({ node }) => {
+      const { stored, switches } = await look(run, node);
+      if (!stored) throw new ServiceError('NotFound', graphNotFound(run.key).message, { retryable: false });
+      const outputBytesMax = Math.floor(node.payloadBytesMax / 2);
+      const steps = [...graphOf(stored.definition).steps.values()];
+      const edgesWith = (idOf: (step: Step) => [string?]): Edges =>
+        steps.map((step) => [step.StepNumber, step.SubSteps, step.WaitForAllParents ? 1 : 0, ...idOf(step)]);
+      // The labels serve only to name steps that are skipped.
+      const labelled = edgesWith(({ StepId }) => (StepId ? [StepId] : []));
+      const fits = Buffer.byteLength(JSON.stringify(labelled)) <= outputBytesMax;
+      return { edges: fits ? labelled : edgesWith(() => []), outputBytesMax, switches };
+    },
+    PATIENCE,
+  ) as Promise<Plan & { switches: SwitchState }>;
+}
+
+export function readSwitches(run: Run): Promise<SwitchState> {
+  return run.ctx.step('switches', async ({ node }) => (await look(run, node)).switches, PATIENCE);
+}
+
+export function readStep(run: Run, name: string, identity: Identity): Promise<StepReading> {
+  const read = async ({ node }: { node: NodeView }): Promise<StepReading> => {
+    const { stored, switches } = await look(run, node);
+    const { stepNumber } = identity;
+    const step =
+      stored &&
+      (graphOf(stored.definition).steps.get(stepNumber) ??
+        stored.retired.find(({ StepNumber }) => StepNumber === stepNumber));
+    if (!step) return { ...identity, switches };
+    const { definition } = stored;
+    const baseUrl = node.baseUrl ?? run.origin;
+    const dialect = isOld(definition) && {
+      isOld: true as const,
+      keepsScheme: definition.AbsoluteCallbackUrl || undefined,
+    };
+    const reading = { ...identity, switches, step: { ...step, SubSteps: undefined }, baseUrl, ...dialect };
+    return step.EnableWebhook ? { ...reading, webhookUrl: webhookUrlFor(reading, step, node) } : reading;
+  };
+  return run.ctx.step(name, read, PATIENCE) as Promise<StepReading>;
+}
+
+async function look(
+  { key, globalKey }: Run,
+  node: NodeView,
+): Promise<{ stored?: StoredGraph; switches: SwitchState }> {
+  const [stored, ...states] = await node.entityStates([
+    graphId(key),
+    switchId('workflow', key),
+    switchId('global', globalKey),
+  ]);
+  const switches = states.includes('stopped') ? 'stopped' : states.includes('paused') ? 'paused' : 'ready';
+  return { stored: (stored ?? undefined) as StoredGraph | undefined, switches };
+}
+
+/** Receivers append to it, so its signature is in the path. */
+function webhookUrlFor({ baseUrl, executionId, isOld }: StepReading, step: Step, node: NodeView): string {
+  if (baseUrl === undefined) {
+    const message = `This node does not know where it is reached, so step ${quote(String(step.StepNumber))} has no webhook URL. Give it a public URL.`;
+    throw new ServiceError('AssertionFailed', message);
+  }
+  const signature = PATH_SIGNATURE_MARK + node.sign(WEBHOOK_SIGNATURE_PURPOSE, executionId);
+  if (isOld) {
+    const action = encodeURIComponent(step.WebhookSubStepsMapping?.[0]?.WebhookAction ?? '');
+    return `${baseUrl}/api/${action}/${executionId}/${step.StepNumber}${signature}`;
+  }
+  const fixedId = step.WebhookId === undefined ? '' : `${encodeURIComponent(step.WebhookId)}.`;
+  return `${baseUrl}${MICROFLOW_PREFIX}/webhooks/${fixedId}${executionId}${signature}`;
+}

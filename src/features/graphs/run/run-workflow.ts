@@ -1,0 +1,146 @@
+// The interpreter. Each loop is one run of the workflow, so the thousandth costs what the first did.
+import { HOUR_MS } from '../../../domain/time';
+import { Field } from '../../../http/input/field';
+import { integer, text, verbatimText } from '../../../http/input/field-kinds';
+import { inputOf } from '../../../http/input/workflow-input';
+import { TimeoutError } from '../../../sdk/errors';
+import { urlFault } from '../../../sdk/http';
+import type { InternalContext } from '../../../sdk/internal-context';
+import { workflow } from '../../../sdk/workflow';
+import { nameFault, stepNumbers } from '../definition/field-kinds';
+import { RUN_WORKFLOW } from '../names';
+import { Execution } from './execution';
+import type { OutcomeEntry } from './outcome';
+import { Pauses } from './pauses';
+import { readPlan, type Plan, type Run } from './readings';
+import { addTo, carriedOver, emptyReport, fitted, isFailure, type Report } from './report';
+import { Walk } from './walk';
+
+const PAUSED_START_HOURS_MAX = 240;
+
+export class RunInput {
+  @Field(verbatimText, { description: "The graph's key.", required: true })
+  workflow!: string;
+
+  @Field(verbatimText, { description: "Default: the instance's id.", fault: nameFault })
+  globalKey?: string;
+
+  @Field(integer, { description: 'How many times to run the graph. Default 1.', minimum: 0 })
+  loop?: number;
+
+  @Field(verbatimText, { description: 'For the first steps.' })
+  postData?: string;
+
+  @Field(stepNumbers, {
+    description: 'Default: the roots.',
+    fault: (steps: number[]) => (steps.length > 0 ? undefined : 'must name a step'),
+  })
+  fromSteps?: number[];
+
+  @Field(text, {
+    description: 'Where this server is reached, for a node that does not know.',
+    fault: urlFault,
+  })
+  origin?: string;
+}
+
+interface Progress {
+  readonly plan: Plan;
+  readonly loop: number;
+  readonly report: Report;
+  /** Why no step runs, if none does. */
+  readonly excuse?: string;
+}
+
+export const graphRun = workflow(
+  { name: RUN_WORKFLOW, input: inputOf(RunInput, 'The run'), title: (input) => input.workflow },
+  (ctx, input) => runGraph(ctx as InternalContext, input),
+);
+
+async function runGraph(ctx: InternalContext, input: RunInput): Promise<unknown> {
+  const run: Run = {
+    ctx,
+    key: input.workflow,
+    globalKey: input.globalKey ?? ctx.instanceId,
+    origin: input.origin,
+  };
+  const pauses = new Pauses(run);
+  const progress = (ctx.memo as Progress | undefined) ?? (await begin(run, pauses));
+  const mayGoOn = await runLoop(run, pauses, input, progress);
+  const { plan, loop, report } = progress;
+  if (mayGoOn && loop < (input.loop ?? 1))
+    return ctx.continueWith({ plan, loop: loop + 1, report: carriedOver(report, plan.outputBytesMax / 2) });
+  return { workflow: run.key, globalKey: run.globalKey, loops: loop, ...fitted(report, plan.outputBytesMax) };
+}
+
+async function begin(run: Run, pauses: Pauses): Promise<Progress> {
+  const { switches, ...plan } = await readPlan(run);
+  const progress = { plan, loop: 1, report: emptyReport() };
+  try {
+    if (switches === 'paused')
+      await pauses.over(new Date(run.ctx.now().getTime() + PAUSED_START_HOURS_MAX * HOUR_MS));
+    return progress;
+  } catch (error) {
+    if (!(error instanceof TimeoutError)) throw error;
+    return {
+      ...progress,
+      excuse: `The run was still paused ${PAUSED_START_HOURS_MAX} hours after its start.`,
+    };
+  }
+}
+
+/** Resolves to whether another may follow: not after a stop, nor once steps are gone. */
+async function runLoop(
+  run: Run,
+  pauses: Pauses,
+  input: RunInput,
+  { plan, loop, report, excuse }: Progress,
+): Promise<boolean> {
+  const { ctx } = run;
+  const walk = new Walk(plan.edges, input.fromSteps);
+  const runId = ctx.uuid();
+  const executionCounts = new Map<number, number>();
+  const record = (entry: OutcomeEntry): void => {
+    addTo(report, entry);
+    ctx.log[isFailure(entry) ? 'warn' : 'info'](`Step ${entry.stepNumber}: ${entry.outcome}`, entry);
+  };
+  let mayGoOn = !excuse;
+  if (mayGoOn) {
+    await walk.run(input.postData ?? null, async (stepNumber, postData) => {
+      const count = (executionCounts.get(stepNumber) ?? 0) + 1;
+      executionCounts.set(stepNumber, count);
+      const execution = new Execution(
+        run,
+        pauses,
+        { loop, runId, stepNumber, executionId: ctx.uuid() },
+        count,
+        postData,
+      );
+      const { branch, forwarded, ...outcome } = await execution.carryOut();
+      const { reading } = execution;
+      record({
+        loop,
+        runId,
+        stepNumber,
+        stepId: reading?.step?.StepId,
+        execution: reading ? count : 0,
+        ...outcome,
+      });
+      mayGoOn &&= outcome.outcome !== 'Stopped' && outcome.outcome !== 'Skipped';
+      return { branch, forwarded };
+    });
+  }
+  for (const stepNumber of walk.scope()) {
+    if (executionCounts.has(stepNumber)) continue;
+    record({
+      loop,
+      runId,
+      stepNumber,
+      stepId: walk.stepIdOf(stepNumber),
+      execution: 0,
+      outcome: 'Skipped',
+      message: excuse,
+    });
+  }
+  return mayGoOn;
+}

@@ -1,0 +1,66 @@
+// Pause, ready and stop. A switch is an entity, and a change is a workflow, so no crash leaves a paused run asleep.
+import { Field } from '../../http/input/field';
+import { choice, verbatimText } from '../../http/input/field-kinds';
+import { inputOf } from '../../http/input/workflow-input';
+import { entity, type Entity, type EntityContext } from '../../sdk/entity';
+import type { InternalContext } from '../../sdk/internal-context';
+import { workflow } from '../../sdk/workflow';
+import { CONTROL_WORKFLOW, SWITCH_ENTITIES, switchId } from './names';
+
+/** In the order of Microflow's numbers for them. */
+export const SWITCH_STATES = ['ready', 'paused', 'stopped'] as const;
+
+export type SwitchState = (typeof SWITCH_STATES)[number];
+
+export const SWITCH_EVENT = 'ready or stop';
+
+const WOKEN_AT_ONCE_MAX = 500;
+
+export class SwitchChange {
+  @Field(choice(Object.keys(SWITCH_ENTITIES)), { description: 'What the key is.', required: true })
+  scope!: keyof typeof SWITCH_ENTITIES;
+
+  @Field(verbatimText, { description: 'A workflow key or a global key.', required: true })
+  key!: string;
+
+  @Field(choice(SWITCH_STATES), { description: 'The new state.', required: true })
+  state!: SwitchState;
+}
+
+export const switchEntities: readonly Entity[] = Object.values(SWITCH_ENTITIES).map((name) =>
+  entity({
+    name,
+    initial: (): SwitchState => 'ready',
+    operations: {
+      set(self: EntityContext<SwitchState>, state: SwitchState): void {
+        if (state === 'ready') self.delete();
+        else self.state = state;
+      },
+    },
+  }),
+);
+
+export const graphControl = workflow(
+  {
+    name: CONTROL_WORKFLOW,
+    input: inputOf(SwitchChange, 'The change'),
+    title: ({ key, state }) => `${key}: ${state}`,
+  },
+  (ctx, change) => flip(ctx as InternalContext, change),
+);
+
+async function flip(ctx: InternalContext, { scope, key, state }: SwitchChange): Promise<void> {
+  const id = switchId(scope, key);
+  const lastWokenId = ctx.memo as string | undefined;
+  if (lastWokenId === undefined) await ctx.callEntity(id, 'set', state);
+  if (state === 'paused') return;
+  const waiting = await ctx.step(
+    'paused runs',
+    ({ node }) => node.instancesWithOpenAction(id, lastWokenId ?? '', WOKEN_AT_ONCE_MAX),
+    {
+      retry: { attempts: Infinity, maxDelay: '10s' },
+    },
+  );
+  for (const instanceId of waiting) ctx.nudge(instanceId, SWITCH_EVENT);
+  if (waiting.length === WOKEN_AT_ONCE_MAX) return ctx.continueWith(waiting.at(-1));
+}

@@ -1,0 +1,105 @@
+import type { Stamped } from '../domain/decider';
+import {
+  closesAction,
+  eventGroup,
+  isSetback,
+  isSuccess,
+  opensAction,
+  opensRun,
+  type ActionOpened,
+  type InstanceEvent,
+} from '../domain/instance/events';
+import type { InstanceState } from '../domain/instance/state';
+import type { Json } from '../domain/json';
+import type { ActionLink } from '../domain/messages/message';
+import type { Database, Statement } from '../store/sqlite/open-database';
+import { LaterChanges } from './later-changes';
+
+// The rowid is the order of opening. A callback's row outlasts it, which tells a late call from a wrong one.
+export const LABEL_TABLES = `
+  CREATE TABLE labels (
+    label TEXT NOT NULL,
+    is_open INTEGER NOT NULL,
+    instanceId TEXT NOT NULL,
+    runId TEXT NOT NULL,
+    sequence INTEGER NOT NULL,
+    is_callback INTEGER NOT NULL,
+    detail TEXT NOT NULL
+  ) STRICT;
+  CREATE INDEX labels_by_name ON labels (label, is_open);
+  CREATE INDEX labels_by_action ON labels (instanceId, sequence);`;
+
+export interface LabelledAction extends ActionLink {
+  readonly detail: Json;
+}
+
+type Row = ActionLink & { detail: string };
+
+const endsRun = eventGroup('InstanceCompleted', 'InstanceFailed', 'InstanceCanceled', 'InstanceTerminated');
+const LAST_SEQUENCE = Number.MAX_SAFE_INTEGER;
+
+/** Finds actions, across instances, by the labels that their code gave them. Queries see the saved ones. */
+export class LabelTable extends LaterChanges {
+  private readonly insert: Statement<unknown[]>;
+  private readonly deleteAll: Statement<[string]>;
+  private readonly closings: readonly Statement<[string, number, number]>[];
+
+  constructor(private readonly database: Database) {
+    super();
+    const ofActions = 'WHERE instanceId = ? AND sequence BETWEEN ? AND ?';
+    this.insert = database.prepare('INSERT INTO labels VALUES (?, 1, ?, ?, ?, ?, ?)');
+    this.deleteAll = database.prepare('DELETE FROM labels WHERE instanceId = ?');
+    this.closings = [
+      database.prepare(`DELETE FROM labels ${ofActions} AND NOT is_callback`),
+      database.prepare(`UPDATE labels SET is_open = 0 ${ofActions}`),
+    ];
+  }
+
+  /** With the state just after the event. */
+  note({ id, run, hasLabels }: InstanceState, event: Stamped<InstanceEvent>): void {
+    if (!hasLabels) return;
+    if (opensRun(event) || !run) this.later(this.deleteAll, id);
+    else if (opensAction(event)) this.open(id, run.opening.runId, event);
+    else if (event.type === 'ActionReopened') this.open(id, run.opening.runId, event.data.opened);
+    else if (endsRun(event)) this.close(id, 0, LAST_SEQUENCE);
+    else if (isSuccess(event) || isSetback(event) || closesAction(event))
+      this.close(id, event.data.sequence, event.data.sequence);
+  }
+
+  countOpen(label: string): number {
+    const sql = 'SELECT count(*) FROM labels WHERE label = ? AND is_open = 1';
+    return this.database.prepare(sql).pluck().get(label) as number;
+  }
+
+  oldestOpen(label: string, limit: number): LabelledAction[] {
+    return this.select('label = ? AND is_open = 1 ORDER BY rowid LIMIT ?', label, limit);
+  }
+
+  newestClosedCallback(label: string): LabelledAction | undefined {
+    return this.select('label = ? AND is_open = 0 ORDER BY rowid DESC LIMIT 1', label)[0];
+  }
+
+  /** In an order that is the same on every node, and after a rebuild. */
+  instancesWithOpen(label: string, afterId: string, limit: number): string[] {
+    const sql = `SELECT DISTINCT instanceId FROM labels INDEXED BY labels_by_name
+                 WHERE label = ? AND is_open = 1 AND instanceId > ? ORDER BY instanceId LIMIT ?`;
+    return this.database.prepare(sql).pluck().all(label, afterId, limit) as string[];
+  }
+
+  private select(condition: string, ...parameters: (string | number)[]): LabelledAction[] {
+    return this.database
+      .prepare<unknown[], Row>(`SELECT instanceId, runId, sequence, detail FROM labels WHERE ${condition}`)
+      .all(...parameters)
+      .map((row) => ({ ...row, detail: JSON.parse(row.detail) as Json }));
+  }
+
+  private open(id: string, runId: string, { type, data }: ActionOpened): void {
+    const detail = JSON.stringify(('detail' in data && data.detail) || null);
+    for (const label of ('labels' in data && data.labels) || [])
+      this.later(this.insert, label, id, runId, data.sequence, Number(type === 'CallbackAwaited'), detail);
+  }
+
+  private close(id: string, firstSequence: number, lastSequence: number): void {
+    for (const statement of this.closings) this.later(statement, id, firstSequence, lastSequence);
+  }
+}

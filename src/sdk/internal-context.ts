@@ -1,0 +1,85 @@
+// What the built-in workflows need and users have not yet asked for. None of it is exported.
+import type { Json, JsonObject } from '../domain/json';
+import type {
+  Callback,
+  Recorded,
+  StepContext,
+  ThrottleOptions,
+  WaitOptions,
+  WorkflowContext,
+} from './context';
+import type { InternalHttpRequest, InternalHttpResponse } from './http';
+import type { StepOptions } from './step-policy';
+
+export interface InternalThrottleOptions<Alternative = never> extends ThrottleOptions<Alternative> {
+  /** From 0 to 1, higher first, in steps of 0.01. Default 0.5. */
+  readonly priority?: number;
+}
+
+export interface InternalWaitOptions extends WaitOptions {
+  /** By these, the action is found from outside while it is open. */
+  readonly labels?: string[];
+}
+
+export interface InternalCallbackOptions extends InternalWaitOptions {
+  /** For a callback that a route of the feature's own answers, having found it by a label. */
+  readonly ownUrl?: string;
+  /** What that route needs to know. */
+  readonly detail?: Json;
+}
+
+export interface InternalCallback<Payload> extends Callback<Payload> {
+  /** Gives it a timeout, for a wait whose time counts from later than its URL is handed out. */
+  expireAt(time: Date): void;
+}
+
+/** Reads see all that was committed before them, on any node. */
+export interface NodeView {
+  /** Where the node is reached, if it knows. */
+  readonly baseUrl?: string;
+  readonly payloadBytesMax: number;
+  /** They are shared, and must not be changed. */
+  entityStates(entityIds: readonly string[]): Promise<(Json | undefined)[]>;
+  /** In order of id. */
+  instancesWithOpenAction(label: string, afterId: string, limit: number): Promise<string[]>;
+  sign(purpose: string, text: string): string;
+}
+
+export interface InternalStepContext extends StepContext {
+  readonly node: NodeView;
+}
+
+export interface InternalContext<Input = unknown> extends WorkflowContext<Input> {
+  /** What the previous run left with `continueWith`. Unlike the input, it does not survive a restart. */
+  readonly memo: unknown;
+
+  step<Result, Fallback = never>(
+    name: string,
+    work: (step: InternalStepContext) => Result,
+    options?: StepOptions<Fallback>,
+  ): Promise<Recorded<Awaited<Result> | Fallback>>;
+
+  http<Body = unknown>(request: InternalHttpRequest<NoInfer<Body>>): Promise<InternalHttpResponse<Body>>;
+
+  waitForEvent<Payload = unknown>(name: string, options?: InternalWaitOptions): Promise<Payload>;
+
+  callback<Payload = unknown>(name: string, options?: InternalCallbackOptions): InternalCallback<Payload>;
+
+  throttle<Result, Alternative = never>(
+    name: string,
+    section: () => Result,
+    options: InternalThrottleOptions<Alternative>,
+  ): Promise<Awaited<Result | Alternative>>;
+
+  /** Has a built-in workflow started when this instance ends, however it ends. Call it once, not in every run. */
+  followUp(workflow: string, input: JsonObject): void;
+
+  /** Raises an event with no payload on another instance, at least once, if that is unfinished. */
+  nudge(instanceId: string, name: string): void;
+
+  /** Calls an entity whose definition need not be at hand. */
+  callEntity(entityId: string, operation: string, input: unknown): Promise<unknown>;
+
+  /** Continues as new with the same input and a memo. Events that were not taken are dropped, unless kept. */
+  continueWith(memo: unknown, options?: { readonly keepsEvents?: boolean }): Promise<never>;
+}
