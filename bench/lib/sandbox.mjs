@@ -32,11 +32,12 @@ export class Sandbox {
     this.#children.find((child) => child.pid === pid).kill(name);
   }
 
-  /** Undefined where there is no /proc. */
-  residentMegabytes() {
+  /** `VmHWM` gives the peak. Undefined where there is no /proc. */
+  residentMegabytes(field = 'VmRSS') {
     if (!fs.existsSync('/proc/self/status')) return undefined;
     const kilobytes = this.#children.map(
-      ({ pid }) => /^VmRSS:\s+(\d+)/m.exec(fs.readFileSync(`/proc/${pid}/status`, 'utf8'))[1],
+      ({ pid }) =>
+        new RegExp(`^${field}:\\s+(\\d+)`, 'm').exec(fs.readFileSync(`/proc/${pid}/status`, 'utf8'))[1],
     );
     return kilobytes.reduce((sum, size) => sum + Number(size), 0) / 1024;
   }

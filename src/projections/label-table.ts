@@ -27,7 +27,7 @@ export const LABEL_TABLES = `
     detail TEXT NOT NULL
   ) STRICT;
   CREATE INDEX labels_by_name ON labels (label, is_open);
-  CREATE INDEX labels_by_action ON labels (instanceId, sequence);`;
+  CREATE UNIQUE INDEX labels_by_action ON labels (instanceId, sequence, label);`;
 
 export interface LabelledAction extends ActionLink {
   readonly detail: Json;
@@ -38,7 +38,10 @@ type Row = ActionLink & { detail: string };
 const endsRun = eventGroup('InstanceCompleted', 'InstanceFailed', 'InstanceCanceled', 'InstanceTerminated');
 const LAST_SEQUENCE = Number.MAX_SAFE_INTEGER;
 
-/** Finds actions, across instances, by the labels that their code gave them. Queries see the saved ones. */
+/**
+ * Finds actions, across instances, by the labels that their code gave them. Folding an event twice changes nothing,
+ * so this may be saved ahead of the checkpoint.
+ */
 export class LabelTable extends LaterChanges {
   private readonly insert: Statement<unknown[]>;
   private readonly deleteAll: Statement<[string]>;
@@ -47,7 +50,7 @@ export class LabelTable extends LaterChanges {
   constructor(private readonly database: Database) {
     super();
     const ofActions = 'WHERE instanceId = ? AND sequence BETWEEN ? AND ?';
-    this.insert = database.prepare('INSERT INTO labels VALUES (?, 1, ?, ?, ?, ?, ?)');
+    this.insert = database.prepare('INSERT OR IGNORE INTO labels VALUES (?, 1, ?, ?, ?, ?, ?)');
     this.deleteAll = database.prepare('DELETE FROM labels WHERE instanceId = ?');
     this.closings = [
       database.prepare(`DELETE FROM labels ${ofActions} AND NOT is_callback`),

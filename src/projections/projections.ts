@@ -62,7 +62,7 @@ export class Projections {
   readonly agenda: Agenda;
   readonly coordinators: CoordinatorTable;
   readonly logs: LogTable;
-  readonly labels: LabelTable;
+  private readonly labels: LabelTable;
   private readonly table: InstanceTable;
   private readonly unsaved = new Map<string, InstanceState>();
   private readonly listeners: ProjectionListener[] = [];
@@ -125,6 +125,18 @@ export class Projections {
     try {
       this.flush();
       return read(this.table);
+    } catch (error) {
+      throw unavailable(error);
+    }
+  }
+
+  /** It saves the labels alone. Saving a run that waits for 10,000 webhooks, for each of them, would take quadratic time. */
+  async queryLabels<Result>(read: (labels: LabelTable) => Result): Promise<Result> {
+    await this.caughtUp();
+    try {
+      this.database.transaction(() => this.labels.save())();
+      this.labels.forgetSaved();
+      return read(this.labels);
     } catch (error) {
       throw unavailable(error);
     }

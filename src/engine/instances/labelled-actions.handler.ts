@@ -29,8 +29,7 @@ export class FindActionsHandler implements IQueryHandler<FindActionsQuery> {
   constructor(private readonly projections: Projections) {}
 
   execute({ label, limit }: FindActionsQuery): Promise<LabelledActions> {
-    const { labels } = this.projections;
-    return this.projections.query(() => ({
+    return this.projections.queryLabels((labels) => ({
       open: labels.oldestOpen(label, limit),
       lastClosedCallback: labels.newestClosedCallback(label),
     }));
@@ -42,8 +41,8 @@ export class CountActionsHandler implements IQueryHandler<CountActionsQuery> {
   constructor(private readonly projections: Projections) {}
 
   execute({ labels }: CountActionsQuery): Promise<number> {
-    return this.projections.query(() =>
-      labels.reduce((sum, label) => sum + this.projections.labels.countOpen(label), 0),
+    return this.projections.queryLabels((table) =>
+      labels.reduce((sum, label) => sum + table.countOpen(label), 0),
     );
   }
 }

@@ -28,7 +28,7 @@ export class LocalNode implements NodeView {
   }
 
   instancesWithOpenAction(label: string, afterId: string, limit: number): Promise<string[]> {
-    return this.projections.query(() => this.projections.labels.instancesWithOpen(label, afterId, limit));
+    return this.projections.queryLabels((labels) => labels.instancesWithOpen(label, afterId, limit));
   }
 
   sign(purpose: string, text: string): string {
