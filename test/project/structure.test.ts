@@ -49,6 +49,7 @@ it('exports little, to CommonJS and ES modules alike, and loads no other package
       'field',
       'flow',
       'flowContext',
+      'graph',
       'machine',
       'workflow',
     ],
