@@ -27,7 +27,7 @@ export function maskText(text: string): string {
     );
 }
 
-/** A copy of JSON data with URL secrets, and credentials under any `headers` or `MergeFields` key, masked. */
+/** A copy of JSON data with URL secrets, and credentials under any `headers` key, masked. */
 export function maskSecrets<T>(value: T): T {
   return mask(value as Json, false) as T;
 }
@@ -38,10 +38,13 @@ function mask(value: Json, isHeaders: boolean): Json {
   if (!isJsonObject(value)) return value;
   return Object.fromEntries(
     Object.entries(value).map(([key, item]) => {
+      // Any of them may be a credential, and where they are used shows the rest.
+      if (key === 'MergeFields' && isJsonObject(item))
+        return [key, Object.fromEntries(Object.keys(item).map((name) => [name, MASK]))];
       const isSecret = isHeaders
         ? isSecretName(key)
         : /^((proxy-)?authorization|reentryToken)$/i.test(key) && typeof item === 'string';
-      if (!isSecret) return [key, mask(item, /(headers|mergefields)$/i.test(key))];
+      if (!isSecret) return [key, mask(item, /headers$/i.test(key))];
       return [key, Array.isArray(item) ? item.map(() => MASK) : MASK];
     }),
   );

@@ -50,6 +50,8 @@ export interface InternalHttpRequest<Body = unknown> extends HttpRequest<Body> {
   readonly tellsAttempt?: boolean;
   /** By these, the call is found from outside while it is under way. */
   readonly labels?: string[];
+  /** What the history holds in place of a body that it has already. What is sent always comes from the code. */
+  readonly shownBody?: Json;
 }
 
 export type CallProgress = {

@@ -12,6 +12,7 @@ const INTERNAL = [
   'oneTry',
   'priority',
   'labels',
+  'shownBody',
   'detail',
   'ownUrl',
   'retryUntil',

@@ -143,6 +143,25 @@ describe.each(CACHES)('with a cache of %i', (cachedInstancesMax) => {
       expect(await outcomes()).toBe(`1 Succeeded, 2 ${outcome}`);
     });
 
+    it('lets a stop end a run that waits behind another', async () => {
+      const { respond, release } = holding(1);
+      const { upsert, start, node, get, receiver, outcomes, called } = await rigFor(respond);
+      await get('ScaleGroup/g/1');
+      await upsert('1 2', { all: GROUPED });
+      await start('b');
+      await receiver.called(1);
+      await start('a', '?globalKey=g');
+      await eventually(async () => (await slots(node))[1] === 3);
+      await get('GlobalControl/stop/g');
+      expect(await outcomes()).toBe('1 Stopped, 2 Stopped');
+      await release();
+      expect([await outcomes('b'), called(), await slots(node)]).toEqual([
+        '1 Succeeded, 2 Succeeded',
+        [1, 2],
+        [0, 0],
+      ]);
+    });
+
     it('has no limit until it is given one, and each new limit holds for those that wait', async () => {
       const { respond, release, held } = holding(1);
       const { upsert, start, node, get } = await rigFor(respond);
@@ -198,6 +217,9 @@ it('an upsert is 423 while its workflow or its global key is not ready, and a qu
     await statusOf('UpsertWorkflow/other'),
     await statusOf('QuickInsertAndStartWorkflow/w', unversioned),
   ]).toEqual([200, 202]);
+  expect((await node.get(`${M}/WorkflowControl/pause/slip`)).headers['x-perdure-warning']).toContain(
+    'No workflow',
+  );
   expect((await node.get(`${M}/WorkflowControl/GET/never/set`)).text).toBe('0');
   expect(expectStatus(await node.get(`${M}/GlobalControl/halt/g`), 400).TechnicalMessage).toContain(
     'pause, ready, stop or get',

@@ -106,6 +106,7 @@ it.each([
     'step 1.Headers.A',
   ],
   ['a blank name', { WorkflowName: ' ' }, 'WorkflowName: is required'],
+  ['a version as a number', { WorkflowVersion: 1.1 }, 'WorkflowVersion: must be in quotes'],
   ['no steps', { Steps: [] }, 'at least one step'],
   ['steps that are no list', { Steps: {} }, 'Steps: must be a list'],
   ['a step that is null', { Steps: [null] }, 'Steps[0]: must be a JSON object'],
@@ -212,6 +213,23 @@ it('validation stores nothing, and tells of what is odd', async () => {
   ]);
 });
 
+it('warns of executions that multiply beyond what a run can hold, and names the route for the other dialect', async () => {
+  const { node, definition } = await graphRig();
+  const ladder = range(20)
+    .map((n) => `${2 * n}>${2 * n + 2},${2 * n + 3} ${2 * n + 1}>${2 * n + 2},${2 * n + 3}`)
+    .join(' ');
+  const warningsOf = async (WaitForAllParents) =>
+    (await node.post(`${M}/ValidateWorkflow`, definition(ladder, { all: { WaitForAllParents } }))).body
+      .warnings;
+  expect([await warningsOf(true), await warningsOf(false)]).toEqual([
+    [],
+    [expect.stringContaining(`${2 ** 22 - 2} executions`)],
+  ]);
+  expect(
+    expectStatus(await node.post('/api/InsertOrUpdateProject', definition('1')), 400).TechnicalMessage,
+  ).toContain('/UpsertWorkflow');
+});
+
 it('a quick insert takes its key and global key from the path, and stores nothing for a busy singleton', async () => {
   const { node, definition, envelope, get } = await graphRig(holding(1).respond);
   const { headers } = await node.post(`${M}/QuickInsertAndStartWorkflow/other@2/a/g`, definition('1'));
@@ -259,7 +277,7 @@ describe('the step routes', () => {
       ),
     ).toEqual([]);
     expect([await step(2), await step(-1)]).toMatchObject([
-      { SubSteps: '4,2,1;', RetryDelaySeconds: 0 },
+      { SubSteps: '4,2,1;', RetryDelaySeconds: 9 },
       { SubSteps: '1,1,1;' },
     ]);
     expect(
@@ -320,11 +338,25 @@ describe('the step routes', () => {
     [1, { CalloutUrl: 'nowhere' }, 400, 'step 1.CalloutUrl'],
     [1, { CaloutUrl: 'x' }, 400, 'cannot be set; the nearest known is "CalloutUrl"'],
     [1, { IsHttpGet: 'perhaps' }, 400, 'true or false'],
+    [1, { CalloutUrl: undefined }, 400, 'body[0].Value: is required'],
     [9, { IsHttpGet: true }, 404, 'has no step 9'],
   ])('refuse to give step %i %j', async (n, properties, status, message) => {
     const { set, get, before } = await stored();
     expect(expectStatus(await set(n, properties), status).TechnicalMessage).toContain(message);
     expect(await get(`GetWorkflow/${KEY}`)).toEqual(before);
+  });
+
+  it.each([
+    [{ DefaultRetryOptions: retries(9, 9) }, { RetryMaxRetries: 3 }, [9, 3]],
+    [{ DefaultRetryOptions: retries(9, 9) }, { RetryDelaySeconds: 0 }, [0, 9]],
+    [{}, { RetryMaxRetries: 3 }, [5, 3]],
+  ])('under %j, change the retries by %j in the same way', async (more, change, expected) => {
+    const { upsert, get, set, node } = await graphRig();
+    await upsert('1 2', {}, more);
+    await set(1, change);
+    await node.send('PUT', `${M}/UpsertStep`, { json: { ...(await get(`GetStep/${KEY}/2`)), ...change } });
+    const record = { RetryDelaySeconds: expected[0], RetryMaxRetries: expected[1], RetryTimeoutSeconds: 300 };
+    expect([await get(`GetStep/${KEY}/1`), await get(`GetStep/${KEY}/2`)]).toMatchObject([record, record]);
   });
 
   it('lose none of the edits that come at once, and let no two of them make a cycle', async () => {
@@ -377,6 +409,18 @@ describe.each(CACHES)('with a cache of %i, a running instance', (cachedInstances
     expect(called().slice(6).sort()).toEqual([1, 30, 4]);
   });
 
+  it('keeps the branch lists that go with its edges', async () => {
+    const { respond, release } = holding(1, 2);
+    const { upsert, start, receiver, outcomes } = await graphRig(respond, { cachedInstancesMax });
+    await upsert('1>2 2>3,4', { 2: { SubStepsToRunForCalloutFailure: [4] } });
+    await start();
+    await receiver.called(1);
+    await upsert('1>2 2>3,5', { 2: { SubStepsToRunForCalloutFailure: [5] } });
+    await release();
+    await release(500);
+    expect(await outcomes()).toBe('1 Succeeded, 2 Failed, 3 Skipped, 4 Succeeded');
+  });
+
   it('begins no more once its definition is deleted', async () => {
     const { node, release, outcomes } = await underWay('1>2 2>3', '?loop=1000000');
     await node.send('DELETE', `${M}/DeleteWorkflow/${KEY}`);
@@ -427,7 +471,7 @@ it('a definition beyond the payload limit is stored, edited and run, and its pas
   const { upsert, set, start, outcomes, node } = await graphRig();
   const types = [];
   node.aroundAppend = (append, _stream, events) => (types.push(...events.map(({ type }) => type)), append());
-  await upsert('1>2 2>3 3>4', { all: { StepId: 'x'.repeat(900_000), CalloutUrl: null } });
+  await upsert('1>2 2>3 3>4', { all: { Headers: { A: 'x'.repeat(900_000) }, CalloutUrl: null } });
   for (const n of range(5)) expectStatus(await set(1, { CalloutTimeoutSeconds: n + 1 }), 200);
   await node.restart();
   await start();

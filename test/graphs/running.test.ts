@@ -1,5 +1,5 @@
 import { DURABLE } from '../support/api-client';
-import { CACHES, HOUR, MINUTE, SECOND } from '../support/workflows';
+import { CACHES, HOUR, MINUTE, range, SECOND } from '../support/workflows';
 import { DIAMOND, expectStatus, graphRig, holding, KEY, M, outcomesOf, retries } from './graph-rig';
 
 const dropped = (_call, response) => void response.destroy();
@@ -67,14 +67,15 @@ describe.each(CACHES)('with a cache of %i', (cachedInstancesMax) => {
     await start();
     for (const count of [1, 2]) {
       await receiver.called(count);
-      await node.pass(241 * SECOND, { stepsMayRun: true });
+      node.clock.jump(240 * SECOND);
+      await node.pass(SECOND, { stepsMayRun: true });
     }
     expect(outcomesOf(await node.output('a'))).toBe('1 TimedOut, 2 Succeeded');
     expect((await logs())[0]).toMatchObject({
       httpStatusCode: -408,
       attempts: Array(2).fill({ response: null, error: expect.stringContaining('240000 ms') }),
     });
-    expect(sent(2)[0].PostData).toContain('did not finish');
+    expect(sent(2)[0].PostData).toBe('The callout got no reply within 240 s.');
   });
 
   it('follows a 202 to its result across a restart, unless told not to', async () => {
@@ -222,6 +223,22 @@ it.each([
   expect((await node.get('/api/v1/instances')).body.items).toEqual([]);
 });
 
+it('a large body goes whole to a wide fan, a few at a time, and is stored once', async () => {
+  const { respond, held, release } = holding(1);
+  const { upsert, start, node, receiver, logs } = await graphRig(respond);
+  await upsert(range(24).join(' '), { all: { CalloutUrl: '{api}/1' } });
+  const body = 'x'.repeat(2_000_000);
+  expectStatus(await node.send('POST', `${M}/Start/${KEY}`, { body: 'x'.repeat(2_090_000) }), 413);
+  await start('a', '', body);
+  await receiver.called(17);
+  await node.settle({ stepsMayRun: true });
+  expect(held).toHaveLength(17);
+  for (let count = 0; count < 24; count++) await release();
+  await node.output('a');
+  expect(receiver.calls.filter((call) => JSON.parse(call.body).PostData === body)).toHaveLength(24);
+  expect((await logs()).filter(({ request }) => request.body.PostData.length > 1000)).toHaveLength(1);
+});
+
 it('a HEAD starts nothing', async () => {
   const { node, upsert } = await graphRig();
   await upsert('1');
@@ -274,6 +291,16 @@ describe('a step that starts another workflow', () => {
       '1 Succeeded, 2 Succeeded, 3 Succeeded',
       1,
     ]);
+  });
+
+  it.each(['cancel', 'terminate'])('fails if that run gets a %s', async (verb) => {
+    const { node, inner, logs } = await chain();
+    await node.command(inner.MainOrchestrationId, verb);
+    await node.pass(MINUTE);
+    expect((await logs())[0]).toMatchObject({
+      outcome: 'Failed',
+      message: expect.stringMatching(/ended as (Canceled|Terminated)/),
+    });
   });
 
   it('leaves it a global key of its own', async () => {

@@ -200,3 +200,21 @@ it('with no key, a page of another site can call a handed-out URL, and not a fix
     401, 200,
   ]);
 });
+
+it('a fixed id is 404, and not 410, between the loops of a run', async () => {
+  const { upsert, start, node, statusOf } = await graphRig();
+  await upsert('1>2', { all: ON, 1: { WebhookId: 'first' }, 2: { WebhookId: 'second' } });
+  await start('a', '?loop=2');
+  const statuses = [];
+  for (const id of ['first', 'first', 'second', 'first', 'first'])
+    statuses.push(await node.settle().then(() => statusOf(`webhooks/${id}`)));
+  expect(statuses).toEqual([200, 404, 200, 200, 410]);
+});
+
+it('a body that cannot be read is refused only where it would be forwarded', async () => {
+  const { begin, node, sent } = await graphRig();
+  await begin('1 2', { all: ON, 2: { ForwardResponseData: true } });
+  const call = async (n) =>
+    (await node.send('POST', sent(n)[0].Webhook, { body: Buffer.from([0x89, 0xff, 0xfe, 0x80]) })).status;
+  expect([await call(1), await call(2)]).toEqual([200, 400]);
+});

@@ -26,7 +26,7 @@ export class ApiClient {
       status: reply.statusCode,
       headers: reply.headers,
       text,
-      body: isJson ? JSON.parse(text) : undefined,
+      body: isJson && method !== 'HEAD' ? JSON.parse(text) : undefined,
     };
   }
 

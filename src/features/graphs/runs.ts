@@ -2,6 +2,7 @@ import { Injectable } from '@nestjs/common';
 import { CommandBus, QueryBus } from '@nestjs/cqrs';
 import { instanceIdFault } from '../../domain/instance/instance-id';
 import { copyJson, type Json } from '../../domain/json';
+import { toPayload } from '../../domain/payload';
 import { quote, Refusal } from '../../domain/refusal';
 import { Environment } from '../../engine/environment';
 import { StartInstanceCommand, type InstanceIdentity } from '../../engine/instances/commands';
@@ -15,6 +16,8 @@ import { RUN_WORKFLOW } from './names';
 import type { RunInput } from './run/run-workflow';
 
 export type RunRequest = Omit<RunInput, 'origin'> & { readonly instanceId?: string };
+
+const ENVELOPE_BYTES_MAX = 16 * 1024;
 
 /** A step that started this run is waiting for it, and a poll costs it little. */
 const CHAINED_POLL_SECONDS = 1;
@@ -31,7 +34,12 @@ export class Runs {
   ) {}
 
   start(request: Request, { instanceId, ...run }: RunRequest): Promise<InstanceIdentity> {
-    const { ids } = this.environment;
+    const { ids, limits } = this.environment;
+    const payloadBytesMax = Math.max(limits.payloadBytesMax - ENVELOPE_BYTES_MAX, limits.payloadBytesMax / 2);
+    toPayload(run.postData, 'The body, which must fit in the envelope of a step,', {
+      ...limits,
+      payloadBytesMax,
+    });
     const options = startOptions(request, instanceId);
     const id = options.id ?? (options.idempotencyKey === undefined ? ids.uuid() : undefined);
     // A singleton's id is used again, and a stop must not outlast the run that it was meant for.
@@ -50,14 +58,15 @@ export class Runs {
   }
 
   /** For a route that stores something first, which a start that is sure to be refused must not leave behind. */
-  async assertStartable(request: Request, { instanceId, globalKey }: RunRequest): Promise<void> {
+  async assertStartable(request: Request, run: RunRequest): Promise<void> {
+    const { globalKey } = run;
+    const { id: instanceId, idempotencyKey } = startOptions(request, run.instanceId);
     const keyFault = globalKey === undefined ? undefined : nameFault(globalKey);
     if (keyFault) throw new Refusal('INVALID_INPUT', `The global key ${keyFault}.`);
     if (instanceId === undefined) return;
     const idFault = instanceIdFault(instanceId, this.environment.limits.idCharactersMax);
     if (idFault) throw new Refusal('INVALID_INPUT', `The instance id ${idFault}.`);
     const existing = await this.find(instanceId);
-    const { idempotencyKey } = startOptions(request, instanceId);
     const isRepeat =
       idempotencyKey !== undefined && existing?.opening.idempotencyKey?.endsWith(`/${idempotencyKey}`);
     if (existing && !existing.outcome && !isRepeat)

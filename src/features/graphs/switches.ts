@@ -12,7 +12,11 @@ export const SWITCH_STATES = ['ready', 'paused', 'stopped'] as const;
 
 export type SwitchState = (typeof SWITCH_STATES)[number];
 
-export const SWITCH_EVENT = 'ready or stop';
+/** A run may wait for both at once, and one event ends only one wait. */
+export const SWITCH_EVENTS = { notPaused: 'ready or stop', stopped: 'stop' };
+
+/** A look at the projection fails only while the store is away. */
+export const READING_OPTIONS = { retry: { attempts: Infinity, maxDelay: '10s' } };
 
 const WOKEN_AT_ONCE_MAX = 500;
 
@@ -55,12 +59,11 @@ async function flip(ctx: InternalContext, { scope, key, state }: SwitchChange): 
   if (lastWokenId === undefined) await ctx.callEntity(id, 'set', state);
   if (state === 'paused') return;
   const waiting = await ctx.step(
-    'paused runs',
+    'waiting runs',
     ({ node }) => node.instancesWithOpenAction(id, lastWokenId ?? '', WOKEN_AT_ONCE_MAX),
-    {
-      retry: { attempts: Infinity, maxDelay: '10s' },
-    },
+    READING_OPTIONS,
   );
-  for (const instanceId of waiting) ctx.nudge(instanceId, SWITCH_EVENT);
+  const events = state === 'stopped' ? Object.values(SWITCH_EVENTS) : [SWITCH_EVENTS.notPaused];
+  for (const instanceId of waiting) for (const event of events) ctx.nudge(instanceId, event);
   if (waiting.length === WOKEN_AT_ONCE_MAX) return ctx.continueWith(waiting.at(-1));
 }

@@ -15,6 +15,7 @@ import { RUN_WORKFLOW, WEBHOOK_SIGNATURE_PURPOSE, webhookLabel } from './names';
 import type { WebhookAnswer, WebhookTerms } from './run/step-work';
 
 const GUID_CHARACTERS = 36;
+const LOGGED_BODY_CHARACTERS_MAX = 4096;
 const TRIED_AT_ONCE_MAX = 100;
 const UNFINISHED = INSTANCE_STATUSES.slice(0, INSTANCE_STATUSES.indexOf('Completed'));
 
@@ -46,7 +47,8 @@ export class Webhooks {
   async deliver(request: Request, call: WebhookCall): Promise<string | undefined> {
     const id = await this.admit(request, call);
     const action = call.action?.toLowerCase();
-    const answer: WebhookAnswer = { action, body: (await this.reader.text(request)) || undefined };
+    const body = this.reader.text(request);
+    await body.catch(() => undefined);
     const closed = new Set<string>();
     for (;;) {
       const found = await this.queryBus.execute(
@@ -56,8 +58,11 @@ export class Webhooks {
       const last = found.open.at(-1) ?? found.lastClosedCallback;
       if (untried.length === 0) throw call.signature === undefined ? await this.absence(id, last) : isOver();
       for (const waiter of untried) {
-        const fault = actionFault(action, termsOf(waiter));
-        if (fault || (await this.answer(waiter, answer, request.id))) return fault;
+        const terms = termsOf(waiter);
+        const fault = actionFault(action, terms);
+        if (fault) return fault;
+        const answer = { action, body: (await (terms.forwards ? body : forTheLog(body))) || undefined };
+        if (await this.answer(waiter, answer, request.id)) return undefined;
         closed.add(`${waiter.runId}:${waiter.sequence}`);
       }
     }
@@ -95,23 +100,41 @@ export class Webhooks {
     }
   }
 
-  /** A fixed id is only over if no other run may yet reach it. Until then, its caller should try again. */
+  /** A fixed id is only over if no other run or loop may yet reach it. Until then, its caller should try again. */
   private async absence(id: string, last: LabelledAction | undefined): Promise<Refusal> {
-    if (last && (id === termsOf(last).executionId || !(await this.hasOtherRun(last)))) return isOver();
+    if (last && (id === termsOf(last).executionId || !(await this.mayComeAgain(last)))) return isOver();
     return new Refusal(
       'NOT_FOUND',
       `No step is waiting for the webhook ${quote(id)}. It may not have been reached yet.`,
     );
   }
 
-  private async hasOtherRun(last: LabelledAction): Promise<boolean> {
-    const { key } = termsOf(last);
+  private async mayComeAgain(last: LabelledAction): Promise<boolean> {
+    const { key, isLastLoop } = termsOf(last);
     const filter = { workflow: RUN_WORKFLOW, statuses: UNFINISHED, titlePart: key };
-    const { items } = await this.queryBus.execute(
-      new ListInstancesQuery(filter, { limit: TRIED_AT_ONCE_MAX }),
-    );
-    return items.some(({ opening }) => opening.title === key && opening.runId !== last.runId);
+    let cursor: string | undefined;
+    do {
+      const page = await this.queryBus.execute(
+        new ListInstancesQuery(filter, { limit: TRIED_AT_ONCE_MAX, cursor }),
+      );
+      if (
+        page.items.some(
+          ({ opening }) => opening.title === key && (opening.runId !== last.runId || !isLastLoop),
+        )
+      )
+        return true;
+      cursor = page.cursor ?? undefined;
+    } while (cursor !== undefined);
+    return false;
   }
+}
+
+/** A body that no step will get must not keep its call from counting. */
+function forTheLog(body: Promise<string>): Promise<string | undefined> {
+  return body.then(
+    (text) => text.slice(0, LOGGED_BODY_CHARACTERS_MAX),
+    () => undefined,
+  );
 }
 
 function termsOf({ detail }: LabelledAction): WebhookTerms {

@@ -6,6 +6,7 @@ import { DOLLAR_STAND_IN, fieldsOf, type FieldsByLowerCaseName, type ListOf, typ
 import { describeValue, type ReportFault } from './field-kinds';
 
 const LISTED_MAX = 100;
+const NAMES_LISTED_MAX = 16;
 
 export interface Reading<T> {
   readonly value: T;
@@ -113,7 +114,7 @@ function unknownField(path: string, givenName: string, fields: FieldsByLowerCase
   const nearest = closest(given, [...fields.keys()]);
   const ignored = `The unknown field ${quote(join(path, givenName))} is ignored; the nearest known is "${fields.get(nearest)?.name}"`;
   // On its own, a nearest name that is nothing like it would only mislead.
-  if (distance(given, nearest) <= given.length / 3) return `${ignored}.`;
+  if (distance(given, nearest) <= given.length / 3 || fields.size > NAMES_LISTED_MAX) return `${ignored}.`;
   return `${ignored}, of ${Array.from(fields.values(), ({ name }) => name).join(', ')}.`;
 }
 

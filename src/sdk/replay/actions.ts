@@ -36,7 +36,8 @@ export function http(host: ContextHost, request: InternalHttpRequest): Promise<u
   checkOptions('ctx.http retry', request.retry, host.warn);
   const work = toHttpWork(request, host, host.limits);
   const name = work.name.slice(0, NAME_CHARACTERS_MAX);
-  const data = { sequence, name, request: work.request, labels: request.labels };
+  const shown = request.shownBody === undefined ? work.request : { ...work.request, body: request.shownBody };
+  const data = { sequence, name, request: shown, labels: request.labels };
   return host.ledger.open({ type: 'StepScheduled', data }, work).task;
 }
 

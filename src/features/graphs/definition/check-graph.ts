@@ -9,7 +9,10 @@ export function* graphFaults(steps: readonly Step[]): Generator<Fault> {
   const byNumber = new Map<number, Step>();
   for (const step of steps) {
     if (byNumber.has(step.StepNumber))
-      yield { path: `step ${step.StepNumber}`, message: 'more than one step has this number' };
+      yield {
+        path: `step ${step.StepNumber}`,
+        message: `more than one step has this number${step.StepNumber === 0 ? ', which is that of a step that gives none' : ''}`,
+      };
     byNumber.set(step.StepNumber, step);
   }
   for (const step of steps) {
@@ -55,18 +58,37 @@ function listSteps(numbers: readonly number[]): string {
   return `step ${numbers.slice(0, CYCLE_STEPS_SHOWN_MAX).join(' or ')}`;
 }
 
-/** Takes away roots until none is left. Any step that remains has a parent that remains, which leads back to a cycle. */
-function cycleIn(steps: ReadonlyMap<number, Step>): number[] | undefined {
+/** How many executions one loop comes to if every step signals all its children. */
+export function executionsAtMost(steps: ReadonlyMap<number, Step>): number {
   const parentCounts = parentCountsOf(Array.from(steps.values(), (step) => step.SubSteps));
-  const remaining = new Map(steps);
-  const roots = [...steps.keys()].filter((stepNumber) => !parentCounts.has(stepNumber));
-  for (const root of roots) {
-    remaining.delete(root);
-    for (const child of steps.get(root)?.SubSteps ?? []) {
+  const signalCounts = new Map<number, number>();
+  let total = 0;
+  for (const { StepNumber, SubSteps, WaitForAllParents } of parentsFirst(steps)) {
+    const signals = signalCounts.get(StepNumber) ?? 1;
+    const count = WaitForAllParents ? Math.floor(signals / (parentCounts.get(StepNumber) ?? 1)) : signals;
+    for (const child of SubSteps) signalCounts.set(child, (signalCounts.get(child) ?? 0) + count);
+    total += count;
+  }
+  return total;
+}
+
+/** Steps in or below a cycle never come. */
+function* parentsFirst(steps: ReadonlyMap<number, Step>): Generator<Step> {
+  const parentCounts = parentCountsOf(Array.from(steps.values(), (step) => step.SubSteps));
+  const freed = [...steps.values()].filter(({ StepNumber }) => !parentCounts.has(StepNumber));
+  for (const step of freed) {
+    yield step;
+    for (const child of step.SubSteps) {
       parentCounts.set(child, (parentCounts.get(child) ?? 0) - 1);
-      if (parentCounts.get(child) === 0) roots.push(child);
+      if (parentCounts.get(child) === 0 && steps.has(child)) freed.push(steps.get(child) as Step);
     }
   }
+}
+
+/** Any step that cannot be put after its parents has such a parent too, which leads back to a cycle. */
+function cycleIn(steps: ReadonlyMap<number, Step>): number[] | undefined {
+  const remaining = new Map(steps);
+  for (const { StepNumber } of parentsFirst(steps)) remaining.delete(StepNumber);
   const parents = new Map<number, number>();
   for (const { StepNumber, SubSteps } of remaining.values())
     for (const child of SubSteps) parents.set(child, StepNumber);

@@ -1,6 +1,8 @@
 import { escapeLabel } from '../../../sdk/automation/mermaid';
 import { parentCountsIn, type Graph, type Step } from './model';
 
+const CONDITIONS_MAX = 4;
+
 /** A Mermaid flowchart. A step that waits to be called back is a hexagon, and a link that it does not wait for is dotted. */
 export function diagramOf(graph: Graph): string {
   const parentCounts = parentCountsIn(graph);
@@ -24,11 +26,18 @@ export function diagramOf(graph: Graph): string {
 function conditionsOf(step: Step): Map<number, string[]> {
   const conditions = new Map<number, string[]>();
   const add = (condition: string, children: readonly number[] | null | undefined): void => {
-    for (const child of children ?? []) conditions.set(child, [...(conditions.get(child) ?? []), condition]);
+    for (const child of children ?? []) {
+      const known = conditions.get(child) ?? [];
+      if (known.length <= CONDITIONS_MAX)
+        conditions.set(child, [...known, known.length < CONDITIONS_MAX ? condition : '…']);
+    }
   };
   if (step.EnableWebhook) {
-    for (const { WebhookAction, SubStepsToRunForAction: listed } of step.WebhookSubStepsMapping ?? [])
-      add(WebhookAction, listed?.length ? listed : step.SubSteps);
+    const mapping = step.WebhookSubStepsMapping ?? [];
+    const forAll = mapping.filter(({ SubStepsToRunForAction: listed }) => !listed?.length);
+    for (const { WebhookAction, SubStepsToRunForAction } of mapping)
+      add(WebhookAction, SubStepsToRunForAction);
+    for (const { WebhookAction } of forAll.slice(0, CONDITIONS_MAX + 1)) add(WebhookAction, step.SubSteps);
     if (!step.StopOnWebhookTimeout) add('also on timeout', step.SubStepsToRunForWebhookTimeout);
   }
   if (!step.StopOnCalloutFailure) add('also on failure', step.SubStepsToRunForCalloutFailure);

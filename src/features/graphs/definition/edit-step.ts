@@ -2,8 +2,8 @@ import { invalidInput, quote, Refusal } from '../../../domain/refusal';
 import type { GraphDefinition, GraphRetryOptions, GraphStep } from '../../../sdk/graph';
 import { graphFaults } from './check-graph';
 import type { StepChanges } from './edit-shapes';
-import { graphOf, isOld, stepsOf, withoutNulls, type Definition, type Step } from './model';
-import { ownRetryOf, RETRY_COLUMNS, stepNotFound } from './step-record';
+import { graphOf, isOld, stepsOf, withoutNulls, type Definition, type Retry, type Step } from './model';
+import { RETRY_COLUMNS, stepNotFound } from './step-record';
 
 export interface StepEdit {
   readonly stepNumber: number;
@@ -29,7 +29,7 @@ export function editStep(
   const waitFlags = new Map(changes.SubSteps?.map(([child, waitsForAll]) => [child, waitsForAll]));
   const Steps = stepsOf(before).map((step, index): GraphStep => {
     const WaitForAllParents = waitFlags.get(step.StepNumber) ?? step.WaitForAllParents;
-    if (step.StepNumber === stepNumber) return { ...given[index], ...differences(before, step, changes) };
+    if (step.StepNumber === stepNumber) return { ...given[index], ...differences(step, changes) };
     return { ...given[index], ...(WaitForAllParents !== step.WaitForAllParents && { WaitForAllParents }) };
   });
   return { ...definition, Steps };
@@ -41,7 +41,7 @@ export function assertStillAGraph(definition: Definition): void {
   if (faults.length > 0) throw invalidInput('The step', faults);
 }
 
-function differences(definition: GraphDefinition, step: Step, changes: StepChanges): GraphStep {
+function differences(step: Step, changes: StepChanges): GraphStep {
   const { SubSteps: links, ...others } = changes;
   const wanted = { ...others, SubSteps: links === null ? [] : links?.map(([child]) => child) };
   const shown: Record<string, unknown> = {
@@ -55,20 +55,18 @@ function differences(definition: GraphDefinition, step: Step, changes: StepChang
       !(name in RETRY_COLUMNS) &&
       JSON.stringify(value) !== JSON.stringify(shown[name] ?? null),
   );
-  const RetryOptions = retryAfter(changes, ownRetryOf(definition, step));
+  const RetryOptions = retryAfter(changes, step.RetryOptions);
   return { ...Object.fromEntries(changed), ...(RetryOptions !== undefined && { RetryOptions }) };
 }
 
-/** Nothing if the columns are as the record shows them. All of them at 0 is a step with no options of its own. */
-function retryAfter(
-  changes: StepChanges,
-  own: GraphRetryOptions | undefined,
-): GraphRetryOptions | null | undefined {
+/** Nothing if the columns are as the record shows them. Otherwise the step gets options of its own. */
+function retryAfter(changes: StepChanges, held: Retry | undefined): GraphRetryOptions | null | undefined {
   const columns = Object.entries(RETRY_COLUMNS).flatMap(([column, name]) => {
     const value = changes[column as keyof typeof RETRY_COLUMNS];
     return value === undefined ? [] : [[name, value] as const];
   });
-  if (columns.every(([name, value]) => (value ?? 0) === (own?.[name] ?? 0))) return changes.RetryOptions;
-  const merged = { ...own, ...changes.RetryOptions, ...Object.fromEntries(columns) };
-  return Object.values(merged).some(Boolean) ? withoutNulls(merged) : null;
+  if (columns.every(([name, value]) => (value ?? 0) === (held?.[name] ?? 0))) return changes.RetryOptions;
+  // A step with no retries shows zeros, which are not meant as its settings once it has some.
+  const meant = columns.filter(([name, value]) => held !== undefined || value !== 0 || name === 'MaxRetries');
+  return withoutNulls({ ...held, ...changes.RetryOptions, ...Object.fromEntries(meant) });
 }

@@ -3,6 +3,7 @@ import { fieldInAnyCase, isJsonObject, type Json, type JsonObject } from '../../
 import { describeValue, headers, integer, text, type FieldKind } from '../../../http/input/field-kinds';
 
 const NAME_CHARACTERS_MAX = 200;
+const LABEL_CHARACTERS_MAX = 1000;
 
 /** For what stands as one segment of a URL's path. */
 export function nameFault(name: string): string | undefined {
@@ -11,6 +12,12 @@ export function nameFault(name: string): string | undefined {
     return `must be at most ${NAME_CHARACTERS_MAX} characters, not ${name.length}`;
   if (name === '.' || name === '..') return 'must not be . or .., which a URL cannot hold';
   return /[/\\#?\p{Cc}\p{Cs}]/u.test(name) ? 'must not contain / \\ # ? or control characters' : undefined;
+}
+
+export function labelFault(label: string): string | undefined {
+  return label.length > LABEL_CHARACTERS_MAX
+    ? `must be at most ${LABEL_CHARACTERS_MAX} characters, not ${label.length}`
+    : undefined;
 }
 
 export const ROOTS_RECORD_NUMBER = -1;
@@ -30,6 +37,13 @@ export function labelStepBy(lowerCaseField: string): (step: JsonObject) => strin
     return typeof stepNumber === 'number' ? `step ${stepNumber}` : undefined;
   };
 }
+
+/** As a number, 1.10 would be read as 1.1, and take that version's place. */
+export const quotedText: FieldKind = {
+  ...text,
+  read: (given, fault) =>
+    typeof given === 'number' ? fault('must be in quotes, as in "1.0"') : text.read(given, fault),
+};
 
 export const urlText: FieldKind = { ...text, keepsBlank: true };
 

@@ -6,12 +6,17 @@ import type { AddressGuard } from '../../../engine/outbound/address-guard';
 import type { Shape } from '../../../http/input/field';
 import { readFields, type Reading } from '../../../http/input/read-fields';
 import { urlFault } from '../../../sdk/http';
+import { MICROFLOW_PREFIX } from '../names';
 import { fillPlaceholders, strayPlaceholderIn } from '../run/placeholders';
-import { faultAt, graphFaults } from './check-graph';
+import { executionsAtMost, faultAt, graphFaults } from './check-graph';
 import { MergeFields } from './merge-fields';
-import { isOld, keyOf, stepsOf, type Definition, type Step } from './model';
+import { graphOf, isOld, keyOf, stepsOf, type Definition, type Step } from './model';
+import { Project } from './old-shapes';
+import { Workflow } from './shapes';
 
 const WARNINGS_MAX = 100;
+/** Two for its settings, two for its callout and one for its outcome. */
+const EVENTS_PER_EXECUTION = 5;
 
 /** What a node knows and a definition alone does not. */
 export interface Circumstances {
@@ -26,6 +31,7 @@ export function readDefinition<T extends Definition>(
   circumstances: Circumstances,
 ): Reading<T> {
   const { limits } = circumstances;
+  assertDialect(shape, given);
   assertFewEnough(fieldInAnyCase(given, 'steps'), limits);
   const mergeFields = new MergeFields(fieldInAnyCase(given, 'mergefields'), limits.definitionBytesMax);
   const { value, warnings } = readFields(shape, mergeFields.applyTo(given), {
@@ -36,7 +42,10 @@ export function readDefinition<T extends Definition>(
   });
   const definition = copyJson(value as unknown as Json) as unknown as T;
   assertSmallEnough(definition, limits);
-  return { value: definition, warnings: [...warnings, ...likelySlips(definition).slice(0, WARNINGS_MAX)] };
+  return {
+    value: definition,
+    warnings: [...warnings, ...likelySlips(definition, limits).slice(0, WARNINGS_MAX)],
+  };
 }
 
 /** A step that has been read may still be faulty in any field, which has then been left out. */
@@ -80,6 +89,17 @@ export function assertSmallEnough(definition: Definition, limits: Limits): void 
   for (const step of steps) assertBytes(`Step ${step.StepNumber}`, step, partBytesMax);
 }
 
+export function dialectOf(given: Json): Shape<Definition> | undefined {
+  if (fieldInAnyCase(given, 'workflowname') !== undefined) return Workflow;
+  return fieldInAnyCase(given, 'projectname') === undefined ? undefined : Project;
+}
+
+function assertDialect(shape: Shape<Definition>, given: Json): void {
+  if ((dialectOf(given) ?? shape) === shape) return;
+  const route = shape === Workflow ? '/api/InsertOrUpdateProject' : `${MICROFLOW_PREFIX}/UpsertWorkflow`;
+  throw new Refusal('INVALID_INPUT', `The definition is in Microflow's other dialect. Send it to ${route}.`);
+}
+
 function assertFewEnough(steps: unknown, { graphStepsMax }: Limits): void {
   if (Array.isArray(steps) && steps.length > graphStepsMax)
     throw new Refusal(
@@ -96,10 +116,17 @@ function unresolved(mergeFields: MergeFields, path: string, value: unknown): Fau
 }
 
 /** What is valid, but hardly what was meant. */
-function likelySlips(definition: Definition): string[] {
-  return stepsOf(definition).flatMap((step) =>
-    [...slipsOf(step, isOld(definition))].map((slip) => `Step ${step.StepNumber} ${slip}.`),
+function likelySlips(definition: Definition, { runEventsMax }: Limits): string[] {
+  const { steps } = graphOf(definition);
+  const slips = [...steps.values()].flatMap((step) =>
+    Array.from(slipsOf(step, isOld(definition)), (slip) => `Step ${step.StepNumber} ${slip}.`),
   );
+  const count = executionsAtMost(steps);
+  if (count * EVENTS_PER_EXECUTION <= runEventsMax) return slips;
+  return [
+    `If every branch is taken, a loop has ${count} executions, and halts at the limit of ${runEventsMax} events.`,
+    ...slips,
+  ];
 }
 
 function* slipsOf(step: Step, isOldDialect: boolean): Generator<string> {

@@ -3,7 +3,9 @@ import { Field } from '../../../http/input/field';
 import { boolean, integer, number, text, verbatimText } from '../../../http/input/field-kinds';
 import type { GraphDefinition, GraphRetryOptions, GraphStep } from '../../../sdk/graph';
 import {
+  labelFault,
   labelStepBy,
+  quotedText,
   mergeFields,
   nameFault,
   stepHeaders,
@@ -78,7 +80,7 @@ export class Callout {
 
 /** What a definition's step and a step record both have. */
 export class StepSettings extends Callout {
-  @Field(verbatimText, { description: 'A label.' })
+  @Field(verbatimText, { description: 'A label.', fault: labelFault })
   StepId?: string | null;
 
   @Field(boolean, {
@@ -183,7 +185,7 @@ export class Workflow extends Document implements GraphDefinition {
   })
   WorkflowName!: string;
 
-  @Field(text, { description: 'Any text.', fault: nameFault })
+  @Field(quotedText, { description: 'Any text.', fault: nameFault })
   WorkflowVersion?: string | null;
 
   @Field(RetryOptions, { description: 'For each step that has no RetryOptions.' })

@@ -3,18 +3,7 @@ import { hash } from 'node:crypto';
 import type { JsonObject } from '../../../domain/json';
 import { quote, Refusal } from '../../../domain/refusal';
 import { ROOTS_RECORD_NUMBER } from './field-kinds';
-import {
-  graphOf,
-  isOld,
-  parentCountsIn,
-  RETRY_DEFAULTS,
-  rootsOf,
-  STEP_DEFAULTS,
-  withoutNulls,
-  type Definition,
-  type Retry,
-  type Step,
-} from './model';
+import { graphOf, parentCountsIn, rootsOf, STEP_DEFAULTS, type Definition, type Step } from './model';
 
 export const RETRY_COLUMNS = {
   RetryDelaySeconds: 'DelaySeconds',
@@ -40,7 +29,7 @@ export function stepRecordOf(definition: Definition, stepNumber: number, Timesta
     (child) =>
       `${child},${parentCounts.get(child) ?? 1},${Number(graph.steps.get(child)?.WaitForAllParents)};`,
   );
-  const retry = ownRetryOf(definition, step);
+  const retry = step.RetryOptions;
   const listOf = (numbers: number[] | undefined): string | null => (numbers ? JSON.stringify(numbers) : null);
   const record = {
     PartitionKey: graph.key,
@@ -75,11 +64,4 @@ export function stepRecordOf(definition: Definition, stepNumber: number, Timesta
     RunId: null,
     MainOrchestrationId: null,
   };
-}
-
-/** Not the workflow's default, which a record that is sent back would otherwise copy into the step. */
-export function ownRetryOf(definition: Definition, step: Step): Retry | undefined {
-  if (isOld(definition)) return step.RetryOptions;
-  const own = definition.Steps.find(({ StepNumber }) => (StepNumber ?? 0) === step.StepNumber)?.RetryOptions;
-  return own ? { ...RETRY_DEFAULTS, ...withoutNulls(own) } : undefined;
 }

@@ -2,7 +2,9 @@ import { Get, Param, Req, Res } from '@nestjs/common';
 import { quote, Refusal } from '../../../domain/refusal';
 import { sendEmpty, type Reply, type Request } from '../../../http/exchange';
 import { Describe } from '../../../http/openapi';
+import { addWarning } from '../../../http/warnings';
 import { Controls } from '../controls';
+import { Definitions } from '../definitions';
 import { MICROFLOW_PREFIX } from '../names';
 import { SWITCH_STATES, type SwitchChange, type SwitchState } from '../switches';
 import { MicroflowController } from './microflow-routes';
@@ -17,7 +19,10 @@ const replies = { 200: 'Empty or, for `get`, 0 (ready), 1 (paused) or 2 (stopped
 
 @MicroflowController(MICROFLOW_PREFIX)
 export class ControlController {
-  constructor(private readonly controls: Controls) {}
+  constructor(
+    private readonly controls: Controls,
+    private readonly definitions: Definitions,
+  ) {}
 
   @Get(['WorkflowControl/:command/:name', 'WorkflowControl/:command/:name/:version'])
   @Describe({ summary: 'pause, ready, stop or get, for all instances of a workflow', replies })
@@ -64,6 +69,9 @@ export class ControlController {
         `The command must be pause, ready, stop or get, not ${quote(command)}.`,
       );
     await this.controls.change({ ...which, state }, request.id);
+    // A workflow may be held before it is stored, but a slip in its key is likelier.
+    if (which.scope === 'workflow')
+      await this.definitions.find(which.key).catch((error: Error) => addWarning(reply, error.message));
     sendEmpty(reply, 200);
   }
 }

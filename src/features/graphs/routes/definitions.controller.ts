@@ -1,5 +1,5 @@
 import { Delete, Get, Header, HttpCode, Param, Post, Req, Res } from '@nestjs/common';
-import { fieldInAnyCase, type JsonObject } from '../../../domain/json';
+import type { JsonObject } from '../../../domain/json';
 import type { Page } from '../../../engine/instances/queries';
 import { Keyless } from '../../../http/access';
 import type { Reply, Request } from '../../../http/exchange';
@@ -12,6 +12,7 @@ import { diagramOf } from '../definition/diagram';
 import { summaryOf, type GraphSummary } from '../definition/graph-entity';
 import { graphOf, keyOf, type Definition } from '../definition/model';
 import { Project } from '../definition/old-shapes';
+import { dialectOf } from '../definition/read-definition';
 import { Workflow } from '../definition/shapes';
 import { Definitions } from '../definitions';
 import { MICROFLOW_PREFIX } from '../names';
@@ -57,8 +58,7 @@ export class DefinitionsController {
     @Res({ passthrough: true }) reply: Reply,
   ): Promise<GraphSummary & { warnings: string[] }> {
     return this.reader.definition(request, reply, (given) => {
-      const shape = fieldInAnyCase(given, 'projectname') === undefined ? Workflow : Project;
-      const { value, warnings } = this.definitions.readerOf<Definition>(shape)(given);
+      const { value, warnings } = this.definitions.readerOf<Definition>(dialectOf(given) ?? Workflow)(given);
       return { value: { ...summaryOf(value), warnings }, warnings };
     });
   }

@@ -14,6 +14,7 @@ import { readFields } from '../../../http/input/read-fields';
 import { RequestReader } from '../../../http/input/request-reader';
 import { Describe } from '../../../http/openapi';
 import { addWarning } from '../../../http/warnings';
+import { Controls } from '../controls';
 import { isOld } from '../definition/model';
 import { Project, ROUTE_NAMES } from '../definition/old-shapes';
 import { Definitions } from '../definitions';
@@ -41,6 +42,7 @@ const CALLBACK_PATHS = [CALLBACK_PATH, `${CALLBACK_PATH}/:content`];
 export class OldDialectController {
   constructor(
     private readonly definitions: Definitions,
+    private readonly controls: Controls,
     private readonly runs: Runs,
     private readonly webhooks: Webhooks,
     private readonly reader: RequestReader,
@@ -56,6 +58,7 @@ export class OldDialectController {
   })
   async upsert(@Req() request: Request, @Res() reply: Reply): Promise<void> {
     const project = await this.reader.definition(request, reply, this.definitions.readerOf(Project));
+    await this.controls.assertReady({ scope: 'workflow', key: project.ProjectName });
     await this.definitions.upsert(project, request.id);
     const summary = new CallEntityCommand(GRAPH_ENTITY, project.ProjectName, 'describe', undefined, {
       correlationId: request.id,

@@ -1,7 +1,7 @@
 import { Get, Param, Put, Req, Res } from '@nestjs/common';
 import { QueryBus } from '@nestjs/cqrs';
 import { fieldInAnyCase, type Json, type JsonObject } from '../../../domain/json';
-import { invalidInput, quote, Refusal } from '../../../domain/refusal';
+import { invalidInput, quote, Refusal, type Fault } from '../../../domain/refusal';
 import { CountActionsQuery } from '../../../engine/instances/labelled-actions.handler';
 import type { Reply, Request } from '../../../http/exchange';
 import { fieldsOf } from '../../../http/input/field';
@@ -116,21 +116,32 @@ function onlyChanges(record: StepRecord): StepChanges {
   return Object.fromEntries(Object.entries(record).filter(([name]) => changeable.has(name.toLowerCase())));
 }
 
+function missingValues({ body }: Partial<Properties>): Fault[] {
+  const message = 'is required. Null gives the field its default';
+  return (body ?? []).flatMap(({ Value }, index) =>
+    Value === undefined ? [{ path: `body[${index}].Value`, message }] : [],
+  );
+}
+
 /** An unknown key is refused, since the request would otherwise change nothing. */
 function readProperties(body: Json): Reading<StepChanges> {
   const subject = 'The list of properties';
-  const { value, warnings } = readFields(Properties, { body }, { subject });
+  const { value, warnings } = readFields(
+    Properties,
+    { body },
+    { subject, keepsNull: true, furtherFaults: missingValues },
+  );
   const seen = new Set<string>();
   const repeated = value.body.find(({ Key }) => seen.size === seen.add(Key).size);
   if (repeated) throw invalidInput(subject, [{ path: quote(repeated.Key), message: 'is given twice' }]);
-  const given = Object.fromEntries(value.body.map(({ Key, Value = null }) => [Key, Value as Json]));
+  const given = Object.fromEntries(value.body.map(({ Key, Value }) => [Key, Value as Json]));
   const changes = readFields(StepChanges, given, { subject, keepsNull: true });
   if (changes.warnings.length > 0)
     throw invalidInput(
       subject,
       changes.warnings.map((warning) => ({
         path: '',
-        message: warning.replace('is ignored', 'cannot be set'),
+        message: warning.replace('unknown ', '').replace('is ignored', 'cannot be set'),
       })),
     );
   return { value: changes.value, warnings };

@@ -1,8 +1,7 @@
 // What a step sends, in either dialect.
 import type { JsonObject } from '../../../domain/json';
-import { isLoopback } from '../../../http/loopback';
 import type { HttpRequest } from '../../../sdk/http';
-import { MICROFLOW_PREFIX } from '../names';
+import { withGlobalKey } from './chaining';
 import { fillPlaceholders, type Placeholders } from './placeholders';
 import type { Run, StepReading } from './readings';
 
@@ -86,22 +85,4 @@ function oldMessage({ ctx, key }: Run, reached: Reached): Message {
     envelope,
     placeholders: { ...envelope, Loop: String(loop), workflowId: ctx.instanceId, stepId: envelope.StepId },
   };
-}
-
-/** A workflow that this one starts is paused and stopped with it, unless it is given a key of its own. */
-function withGlobalKey(text: string, { globalKey, origin }: Run, { baseUrl }: Reached): string {
-  if (!/\/start\//i.test(text) || !URL.canParse(text)) return text;
-  const url = new URL(text);
-  const isOwnStart = [baseUrl, origin].some(
-    (base) =>
-      base !== undefined && placeOf(url).startsWith(placeOf(new URL(`${base}${MICROFLOW_PREFIX}/start/`))),
-  );
-  if (!isOwnStart || [...url.searchParams.keys()].some((name) => name.toLowerCase() === 'globalkey'))
-    return text;
-  url.search += `${url.search ? '&' : ''}globalKey=${encodeURIComponent(globalKey)}`;
-  return url.href;
-}
-
-function placeOf({ hostname, port, pathname }: URL): string {
-  return `${isLoopback(hostname) ? 'localhost' : hostname}:${port}${pathname}`.toLowerCase();
 }

@@ -2,12 +2,22 @@ import { messageOf } from '../../../domain/failure';
 import { CanceledError } from '../../../sdk/errors';
 import { scaleGroupThrottle } from '../names';
 import { actionName, type Phase, type StepEnd } from './outcome';
-import type { Pauses } from './pauses';
-import { readStep, type Identity, type Run, type StepReading } from './readings';
+import type { PostData } from './post-data';
+import { readStep, type Identity, type PlannedStep, type Run, type StepReading } from './readings';
 import { StepWork } from './step-work';
+import type { Switches } from './switch-watch';
 
 /** A group has no limit until it is given one. */
 const UNLIMITED = { limit: Number.MAX_SAFE_INTEGER };
+
+const STOPPED: StepEnd = { outcome: 'Stopped', message: 'The workflow or its global key is stopped.' };
+
+export interface Visit extends Identity {
+  /** Counts the step's executions in this loop. */
+  readonly execution: number;
+  readonly planned?: PlannedStep;
+  readonly postData: PostData;
+}
 
 /** One execution of a step, from being reached until it may do its work. */
 export class Execution {
@@ -16,10 +26,8 @@ export class Execution {
 
   constructor(
     private readonly run: Run,
-    private readonly pauses: Pauses,
-    private readonly identity: Identity,
-    private readonly execution: number,
-    private readonly postData: string | null,
+    private readonly switches: Switches,
+    private readonly visit: Visit,
   ) {}
 
   async carryOut(): Promise<StepEnd> {
@@ -38,28 +46,53 @@ export class Execution {
   /** Resolves to nothing if there is a newer reading to act on. Any wait is followed by one, as anything may have changed. */
   private async actOn(reading: StepReading, heldGroupId?: string): Promise<StepEnd | undefined> {
     const { switches, step } = reading;
-    if (switches === 'stopped')
-      return { outcome: 'Stopped', message: 'The workflow or its global key is stopped.' };
+    if (switches === 'stopped') return STOPPED;
     if (!step) return { outcome: 'Skipped', message: 'The step is no longer in the definition.' };
     if (switches === 'ready' && step.ScaleGroupId === heldGroupId)
-      return new StepWork(this.run, { ...reading, step }, this.nameOf, this.postData).perform();
+      return new StepWork(this.run, { ...reading, step }, this.nameOf, this.visit.postData).perform();
     // The slot is given back before any other wait.
     if (heldGroupId !== undefined) return undefined;
-    const groupId = step.ScaleGroupId;
-    if (switches === 'ready' && groupId !== undefined) {
-      const inSlot = async (): Promise<StepEnd | undefined> =>
-        this.actOn(await this.read('recheck'), groupId);
-      return this.run.ctx.throttle(scaleGroupThrottle(groupId), inSlot, UNLIMITED);
-    }
-    await this.pauses.over();
+    if (switches === 'ready' && step.ScaleGroupId !== undefined) return this.inGroup(step.ScaleGroupId);
+    await this.switches.notPaused.join().reached;
     await this.read('recheck');
     return undefined;
   }
 
+  /** A stop takes the step out of the queue. */
+  private async inGroup(groupId: string): Promise<StepEnd | undefined> {
+    const { ctx } = this.run;
+    let phase = 'queued' as 'queued' | 'inside' | 'stopped';
+    const inSlot = async (): Promise<StepEnd | undefined> => {
+      phase = 'inside';
+      stop.leave();
+      return this.actOn(await this.read('recheck'), groupId);
+    };
+    const guarded = ctx.throttle(scaleGroupThrottle(groupId), inSlot, UNLIMITED);
+    const stop = this.switches.stopped.join();
+    const withdraw = (): Promise<unknown> | undefined => {
+      if (phase !== 'queued') return undefined;
+      phase = 'stopped';
+      return ctx.race([guarded, undefined]);
+    };
+    stop.reached.then(withdraw).catch(() => undefined);
+    try {
+      return await guarded;
+    } catch (error) {
+      if (phase === 'stopped') return STOPPED;
+      throw error;
+    }
+  }
+
   private async read(phase: Phase): Promise<StepReading> {
-    return (this.reading = await readStep(this.run, this.nameOf(phase), this.identity));
+    const { loop, runId, stepNumber, executionId, planned } = this.visit;
+    return (this.reading = await readStep(
+      this.run,
+      this.nameOf(phase),
+      { loop, runId, stepNumber, executionId },
+      planned,
+    ));
   }
 
   private readonly nameOf = (phase: Phase): string =>
-    actionName(this.identity.stepNumber, this.execution, phase);
+    actionName(this.visit.stepNumber, this.visit.execution, phase);
 }

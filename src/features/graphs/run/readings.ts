@@ -6,21 +6,34 @@ import type { InternalContext, NodeView } from '../../../sdk/internal-context';
 import { graphNotFound, type StoredGraph } from '../definition/graph-entity';
 import { graphOf, isOld, type Step } from '../definition/model';
 import { graphId, MICROFLOW_PREFIX, switchId, WEBHOOK_SIGNATURE_PURPOSE } from '../names';
-import type { SwitchState } from '../switches';
+import { READING_OPTIONS, type SwitchState } from '../switches';
 
 /** What is the same for all of one instance. */
 export interface Run {
   readonly ctx: InternalContext;
   readonly key: string;
   readonly globalKey: string;
+  readonly loopCount: number;
   /** Where the start was sent. */
   readonly origin?: string;
 }
 
-export type Edges = [stepNumber: number, children: number[], waitsForAllParents: 0 | 1, stepId?: string][];
+/** These name children, and so go with the edges that they were written for. */
+type Branches = Pick<
+  Step,
+  'SubStepsToRunForCalloutFailure' | 'SubStepsToRunForWebhookTimeout' | 'WebhookSubStepsMapping'
+>;
+
+/** A tuple, so that the edges of 10,000 steps fit in a payload. The last part is left out if it does not. */
+export type PlannedStep = [
+  stepNumber: number,
+  children: number[],
+  waitsForAllParents: 0 | 1,
+  atStart?: Branches & Pick<Step, 'StepId'>,
+];
 
 export interface Plan {
-  readonly edges: Edges;
+  readonly edges: PlannedStep[];
   readonly outputBytesMax: number;
 }
 
@@ -43,9 +56,6 @@ export interface StepReading extends Identity {
   readonly webhookUrl?: string;
 }
 
-/** A reading fails only while the store is away. */
-const PATIENCE = { retry: { attempts: Infinity, maxDelay: '10s' } };
-
 export function readPlan(run: Run): Promise<Plan & { switches: SwitchState }> {
   return run.ctx.step(
     'edges',
@@ -54,22 +64,29 @@ export function readPlan(run: Run): Promise<Plan & { switches: SwitchState }> {
       if (!stored) throw new ServiceError('NotFound', graphNotFound(run.key).message, { retryable: false });
       const outputBytesMax = Math.floor(node.payloadBytesMax / 2);
       const steps = [...graphOf(stored.definition).steps.values()];
-      const edgesWith = (idOf: (step: Step) => [string?]): Edges =>
-        steps.map((step) => [step.StepNumber, step.SubSteps, step.WaitForAllParents ? 1 : 0, ...idOf(step)]);
-      // The labels serve only to name steps that are skipped.
-      const labelled = edgesWith(({ StepId }) => (StepId ? [StepId] : []));
-      const fits = Buffer.byteLength(JSON.stringify(labelled)) <= outputBytesMax;
-      return { edges: fits ? labelled : edgesWith(() => []), outputBytesMax, switches };
+      const bare = (step: Step): PlannedStep => [
+        step.StepNumber,
+        step.SubSteps,
+        step.WaitForAllParents ? 1 : 0,
+      ];
+      const full = steps.map((step) => [...bare(step), { StepId: step.StepId, ...branchesOf(step) }]);
+      const fits = Buffer.byteLength(JSON.stringify(full)) <= outputBytesMax;
+      return { edges: fits ? full : steps.map(bare), outputBytesMax, switches };
     },
-    PATIENCE,
+    READING_OPTIONS,
   ) as Promise<Plan & { switches: SwitchState }>;
 }
 
 export function readSwitches(run: Run): Promise<SwitchState> {
-  return run.ctx.step('switches', async ({ node }) => (await look(run, node)).switches, PATIENCE);
+  return run.ctx.step('switches', async ({ node }) => (await look(run, node)).switches, READING_OPTIONS);
 }
 
-export function readStep(run: Run, name: string, identity: Identity): Promise<StepReading> {
+export function readStep(
+  run: Run,
+  name: string,
+  identity: Identity,
+  planned?: PlannedStep,
+): Promise<StepReading> {
   const read = async ({ node }: { node: NodeView }): Promise<StepReading> => {
     const { stored, switches } = await look(run, node);
     const { stepNumber } = identity;
@@ -84,10 +101,18 @@ export function readStep(run: Run, name: string, identity: Identity): Promise<St
       isOld: true as const,
       keepsScheme: definition.AbsoluteCallbackUrl || undefined,
     };
-    const reading = { ...identity, switches, step: { ...step, SubSteps: undefined }, baseUrl, ...dialect };
-    return step.EnableWebhook ? { ...reading, webhookUrl: webhookUrlFor(reading, step, node) } : reading;
+    const [, children, , atStart] = planned ?? [];
+    const isRewired = atStart !== undefined && String(children) !== String(step.SubSteps);
+    const settings = { ...step, ...(isRewired && branchesOf(atStart)), SubSteps: undefined };
+    const reading = { ...identity, switches, step: settings, baseUrl, ...dialect };
+    return step.EnableWebhook ? { ...reading, webhookUrl: webhookUrlFor(reading, settings, node) } : reading;
   };
-  return run.ctx.step(name, read, PATIENCE) as Promise<StepReading>;
+  return run.ctx.step(name, read, READING_OPTIONS) as Promise<StepReading>;
+}
+
+function branchesOf(step: Branches): Branches {
+  const { SubStepsToRunForCalloutFailure, SubStepsToRunForWebhookTimeout, WebhookSubStepsMapping } = step;
+  return { SubStepsToRunForCalloutFailure, SubStepsToRunForWebhookTimeout, WebhookSubStepsMapping };
 }
 
 async function look(
@@ -104,7 +129,11 @@ async function look(
 }
 
 /** Receivers append to it, so its signature is in the path. */
-function webhookUrlFor({ baseUrl, executionId, isOld }: StepReading, step: Step, node: NodeView): string {
+function webhookUrlFor(
+  { baseUrl, executionId, isOld }: StepReading,
+  step: Omit<Step, 'SubSteps'>,
+  node: NodeView,
+): string {
   if (baseUrl === undefined) {
     const message = `This node does not know where it is reached, so step ${quote(String(step.StepNumber))} has no webhook URL. Give it a public URL.`;
     throw new ServiceError('AssertionFailed', message);

@@ -11,9 +11,10 @@ import { nameFault, stepNumbers } from '../definition/field-kinds';
 import { RUN_WORKFLOW } from '../names';
 import { Execution } from './execution';
 import type { OutcomeEntry } from './outcome';
-import { Pauses } from './pauses';
+import { PostData } from './post-data';
 import { readPlan, type Plan, type Run } from './readings';
 import { addTo, carriedOver, emptyReport, fitted, isFailure, type Report } from './report';
+import { Switches } from './switch-watch';
 import { Walk } from './walk';
 
 const PAUSED_START_HOURS_MAX = 240;
@@ -62,23 +63,24 @@ async function runGraph(ctx: InternalContext, input: RunInput): Promise<unknown>
     ctx,
     key: input.workflow,
     globalKey: input.globalKey ?? ctx.instanceId,
+    loopCount: input.loop || 1,
     origin: input.origin,
   };
-  const pauses = new Pauses(run);
-  const progress = (ctx.memo as Progress | undefined) ?? (await begin(run, pauses));
-  const mayGoOn = await runLoop(run, pauses, input, progress);
+  const switches = new Switches(run);
+  const progress = (ctx.memo as Progress | undefined) ?? (await begin(run, switches));
+  const mayGoOn = await runLoop(run, switches, input, progress);
   const { plan, loop, report } = progress;
-  if (mayGoOn && loop < (input.loop ?? 1))
+  if (mayGoOn && loop < run.loopCount)
     return ctx.continueWith({ plan, loop: loop + 1, report: carriedOver(report, plan.outputBytesMax / 2) });
   return { workflow: run.key, globalKey: run.globalKey, loops: loop, ...fitted(report, plan.outputBytesMax) };
 }
 
-async function begin(run: Run, pauses: Pauses): Promise<Progress> {
-  const { switches, ...plan } = await readPlan(run);
+async function begin(run: Run, switches: Switches): Promise<Progress> {
+  const { switches: state, ...plan } = await readPlan(run);
   const progress = { plan, loop: 1, report: emptyReport() };
   try {
-    if (switches === 'paused')
-      await pauses.over(new Date(run.ctx.now().getTime() + PAUSED_START_HOURS_MAX * HOUR_MS));
+    const giveUpAt = new Date(run.ctx.now().getTime() + PAUSED_START_HOURS_MAX * HOUR_MS);
+    if (state === 'paused') await switches.notPaused.join(giveUpAt).reached;
     return progress;
   } catch (error) {
     if (!(error instanceof TimeoutError)) throw error;
@@ -92,7 +94,7 @@ async function begin(run: Run, pauses: Pauses): Promise<Progress> {
 /** Resolves to whether another may follow: not after a stop, nor once steps are gone. */
 async function runLoop(
   run: Run,
-  pauses: Pauses,
+  switches: Switches,
   input: RunInput,
   { plan, loop, report, excuse }: Progress,
 ): Promise<boolean> {
@@ -106,16 +108,11 @@ async function runLoop(
   };
   let mayGoOn = !excuse;
   if (mayGoOn) {
-    await walk.run(input.postData ?? null, async (stepNumber, postData) => {
+    await walk.run(new PostData(input.postData ?? null), async (stepNumber, postData) => {
       const count = (executionCounts.get(stepNumber) ?? 0) + 1;
       executionCounts.set(stepNumber, count);
-      const execution = new Execution(
-        run,
-        pauses,
-        { loop, runId, stepNumber, executionId: ctx.uuid() },
-        count,
-        postData,
-      );
+      const visit = { loop, runId, stepNumber, executionId: ctx.uuid(), execution: count, postData };
+      const execution = new Execution(run, switches, { ...visit, planned: walk.planned(stepNumber) });
       const { branch, forwarded, ...outcome } = await execution.carryOut();
       const { reading } = execution;
       record({
@@ -136,7 +133,7 @@ async function runLoop(
       loop,
       runId,
       stepNumber,
-      stepId: walk.stepIdOf(stepNumber),
+      stepId: walk.planned(stepNumber)?.[3]?.StepId,
       execution: 0,
       outcome: 'Skipped',
       message: excuse,

@@ -1,17 +1,26 @@
 // The work of one execution: its callout and its webhook.
 import { messageOf } from '../../../domain/failure';
+import type { JsonObject } from '../../../domain/json';
 import { SECOND_MS, toDate } from '../../../domain/time';
 import { CanceledError, TimeoutError } from '../../../sdk/errors';
 import type { InternalHttpResponse } from '../../../sdk/http';
 import type { InternalCallback } from '../../../sdk/internal-context';
 import { inProgressLabel, webhookLabel } from '../names';
 import { calloutRequest, type Reached } from './callout-request';
+import { chainedEndIn } from './chaining';
 import type { Phase, StepEnd } from './outcome';
+import type { PostData } from './post-data';
 import type { Run } from './readings';
 import { Retries } from './retries';
 
 /** What the route needs to know of an open webhook. Actions are in lower case. */
-export type WebhookTerms = { key: string; executionId: string; actions: string[] };
+export type WebhookTerms = {
+  key: string;
+  executionId: string;
+  actions: string[];
+  forwards: boolean;
+  isLastLoop: boolean;
+};
 
 export type WebhookAnswer = { action?: string; body?: string };
 
@@ -30,7 +39,7 @@ export class StepWork {
     private readonly run: Run,
     private readonly reached: Reached,
     private readonly nameOf: (phase: Phase) => string,
-    private readonly postData: string | null,
+    private readonly postData: PostData,
   ) {
     this.codes = reached.isOld ? OLD_CODES : CURRENT_CODES;
     this.inProgress = inProgressLabel(run.key, reached.stepNumber);
@@ -58,23 +67,29 @@ export class StepWork {
   private async callOut(retries: Retries, labels?: string[]): Promise<StepEnd> {
     const { step, isOld } = this.reached;
     if (!step.CalloutUrl) return { outcome: 'Succeeded', httpStatusCode: this.codes.blank, branch: [] };
-    try {
-      const response = await this.run.ctx.http({
-        ...calloutRequest(this.run, this.reached, this.postData),
+    const timeoutSeconds = Math.min(step.CalloutTimeoutSeconds, TIMEOUT_SECONDS_MAX);
+    const send = (standIn?: string): Promise<InternalHttpResponse> => {
+      const request = calloutRequest(this.run, this.reached, this.postData.text);
+      return this.run.ctx.http({
+        ...request,
         ...retries.forCall(isOld ? [] : RETRIED_STATUSES),
+        shownBody: standIn && { ...(request.body as JsonObject), PostData: standIn },
         name: this.nameOf('callout'),
         labels,
-        timeout: Math.min(step.CalloutTimeoutSeconds, TIMEOUT_SECONDS_MAX) * SECOND_MS,
+        timeout: timeoutSeconds * SECOND_MS,
         poll: step.AsynchronousPollingEnabled,
         ignoresAdvice: true,
         keepsText: true,
       });
+    };
+    try {
+      const response = await (step.IsHttpGet || isOld ? send() : this.postData.send(send));
       retries.noteUsed((response.attempt ?? 1) - 1);
       return this.endOf(response);
     } catch (error) {
       if (error instanceof CanceledError) throw error;
-      const message = messageOf(error);
       const isTimeout = error instanceof TimeoutError;
+      const message = isTimeout ? `The callout got no reply within ${timeoutSeconds} s.` : messageOf(error);
       const httpStatusCode = isTimeout ? this.codes.timeout : this.codes.error;
       return this.failure({
         outcome: isTimeout ? 'TimedOut' : 'Failed',
@@ -93,6 +108,13 @@ export class StepWork {
         outcome: 'Failed',
         httpStatusCode,
         message: `The callout was answered with ${httpStatusCode}.`,
+      });
+    const cutShortAs = chainedEndIn(response);
+    if (cutShortAs)
+      return this.failure({
+        outcome: 'Failed',
+        httpStatusCode,
+        message: `The run that it started ended as ${cutShortAs}.`,
       });
     const succeeded = { outcome: 'Succeeded', httpStatusCode, branch: [] } as const;
     if (!step.ForwardResponseData || step.EnableWebhook) return succeeded;
@@ -120,11 +142,18 @@ export class StepWork {
   }
 
   private openWebhook(ownUrl: string): InternalCallback<WebhookAnswer | undefined> {
-    const { step, executionId } = this.reached;
+    const { step, executionId, loop } = this.reached;
     const ids = step.WebhookId === undefined ? [executionId] : [executionId, step.WebhookId];
     const actions =
       step.WebhookSubStepsMapping?.map(({ WebhookAction }) => WebhookAction.toLowerCase()) ?? [];
-    const detail: WebhookTerms = { key: this.run.key, executionId, actions };
+    const { key, loopCount } = this.run;
+    const detail: WebhookTerms = {
+      key,
+      executionId,
+      actions,
+      forwards: step.ForwardResponseData,
+      isLastLoop: loop === loopCount,
+    };
     return this.run.ctx.callback(this.nameOf('webhook'), {
       ownUrl,
       detail,

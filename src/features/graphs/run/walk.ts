@@ -1,20 +1,18 @@
 // The rules of the edges: who starts, who is signalled, and when a join fires.
 import { parentCountsOf } from '../definition/model';
 import type { StepEnd } from './outcome';
-import type { Edges } from './readings';
+import { PostData } from './post-data';
+import type { PlannedStep } from './readings';
 
-type Execute = (
-  stepNumber: number,
-  postData: string | null,
-) => Promise<Pick<StepEnd, 'branch' | 'forwarded'>>;
+type Execute = (stepNumber: number, postData: PostData) => Promise<Pick<StepEnd, 'branch' | 'forwarded'>>;
 
 export class Walk {
-  private readonly steps: ReadonlyMap<number, Edges[number]>;
+  private readonly steps: ReadonlyMap<number, PlannedStep>;
   private readonly parentCounts: ReadonlyMap<number, number>;
   readonly firstSteps: readonly number[];
 
   /** It begins with the roots, unless it is given other steps. */
-  constructor(edges: Edges, fromSteps?: readonly number[]) {
+  constructor(edges: readonly PlannedStep[], fromSteps?: readonly number[]) {
     this.steps = new Map(edges.map((step) => [step[0], step]));
     this.parentCounts = parentCountsOf(edges.map(([, children]) => children));
     this.firstSteps =
@@ -22,15 +20,16 @@ export class Walk {
   }
 
   /** Resolves once no step is active. No step awaits its children, so a long chain holds no chain of promises. */
-  run(postData: string | null, execute: Execute): Promise<void> {
+  run(postData: PostData, execute: Execute): Promise<void> {
     const signalCounts = new Map<number, number>();
     let activeCount = 0;
     return new Promise((resolve, reject) => {
-      const launch = (stepNumber: number, data: string | null): void => {
+      const launch = (stepNumber: number, data: PostData): void => {
         activeCount += 1;
         execute(stepNumber, data).then(({ branch, forwarded = null }) => {
+          const passedOn = new PostData(forwarded);
           for (const child of this.childrenOf(stepNumber, branch))
-            if (this.fires(child, signalCounts)) launch(child, forwarded);
+            if (this.fires(child, signalCounts)) launch(child, passedOn);
           if (--activeCount === 0) resolve();
         }, reject);
       };
@@ -45,8 +44,8 @@ export class Walk {
     return scope;
   }
 
-  stepIdOf(stepNumber: number): string | undefined {
-    return this.steps.get(stepNumber)?.[3];
+  planned(stepNumber: number): PlannedStep | undefined {
+    return this.steps.get(stepNumber);
   }
 
   private childrenOf(stepNumber: number, branch: StepEnd['branch']): readonly number[] {
