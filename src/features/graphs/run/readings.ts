@@ -107,7 +107,7 @@ export function readStep(
     const reading = { ...identity, switches, step: settings, baseUrl, ...dialect };
     return step.EnableWebhook ? { ...reading, webhookUrl: webhookUrlFor(reading, settings, node) } : reading;
   };
-  return run.ctx.step(name, read, READING_OPTIONS) as Promise<StepReading>;
+  return run.ctx.step(name, read, READING_OPTIONS);
 }
 
 function branchesOf(step: Branches): Branches {
