@@ -27,6 +27,7 @@ const UPCASTERS = {
   InstanceStarted: [],
   InstanceContinuedAsNew: [],
   InstanceRewound: [],
+  InstanceForked: [],
   EventKept: [],
   ActionReopened: [],
   ActionsSetAside: [],

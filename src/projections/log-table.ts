@@ -77,7 +77,7 @@ export class LogTable extends LaterChanges {
       );
     } else if (type === 'StepCompleted')
       this.later(this.deleteOfStep, id, data.sequence, state.run?.openedRevision ?? 0);
-    else if (type === 'InstanceStarted' || type === 'InstancePurged')
+    else if (type === 'InstanceStarted' || type === 'InstanceForked' || type === 'InstancePurged')
       this.later(this.deleteBefore, id, revision);
     else if (type === 'HistoryTrimmed') this.later(this.deleteBefore, id, data.beforeRevision);
     else for (const moment of momentsReachedBy(type, state)) this.later(this.deleteByMoment, id, moment);

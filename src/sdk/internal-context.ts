@@ -42,7 +42,6 @@ export interface NodeView {
   entityStates(entityIds: readonly string[]): Promise<(Json | undefined)[]>;
   /** In order of id. */
   instancesWithOpenAction(label: string, afterId: string, limit: number): Promise<string[]>;
-  sign(purpose: string, text: string): string;
 }
 
 export interface InternalStepContext extends StepContext {
@@ -76,6 +75,9 @@ export interface InternalContext<Input = unknown> extends WorkflowContext<Input>
 
   /** Raises an event with no payload on another instance, at least once, if that is unfinished. */
   nudge(instanceId: string, name: string): void;
+
+  /** With the store's secret, which never changes. */
+  sign(purpose: string, text: string): string;
 
   /** Calls an entity whose definition need not be at hand. */
   callEntity(entityId: string, operation: string, input: unknown): Promise<unknown>;

@@ -48,6 +48,7 @@ function toEntry({ type, data }: InstanceEvent, scheduled: Entry | undefined): E
     case 'InstanceStarted':
     case 'InstanceContinuedAsNew':
     case 'InstanceRewound':
+    case 'InstanceForked':
       return { EventType: 'ExecutionStarted', FunctionName: data.workflow, Input: asText(data.input) };
     case 'StepScheduled':
       return {

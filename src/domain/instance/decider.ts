@@ -14,5 +14,6 @@ export const instanceDecider: Decider<InstanceState, InstanceCommand, InstanceEv
     type === 'InstanceStarted' ||
     type === 'InstanceContinuedAsNew' ||
     type === 'InstanceRewound' ||
+    type === 'InstanceForked' ||
     type === 'InstancePurged',
 };

@@ -141,12 +141,14 @@ export interface InstanceEventData extends OpeningEventData {
   InstanceContinuedAsNew: RunSuccession;
   /** A failed run goes on in a new generation. Its history up to the failure follows, as `EventKept`. */
   InstanceRewound: RunSuccession & Intervention & { openedAt: Instant; rewind: number };
-  /** An event of the failed generation, as it was, for replay to read. */
+  /** An instance begins with the history of another, up to a revision of that one. It follows as `EventKept`. */
+  InstanceForked: RunSuccession & { openedAt: Instant; source: { instanceId: string; revision: number } };
+  /** An event of the failed or forked generation, as it was, for replay to read. */
   EventKept: { time: Instant; type: string; data: object };
   /** An action that has no outcome after a rewind. `rewind` is the last one that asked for it anew. */
   ActionReopened: { opened: ActionOpened; rewind?: number; isHeld?: true };
-  /** The kept actions end here. Numbers up to `throughSequence` were used before the rewind, and never are again. */
-  ActionsSetAside: { throughSequence: number };
+  /** The kept actions end here. Numbers up to `throughSequence` were used before the rewind, and never are again. A fork has its own `seed` from here. */
+  ActionsSetAside: { throughSequence: number; seed?: string };
   /** A rewound parent asks for this child's outcome again. */
   ParentRewound: { parent: ActionLink };
   /** The code is paused by a caller. What arrives meanwhile is recorded, and delivered on resume. */
@@ -290,7 +292,12 @@ export const opensAction = eventGroup(
   'EntitySignaled',
 );
 
-const RUN_OPENINGS = ['InstanceStarted', 'InstanceContinuedAsNew', 'InstanceRewound'] as const;
+const RUN_OPENINGS = [
+  'InstanceStarted',
+  'InstanceContinuedAsNew',
+  'InstanceRewound',
+  'InstanceForked',
+] as const;
 const CLOSINGS = ['EventReceived', 'ActionCanceled', 'SlotReleased'] as const;
 const NOTES = [
   'CustomStatusSet',

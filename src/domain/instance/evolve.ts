@@ -17,6 +17,7 @@ export function evolve(state: InstanceState, event: Stamped<InstanceEvent>): voi
     case 'InstanceStarted':
     case 'InstanceContinuedAsNew':
     case 'InstanceRewound':
+    case 'InstanceForked':
       if (state.run) state.supersededAtMs ??= event.timeMs;
       else state.firstKeptRevision = event.revision;
       openGeneration(state, runOpenedBy(event));

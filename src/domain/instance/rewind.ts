@@ -43,7 +43,8 @@ const NOT_FOR_REPLAY = new Set(['LogWritten', 'ActionReopened', 'MessageCarriedO
 
 /** A generation's events as replay reads them: a kept event stands for the one that it holds. */
 export function unwrapKept(event: Stamped<InstanceEvent>): Stamped<InstanceEvent> {
-  if (event.type === 'InstanceRewound') return { ...event, timeMs: Date.parse(event.data.openedAt) };
+  if (event.type === 'InstanceRewound' || event.type === 'InstanceForked')
+    return { ...event, timeMs: Date.parse(event.data.openedAt) };
   if (event.type !== 'EventKept') return event;
   const { type, data, time } = event.data;
   return { ...event, type, data, timeMs: Date.parse(time) } as Stamped<InstanceEvent>;

@@ -97,6 +97,7 @@ export class InstanceCode {
       limits,
       warn: (warning) => this.registry.warnOnce(definition, warning, logger),
       callbackUrlFor: (link) => this.links.callbackUrl(link),
+      sign: (purpose, text) => this.links.sign(purpose, text),
       onStrayed: (halt) => this.onStrayed(run, halt),
     }));
   }

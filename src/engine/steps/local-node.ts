@@ -30,8 +30,4 @@ export class LocalNode implements NodeView {
   instancesWithOpenAction(label: string, afterId: string, limit: number): Promise<string[]> {
     return this.projections.queryLabels((labels) => labels.instancesWithOpen(label, afterId, limit));
   }
-
-  sign(purpose: string, text: string): string {
-    return this.links.sign(purpose, text);
-  }
 }

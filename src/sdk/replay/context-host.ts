@@ -20,6 +20,7 @@ export interface ContextHost extends StepSetting {
   readonly instanceId: string;
   readonly opened: RunOpened;
   readonly limits: Limits;
+  readonly seed: string;
   readonly ledger: ActionLedger;
   readonly raisedEvents: RaisedEvents;
   readonly warn: (warning: string) => void;
@@ -31,6 +32,7 @@ export interface ContextHost extends StepSetting {
   note(note: Note): void;
   log(make: () => LogEntry): void;
   callbackUrl(sequence: number): string;
+  sign(purpose: string, text: string): string;
   continueAsNew(request: ContinueRequest): Promise<never>;
 }
 

@@ -17,7 +17,7 @@ export function createContext(host: ContextHost): InternalContext {
   let log: Log | undefined;
   const draw = (call: string): string => {
     host.assertInTurn(call);
-    return hash('sha256', `${opened.data.seed}:${draws++}`);
+    return hash('sha256', `${host.seed}:${draws++}`);
   };
   const uuid = (call: string): string => timeOrderedUuid(host.nowMs, draw(call));
   const context: Record<keyof InternalContext, unknown> = {
@@ -40,6 +40,7 @@ export function createContext(host: ContextHost): InternalContext {
       }),
     nudge: (instanceId: string, name: string): void =>
       host.note({ type: 'NudgeSent', data: { instanceId, name, messageId: uuid('ctx.nudge') } }),
+    sign: (purpose: string, text: string): string => host.sign(purpose, text),
     lock: lock.bind(undefined, host),
     throttle: throttle.bind(undefined, host),
     map: map.bind(undefined, host),

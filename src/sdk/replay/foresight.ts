@@ -18,7 +18,8 @@ export class Foresight {
   scan(events: readonly InstanceEvent[]): number {
     for (const { type, data } of events) {
       if (type === 'PatchApplied') this.patchIds.add(data.patchId);
-      else if (type === 'CallbackAwaited') this.callbackUrls.set(data.sequence, data.url);
+      // A fork leaves out the URLs of the original's that were still open.
+      else if (type === 'CallbackAwaited' && data.url !== '') this.callbackUrls.set(data.sequence, data.url);
     }
     return events.findLastIndex(marksTurn);
   }

@@ -4,6 +4,7 @@ import {
   closesAction,
   isDelivery,
   opensAction,
+  type ActionOpened,
   type Delivery,
   type Halt,
   type InstanceEvent,
@@ -80,6 +81,11 @@ export class ReplayExecutor {
     return this.code.strayEntries.splice(0);
   }
 
+  /** What the code has asked for and has no outcome of, as it would ask for it now. */
+  openActions(): ActionOpened[] {
+    return this.code.ledger.allOpen().map(({ opened }) => opened);
+  }
+
   stepWork(sequence: number): StepWork | undefined {
     return this.code.ledger.find(sequence)?.work;
   }
@@ -107,6 +113,7 @@ export class ReplayExecutor {
     switch (event.type) {
       case 'ActionsSetAside':
         ledger.skipThrough(event.data.throughSequence);
+        this.code.seed = event.data.seed ?? this.code.seed;
         this.pauseEndedAtMs = event.timeMs;
         break;
       case 'SlotRegained':

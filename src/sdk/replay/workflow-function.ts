@@ -37,6 +37,8 @@ export interface RunSetup {
   readonly warn: (warning: string) => void;
   /** Gives nothing if this node does not know where it is reached. */
   callbackUrlFor(link: ActionLink): string | undefined;
+  /** Absent where there is no secret, as in a replay outside the engine. Signatures are then empty. */
+  sign?(purpose: string, text: string): string;
   /** Told, at most once, when the code stirs between turns. */
   onStrayed(halt: Halt): void;
 }
@@ -57,6 +59,7 @@ export class WorkflowFunction implements ContextHost {
   /** Logged through `ctx` by steps' functions. They are recorded with the next outcome of any step. */
   readonly strayEntries: StepLogEntry[] = [];
   nowMs = 0;
+  seed: string;
   /** Whether the history already holds the turn that the code is taking. */
   isReplaying = false;
   /** Once set, this call is of no further use. */
@@ -70,6 +73,7 @@ export class WorkflowFunction implements ContextHost {
 
   constructor(private readonly setup: RunSetup) {
     ({ instanceId: this.instanceId, opened: this.opened, limits: this.limits, warn: this.warn } = setup);
+    this.seed = this.opened.data.seed;
     ({ defaults: this.defaults, logs: this.logs } = setup.definition);
     if (this.opened.type !== 'InstanceStarted')
       this.status = this.recordedStatus = this.opened.data.customStatus;
@@ -140,6 +144,10 @@ export class WorkflowFunction implements ContextHost {
     const url = this.foresight.callbackUrls.get(sequence) ?? this.setup.callbackUrlFor(link);
     if (url === undefined) throw new NotDurableError((this.fault ??= noPublicUrl()).message);
     return url;
+  }
+
+  sign(purpose: string, text: string): string {
+    return this.setup.sign?.(purpose, text) ?? '';
   }
 
   /** Takes effect once awaited or returned, which lets `finally` blocks run first. */

@@ -5,7 +5,10 @@ import { withGlobalKey } from './chaining';
 import { fillPlaceholders, type Placeholders } from './placeholders';
 import type { Run, StepReading } from './readings';
 
-export type Reached = StepReading & { readonly step: NonNullable<StepReading['step']> };
+export type Reached = StepReading & {
+  readonly step: NonNullable<StepReading['step']>;
+  readonly webhookUrl?: string;
+};
 
 interface Message {
   readonly envelope: JsonObject;
@@ -37,8 +40,8 @@ export function calloutRequest(
   return IsHttpGet ? { method: 'GET', url, headers } : { method: 'POST', url, headers, body: envelope };
 }
 
-export function subOrchestrationIdOf({ step, executionId, webhookUrl, isOld }: StepReading): string {
-  return webhookUrl === undefined || isOld ? executionId : `callout${step?.WebhookId ?? executionId}`;
+export function subOrchestrationIdOf({ step, executionId, isOld }: StepReading): string {
+  return !step?.EnableWebhook || isOld ? executionId : `callout${step.WebhookId ?? executionId}`;
 }
 
 function currentMessage({ ctx, key, globalKey }: Run, reached: Reached, postData: string | null): Message {

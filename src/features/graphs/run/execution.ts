@@ -6,6 +6,7 @@ import type { PostData } from './post-data';
 import { readStep, type Identity, type PlannedStep, type Run, type StepReading } from './readings';
 import { StepWork } from './step-work';
 import type { Switches } from './switch-watch';
+import { webhookUrlFor } from './webhook-url';
 
 /** A group has no limit until it is given one. */
 const UNLIMITED = { limit: Number.MAX_SAFE_INTEGER };
@@ -48,8 +49,16 @@ export class Execution {
     const { switches, step } = reading;
     if (switches === 'stopped') return STOPPED;
     if (!step) return { outcome: 'Skipped', message: 'The step is no longer in the definition.' };
-    if (switches === 'ready' && step.ScaleGroupId === heldGroupId)
-      return new StepWork(this.run, { ...reading, step }, this.nameOf, this.visit.postData).perform();
+    if (switches === 'ready' && step.ScaleGroupId === heldGroupId) {
+      // In a fork, the reading may be the original's.
+      const own = { ...reading, step, executionId: this.visit.executionId };
+      return new StepWork(
+        this.run,
+        { ...own, webhookUrl: webhookUrlFor(this.run, own) },
+        this.nameOf,
+        this.visit.postData,
+      ).perform();
+    }
     // The slot is given back before any other wait.
     if (heldGroupId !== undefined) return undefined;
     if (switches === 'ready' && step.ScaleGroupId !== undefined) return this.inGroup(step.ScaleGroupId);

@@ -1,11 +1,9 @@
 // The steps by which a run looks at its definition and its switches. What they saw is recorded, so replay is exact.
-import { PATH_SIGNATURE_MARK } from '../../../domain/masking';
-import { quote } from '../../../domain/refusal';
 import { ServiceError } from '../../../sdk/errors';
 import type { InternalContext, NodeView } from '../../../sdk/internal-context';
 import { graphNotFound, type StoredGraph } from '../definition/graph-entity';
 import { graphOf, isOld, type Step } from '../definition/model';
-import { graphId, MICROFLOW_PREFIX, switchId, WEBHOOK_SIGNATURE_PURPOSE } from '../names';
+import { graphId, switchId } from '../names';
 import { READING_OPTIONS, type SwitchState } from '../switches';
 
 /** What is the same for all of one instance. */
@@ -53,7 +51,6 @@ export interface StepReading extends Identity {
   /** For the old dialect. */
   readonly keepsScheme?: true;
   readonly baseUrl?: string;
-  readonly webhookUrl?: string;
 }
 
 export function readPlan(run: Run): Promise<Plan & { switches: SwitchState }> {
@@ -104,8 +101,7 @@ export function readStep(
     const [, children, , atStart] = planned ?? [];
     const isRewired = atStart !== undefined && String(children) !== String(step.SubSteps);
     const settings = { ...step, ...(isRewired && branchesOf(atStart)), SubSteps: undefined };
-    const reading = { ...identity, switches, step: settings, baseUrl, ...dialect };
-    return step.EnableWebhook ? { ...reading, webhookUrl: webhookUrlFor(reading, settings, node) } : reading;
+    return { ...identity, switches, step: settings, baseUrl, ...dialect };
   };
   return run.ctx.step(name, read, READING_OPTIONS);
 }
@@ -126,23 +122,4 @@ async function look(
   ]);
   const switches = states.includes('stopped') ? 'stopped' : states.includes('paused') ? 'paused' : 'ready';
   return { stored: (stored ?? undefined) as StoredGraph | undefined, switches };
-}
-
-/** Receivers append to it, so its signature is in the path. */
-function webhookUrlFor(
-  { baseUrl, executionId, isOld }: StepReading,
-  step: Omit<Step, 'SubSteps'>,
-  node: NodeView,
-): string {
-  if (baseUrl === undefined) {
-    const message = `This node does not know where it is reached, so step ${quote(String(step.StepNumber))} has no webhook URL. Give it a public URL.`;
-    throw new ServiceError('AssertionFailed', message);
-  }
-  const signature = PATH_SIGNATURE_MARK + node.sign(WEBHOOK_SIGNATURE_PURPOSE, executionId);
-  if (isOld) {
-    const action = encodeURIComponent(step.WebhookSubStepsMapping?.[0]?.WebhookAction ?? '');
-    return `${baseUrl}/api/${action}/${executionId}/${step.StepNumber}${signature}`;
-  }
-  const fixedId = step.WebhookId === undefined ? '' : `${encodeURIComponent(step.WebhookId)}.`;
-  return `${baseUrl}${MICROFLOW_PREFIX}/webhooks/${fixedId}${executionId}${signature}`;
 }

@@ -1,5 +1,6 @@
 // The interpreter. Each loop is one run of the workflow, so the thousandth costs what the first did.
 import { HOUR_MS } from '../../../domain/time';
+import { derivedUuid } from '../../../domain/uuid';
 import { Field } from '../../../http/input/field';
 import { integer, text, verbatimText } from '../../../http/input/field-kinds';
 import { inputOf } from '../../../http/input/workflow-input';
@@ -111,7 +112,9 @@ async function runLoop(
     await walk.run(new PostData(input.postData ?? null), async (stepNumber, postData) => {
       const count = (executionCounts.get(stepNumber) ?? 0) + 1;
       executionCounts.set(stepNumber, count);
-      const visit = { loop, runId, stepNumber, executionId: ctx.uuid(), execution: count, postData };
+      // A fork draws what its original drew, and must not share its webhooks.
+      const executionId = derivedUuid(`${ctx.uuid()} ${ctx.instanceId}`);
+      const visit = { loop, runId, stepNumber, executionId, execution: count, postData };
       const execution = new Execution(run, switches, { ...visit, planned: walk.planned(stepNumber) });
       const { branch, forwarded, ...outcome } = await execution.carryOut();
       const { reading } = execution;
