@@ -7,12 +7,13 @@ const { currentSchemaVersion } = require('../dist/domain/event-catalog');
 
 const ROOT = path.resolve(__dirname, '..');
 
-const { $schema, definitions } = createGenerator({
+const generator = createGenerator({
   path: path.join(ROOT, 'src/domain/event-catalog.ts'),
   tsconfig: path.join(ROOT, 'tsconfig.json'),
-  type: 'EventData',
   skipTypeCheck: true,
-}).createSchema('EventData');
+});
+const { $schema, definitions } = generator.createSchema('EventData');
+Object.assign(definitions, generator.createSchema('Annotations').definitions);
 
 /** The definitions that a schema refers to, directly or not, so that each file stands alone. */
 function definitionsUsedBy(schema, used = {}) {
@@ -26,7 +27,8 @@ function definitionsUsedBy(schema, used = {}) {
 
 const stale = [];
 for (const [type, { $ref, ...own }] of Object.entries(definitions.EventData.properties)) {
-  const data = { ...($ref && definitions[path.basename($ref)]), ...own };
+  const fields = { ...($ref && definitions[path.basename($ref)]), ...own };
+  const data = { ...fields, properties: { ...fields.properties, ...definitions.Annotations.properties } };
   const used = definitionsUsedBy(data);
   const schema = {
     $schema,

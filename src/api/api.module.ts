@@ -4,9 +4,11 @@ import { DurableEntitiesController } from './durable/durable-entities.controller
 import { DurableQueriesController } from './durable/durable-queries.controller';
 import { DurableStartsController } from './durable/durable-starts.controller';
 import { CallbacksController } from './native/callbacks.controller';
+import { CountsController } from './native/counts.controller';
 import { EntitiesController } from './native/entities.controller';
 import { InstanceCommandsController } from './native/instance-commands.controller';
 import { InstanceQueriesController } from './native/instance-queries.controller';
+import { PastController } from './native/past.controller';
 import { SlotsController } from './native/slots.controller';
 import { StepsController } from './native/steps.controller';
 import { WorkflowsController } from './native/workflows.controller';
@@ -17,6 +19,8 @@ import { WorkflowsController } from './native/workflows.controller';
     InstanceQueriesController,
     InstanceCommandsController,
     StepsController,
+    PastController,
+    CountsController,
     CallbacksController,
     EntitiesController,
     SlotsController,

@@ -1,3 +1,5 @@
+import type { Attribution } from './cause';
+
 export interface Fact {
   readonly type: string;
   readonly data: object;
@@ -14,6 +16,8 @@ export type Stamped<Event extends Fact> = Event & {
   readonly revision: number;
   readonly timeMs: number;
   readonly correlationId: string;
+  /** Only as read from the store. */
+  readonly by?: Attribution;
 };
 
 /** All that a decision may know besides the state and the command. */
@@ -34,6 +38,8 @@ export interface Decider<State, Command, Event extends Fact> {
   evolve(state: State, event: Stamped<Event>): void;
   /** Whether nothing before an event of this type matters to the state, so that a load can stop there. */
   readonly opensGeneration: (type: string) => boolean;
+  /** Whether a command may bring an event of this type about only because its time had come. */
+  readonly isIncidental?: (type: string) => boolean;
 }
 
 export function streamName({ category }: { readonly category: string }, id: string): string {

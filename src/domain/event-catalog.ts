@@ -18,6 +18,9 @@ export interface EventData
   CopyStarted: { sourceId: string };
 }
 
+// The generator of the schemas looks for it here.
+export type { Annotations } from './cause';
+
 type Upcaster = (data: object) => object;
 
 /** For each type, the steps from version 1 to the current one: the first lifts 1 to 2, and so on. */
@@ -112,6 +115,8 @@ const UPCASTERS = {
   CopyStarted: [],
   SigningSecretCreated: [],
 } satisfies Record<keyof EventData, readonly Upcaster[]>;
+
+export const EVENT_TYPES: readonly string[] = Object.keys(UPCASTERS);
 
 export function currentSchemaVersion(type: string, table: UpcasterTable = UPCASTERS): number {
   return upcastersOf(type, table).length + 1;

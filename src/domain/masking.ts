@@ -7,6 +7,8 @@ const PUBLIC_NAME = /^(idempotency-key|global_?key|www-authenticate|proxy-authen
 const URL_USER_INFO = /(:\/\/)[^\s/?#"]*@/g;
 const URL_PARAMETER = /([?&#])([\w.%[\]-]{1,64})=[^\s&#"]+/g;
 
+export const WEBHOOK_SECRET_PREFIX = 'whsec_';
+
 /** Comes before a signature that must stand in a URL's path. */
 export const PATH_SIGNATURE_MARK = '.sig-';
 const PATH_SIGNATURE = /\.sig-[\w-]{43}/g;
@@ -18,6 +20,7 @@ export function isSecretName(name: string): boolean {
 
 /** Masks the user information and secret parameters of every URL in a text. */
 export function maskText(text: string): string {
+  if (text.startsWith(WEBHOOK_SECRET_PREFIX)) return WEBHOOK_SECRET_PREFIX + MASK;
   if (!text.includes('/')) return text;
   return text
     .replace(PATH_SIGNATURE, PATH_SIGNATURE_MARK + MASK)

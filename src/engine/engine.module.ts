@@ -1,6 +1,8 @@
 import { Module, type DynamicModule } from '@nestjs/common';
 import { CqrsModule } from '@nestjs/cqrs';
 import { Projections } from '../projections/projections';
+import { LogReader } from './audit/log-reader';
+import { VerifyHandler } from './audit/verify.handler';
 import { CheckEngineHandler } from './check-engine.handler';
 import { ChangeRosterHandler } from './cluster/change-roster.handler';
 import { Cluster } from './cluster/cluster';
@@ -23,13 +25,24 @@ import { RunOperationHandler } from './entities/run-operation.handler';
 import { Environment } from './environment';
 import { AddFollowUpHandler, CallBackHandler } from './instances/callback.handlers';
 import { ChangeInstanceHandler } from './instances/change-instance.handler';
+import { ForkInstanceHandler } from './instances/fork.handler';
 import { GetLogsHandler } from './instances/get-logs.handler';
-import { GetHistoryHandler, GetRunEventsHandler } from './instances/history-query.handlers';
-import { GetInstanceHandler, ListInstancesHandler } from './instances/instance-query.handlers';
+import {
+  ExportHistoryHandler,
+  GetHistoryHandler,
+  GetPastInstanceHandler,
+  GetRunEventsHandler,
+} from './instances/history-query.handlers';
+import {
+  CountInstancesHandler,
+  GetInstanceHandler,
+  ListInstancesHandler,
+} from './instances/instance-query.handlers';
 import { Instances } from './instances/instances';
 import { CountActionsHandler, FindActionsHandler } from './instances/labelled-actions.handler';
 import { GetWorkflowHandler, ListWorkflowsHandler } from './instances/list-workflows.handler';
 import { RaiseEventHandler } from './instances/raise-event.handler';
+import { Rehearsals } from './instances/rehearsals';
 import { ResultWaiters } from './instances/result-waiters';
 import {
   MendStepHandler,
@@ -43,6 +56,7 @@ import {
   StartInstanceHandler,
 } from './instances/start-instance.handler';
 import { StartRequests } from './instances/start-requests';
+import { StoredRuns } from './instances/stored-runs';
 import { WorkflowRegistry } from './instances/workflow-registry';
 import { Links } from './links';
 import { DeliverMessageHandler } from './messages/deliver-message.handler';
@@ -79,6 +93,9 @@ const SERVICES = [
   Post,
   StepRunner,
   LocalNode,
+  LogReader,
+  StoredRuns,
+  Rehearsals,
   StartRequests,
   Instances,
   InstanceStarter,
@@ -94,6 +111,7 @@ const SERVICES = [
 const COMMAND_HANDLERS = [
   StartInstanceHandler,
   RestartInstanceHandler,
+  ForkInstanceHandler,
   RaiseEventHandler,
   CallBackHandler,
   ChangeInstanceHandler,
@@ -117,6 +135,10 @@ const QUERY_HANDLERS = [
   ListInstancesHandler,
   GetHistoryHandler,
   GetRunEventsHandler,
+  GetPastInstanceHandler,
+  ExportHistoryHandler,
+  CountInstancesHandler,
+  VerifyHandler,
   GetLogsHandler,
   ListWorkflowsHandler,
   GetWorkflowHandler,
@@ -145,7 +167,7 @@ export class EngineModule {
         ...COMMAND_HANDLERS,
         ...QUERY_HANDLERS,
       ],
-      exports: [Engine, Environment, Links, OutboundHttp],
+      exports: [Engine, Environment, Links, LogReader, OutboundHttp],
     };
   }
 }

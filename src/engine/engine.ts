@@ -1,5 +1,6 @@
 import { Injectable } from '@nestjs/common';
 import { Projections } from '../projections/projections';
+import { LogReader } from './audit/log-reader';
 import { Cluster } from './cluster/cluster';
 import { RunOperationHandler } from './entities/run-operation.handler';
 import { Environment } from './environment';
@@ -27,6 +28,7 @@ export class Engine {
     private readonly waiters: ResultWaiters,
     private readonly operations: RunOperationHandler,
     private readonly links: Links,
+    private readonly log: LogReader,
   ) {}
 
   /** Call it once the command handlers are registered. */
@@ -50,6 +52,7 @@ export class Engine {
     await this.cluster.leave();
     await this.runtime.close();
     this.waiters.close();
+    this.log.close();
     this.operations.waiters.close();
   }
 }

@@ -17,7 +17,7 @@ export class EnsureSigningSecretHandler implements ICommandHandler<EnsureSigning
     const { ids } = this.environment;
     const proposal = { secret: ids.secret() };
     return this.runtime.execute({ decider: signingSecretDecider }, SIGNING_ID, proposal, {
-      correlationId: ids.uuid(),
+      cause: ids.uuid(),
       reply: ({ secret }) => secret ?? proposal.secret,
     });
   }

@@ -3,6 +3,7 @@ import { RouteConfig } from '@nestjs/platform-fastify';
 import { quote, Refusal } from '../domain/refusal';
 import { Environment } from '../engine/environment';
 import { equalInConstantTime } from '../engine/links';
+import { noteCredentials } from './cause';
 import { headerOf, type Request } from './exchange';
 import { HttpSettings, jwtSettingsOf, type JwtSettings } from './http-settings';
 import type { TokenChecker } from './jwt/token-checker';
@@ -50,12 +51,13 @@ export class AccessControl implements OnModuleInit {
   check(request: Request): Promise<void> | undefined {
     const { url, config } = request.routeOptions;
     const { access } = config as { access?: Access };
-    if (access === 'own-code') return undefined;
+    if (access === 'own-code') return void noteCredentials(request, { auth: 'code' });
     return this.checkAs(request, access, url?.startsWith(DOCS_PATH) ?? false);
   }
 
   /** For a route that is opened by its own code, when it has been given none. */
   requireCredentials(request: Request): Promise<void> | undefined {
+    noteCredentials(request, { auth: 'none' });
     return this.checkAs(request, undefined, false);
   }
 
@@ -78,12 +80,13 @@ export class AccessControl implements OnModuleInit {
     const { id } = request.params;
     const code = offeredCode(request);
     const takesCode = access === 'instance' || access === 'result';
-    if (takesCode && id !== undefined && code && (await this.signedUrls.opens(id, code, access))) return;
+    if (takesCode && id !== undefined && code && (await this.signedUrls.opens(id, code, access)))
+      return noteCredentials(request, { auth: 'code' });
     const token = bearerOf(request);
     // Beside an API key, what does not look like a JWT is more likely a wrong key.
     const isToken = token !== undefined && (this.settings.apiKey === undefined || token.includes('.'));
-    const fault = this.tokens && isToken ? await this.tokens.faultOf(token) : keyFault;
-    if (fault !== undefined) throw new Refusal('UNAUTHORIZED', fault);
+    if (!this.tokens || !isToken) throw new Refusal('UNAUTHORIZED', keyFault);
+    noteCredentials(request, { auth: 'token', subject: await this.tokens.subjectOf(token) });
   }
 
   private keyFault(request: Request): string | undefined {
@@ -91,7 +94,8 @@ export class AccessControl implements OnModuleInit {
     const offered = [bearerOf(request), headerOf(request, 'x-functions-key'), request.query.code].filter(
       (key) => key !== undefined,
     );
-    if (apiKey !== undefined && offered.some((key) => equalInConstantTime(key, apiKey))) return undefined;
+    if (apiKey !== undefined && offered.some((key) => equalInConstantTime(key, apiKey)))
+      return void noteCredentials(request, { auth: 'key' });
     if (offered.length > 0) return 'The key or code is not valid for this request.';
     if (apiKey === undefined) return 'A JWT is needed, as "Authorization: Bearer TOKEN".';
     return `${this.jwt ? 'A JWT or an' : 'An'} API key is needed, as "Authorization: Bearer KEY", an x-functions-key header or a code parameter.`;

@@ -1,4 +1,5 @@
 import type { StartOptions } from '../engine/instances/commands';
+import { causeOf } from './cause';
 import { headerOf, type Request } from './exchange';
 
 const EXECUTION_ID_CHARACTERS_MAX = 1000;
@@ -19,6 +20,6 @@ export function startOptions(request: Request, id: string | undefined, version?:
       0,
       EXECUTION_ID_CHARACTERS_MAX,
     ),
-    correlationId: request.id,
+    cause: causeOf(request),
   };
 }

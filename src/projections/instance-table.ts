@@ -88,9 +88,16 @@ export class InstanceTable {
     return pageOf(rows, limit, parseState);
   }
 
-  countByStatus(workflow: string): Partial<Record<InstanceStatus, number>> {
-    const sql = 'SELECT status, count(*) FROM instances WHERE workflow = ? GROUP BY status';
-    return Object.fromEntries(this.database.prepare<[string], [string, number]>(sql).raw().all(workflow));
+  /** With no workflow, of all but the engine's own. */
+  countByStatus(workflow?: string): Partial<Record<InstanceStatus, number>> {
+    const condition = workflow === undefined ? 'substr(id, 1, 1) <> ?' : 'workflow = ?';
+    const sql = `SELECT status, count(*) FROM instances WHERE ${condition} GROUP BY status`;
+    return Object.fromEntries(
+      this.database
+        .prepare<[string], [string, number]>(sql)
+        .raw()
+        .all(workflow ?? OWN_ID_PREFIX),
+    );
   }
 
   /** Those that finished, or whose oldest kept run ended, by this time. Oldest first. */

@@ -48,6 +48,19 @@ export function writeCheckpoint(database: Database, position: Position): void {
   database.prepare('UPDATE checkpoint SET position = ?').run(position);
 }
 
+export function* readRevisions(database: Database): Generator<{ stream: string; revision: number }[]> {
+  const sources = [
+    "'instance-' || id AS stream, state ->> 'revision' AS revision FROM instances",
+    "category || '-' || id AS stream, json ->> 'revision' AS revision FROM coordinators",
+  ];
+  for (const source of sources) {
+    const select = database.prepare<[number], { rowid: number; stream: string; revision: number }>(
+      `SELECT rowid, ${source} WHERE rowid > ? ORDER BY rowid LIMIT 1000`,
+    );
+    for (let page = select.all(0); page.length > 0; page = select.all(page.at(-1)?.rowid ?? 0)) yield page;
+  }
+}
+
 function isUsable(database: Database, storeId: string): boolean {
   return (
     database.pragma('user_version', { simple: true }) === LAYOUT_VERSION &&

@@ -24,6 +24,7 @@ import {
   createProjectionDatabase,
   openProjectionDatabase,
   readCheckpoint,
+  readRevisions,
   writeCheckpoint,
 } from './projection-database';
 
@@ -113,6 +114,17 @@ export class Projections {
     } catch (error) {
       throw unavailable(error);
     }
+  }
+
+  /** Of the last event that has been folded. */
+  get position(): Position | undefined {
+    return this.unsavedPosition ?? readCheckpoint(this.database);
+  }
+
+  /** The last revision that each stream is known to have had, a page at a time. */
+  savedRevisions(): Iterable<{ stream: string; revision: number }[]> {
+    this.flushOrReport();
+    return readRevisions(this.database);
   }
 
   find(id: string): InstanceState | undefined {

@@ -1,5 +1,7 @@
 // What the built-in workflows need and users have not yet asked for. None of it is exported.
+import type { Fact, Stamped } from '../domain/decider';
 import type { Json, JsonObject } from '../domain/json';
+import type { Address } from '../domain/messages/message';
 import type {
   Callback,
   Recorded,
@@ -33,11 +35,54 @@ export interface InternalCallback<Payload> extends Callback<Payload> {
   expireAt(time: Date): void;
 }
 
+export interface LogRequest {
+  /** A position, or `now`. From the start if absent. */
+  readonly after?: string;
+  readonly types?: readonly string[];
+  readonly workflow?: string;
+  readonly idPrefix?: string;
+  readonly exceptIdPrefix?: string;
+  /** A page ends once about this many events have been looked at. */
+  readonly scannedMax?: number;
+}
+
+/** One event of an instance, an entity or a semaphore. Secrets are not yet masked. */
+export interface LogEntry {
+  readonly address: Address;
+  readonly workflow?: string;
+  readonly id: string;
+  readonly hash: string;
+  readonly event: Stamped<Fact>;
+  readonly characters: number;
+  readonly position: string;
+}
+
+export interface LogPage {
+  readonly entries: readonly LogEntry[];
+  /** Where to go on from. */
+  readonly position: string;
+  readonly isAtEnd: boolean;
+}
+
+export interface SignedWebhook {
+  readonly url: string;
+  readonly secret: string;
+  /** The same for every delivery of one message. */
+  readonly id: string;
+  readonly headers: Readonly<Record<string, string | string[]>>;
+  readonly body: string;
+}
+
 /** Reads see all that was committed before them, on any node. */
 export interface NodeView {
   /** Where the node is reached, if it knows. */
   readonly baseUrl?: string;
   readonly payloadBytesMax: number;
+  readonly storeId: string;
+  nowMs(): number;
+  readLog(request: LogRequest, limit: number): Promise<LogPage>;
+  /** POSTs it with a Standard Webhooks signature, and throws unless the answer is a 2xx. */
+  sendWebhook(webhook: SignedWebhook, signal: AbortSignal): Promise<void>;
   /** They are shared, and must not be changed. */
   entityStates(entityIds: readonly string[]): Promise<(Json | undefined)[]>;
   /** In order of id. */

@@ -1,13 +1,18 @@
 // Reads that see whole turns only. A crash between the appends of a split turn leaves its first part in the
 // stream for good, and every reader must pass over it.
+import type { Annotations } from '../domain/cause';
 import type { Fact, Stamped } from '../domain/decider';
 import { upcast } from '../domain/event-catalog';
 import { NO_STREAM, PAGE_EVENTS_MAX, type EventStore, type StoredEvent } from './event-store';
 
 export function decodeEvent<Event extends Fact>(stored: StoredEvent): Stamped<Event> {
   const { type, revision, timeMs, correlationId } = stored;
-  const data = upcast(type, stored.schemaVersion, JSON.parse(stored.data) as object);
-  return { type, data, revision, timeMs, correlationId } as Stamped<Event>;
+  const parsed = JSON.parse(stored.data) as Annotations;
+  const { by } = parsed;
+  if (parsed.previousHash !== undefined) delete parsed.previousHash;
+  if (by) delete parsed.by;
+  const event = { type, data: upcast(type, stored.schemaVersion, parsed), revision, timeMs, correlationId };
+  return (by ? { ...event, by } : event) as Stamped<Event>;
 }
 
 export async function readLast(store: EventStore, stream: string): Promise<StoredEvent | undefined> {
@@ -66,6 +71,47 @@ export async function readGeneration(
   return hasMoved
     ? readGeneration(store, stream, opensGeneration, knownVersion)
     : { last, events: newestFirst.reverse() };
+}
+
+/** The generation that holds a revision, whole. Empty if that revision, or the generation's opening, is not there. */
+export async function readGenerationAt(
+  store: EventStore,
+  stream: string,
+  opensGeneration: (type: string) => boolean,
+  revision: number,
+): Promise<StoredEvent[]> {
+  const last = await readLast(store, stream);
+  if (!last || revision > last.revision) return [];
+  let fromVersion = versionAtRevision(last, revision);
+  for (let limit = 4; fromVersion > 0; limit = Math.min(limit * 8, PAGE_EVENTS_MAX)) {
+    const page = await store.read(stream, { direction: 'backward', fromVersion, limit });
+    for (const opening of page.filter((event) => event.revision <= revision && opensGeneration(event.type))) {
+      const events = await readGenerationFrom(store, stream, opensGeneration, opening.revision);
+      // Otherwise it is in a split turn that never closed.
+      if (events[0]?.revision === opening.revision) return events;
+    }
+    fromVersion = (page.at(-1)?.streamVersion ?? 1) - 1;
+  }
+  return [];
+}
+
+async function readGenerationFrom(
+  store: EventStore,
+  stream: string,
+  opensGeneration: (type: string) => boolean,
+  openedRevision: number,
+): Promise<StoredEvent[]> {
+  const generation: StoredEvent[] = [];
+  let from: number | undefined = openedRevision;
+  for (let limit = 16; from !== undefined; limit = Math.min(limit * 8, PAGE_EVENTS_MAX)) {
+    const { events, nextRevision } = await readHistory(store, stream, from, limit);
+    for (const event of events) {
+      if (generation.length > 0 && opensGeneration(event.type)) return generation;
+      generation.push(event);
+    }
+    from = nextRevision;
+  }
+  return generation;
 }
 
 export interface HistoryPage {

@@ -80,7 +80,13 @@ describe('with a key', () => {
           open.push(path);
       }
     }
-    expect(open).toEqual(['/api/v1/ServiceMetas', '/api/v1/ServiceMetas/Health']);
+    expect(open.sort()).toEqual([
+      '/api/v1/ServiceMetas',
+      '/api/v1/ServiceMetas/Health',
+      '/api/v1/event-schemas',
+      '/api/v1/event-schemas/{name}',
+      '/microflow/v1/GetSchema',
+    ]);
   });
 
   it('a signed code opens its instance alone, across restarts, until the id is reused', async () => {

@@ -12,6 +12,7 @@ import { GetInstanceQuery, ListInstancesQuery } from '../../engine/instances/que
 import { OpenedByInstanceCode } from '../../http/access';
 import { DURABLE_PREFIX } from '../../http/check-status';
 import { DurableErrorFilter } from '../../http/error-filter';
+import { causeOf } from '../../http/cause';
 import type { Request } from '../../http/exchange';
 import { RequestReader } from '../../http/input/request-reader';
 import { Describe } from '../../http/openapi';
@@ -38,7 +39,7 @@ export class DurableCommandsController {
   @Describe({ summary: 'Raise an event', body: "The event's payload.", replies: accepted.replies })
   async raise(@Param('id') id: string, @Param('name') name: string, @Req() request: Request): Promise<void> {
     await this.commandBus.execute(
-      new RaiseEventCommand(id, name, await this.reader.payload(request), request.id),
+      new RaiseEventCommand(id, name, await this.reader.payload(request), causeOf(request)),
     );
   }
 
@@ -77,14 +78,14 @@ export class DurableCommandsController {
   @Describe({ summary: 'Take a failed instance back to the step that failed, and go on', ...accepted })
   rewind(@Param('id') id: string, @Req() request: Request): Promise<void> {
     const options = { reason: request.query.reason || undefined, isForced: flag(request.query.force, false) };
-    return this.commandBus.execute(new RewindInstanceCommand(id, options, request.id));
+    return this.commandBus.execute(new RewindInstanceCommand(id, options, causeOf(request)));
   }
 
   @Delete('instances/:id')
   @OpenedByInstanceCode()
   @Describe({ summary: 'Delete a finished instance and its history', replies: deleted })
   async purge(@Param('id') id: string, @Req() request: Request): Promise<{ instancesDeleted: number }> {
-    await this.commandBus.execute(new ChangeInstanceCommand(id, { type: 'purge' }, request.id));
+    await this.commandBus.execute(new ChangeInstanceCommand(id, { type: 'purge' }, causeOf(request)));
     return { instancesDeleted: 1 };
   }
 
@@ -123,7 +124,7 @@ export class DurableCommandsController {
 
   private control(id: string, type: Control, request: Request): Promise<void> {
     return this.commandBus.execute(
-      new ChangeInstanceCommand(id, { type, reason: request.query.reason || undefined }, request.id),
+      new ChangeInstanceCommand(id, { type, reason: request.query.reason || undefined }, causeOf(request)),
     );
   }
 

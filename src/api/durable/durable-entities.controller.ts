@@ -6,6 +6,7 @@ import { SignalEntityCommand } from '../../engine/entities/commands';
 import { GetEntityQuery, ListEntitiesQuery } from '../../engine/entities/entity-query.handlers';
 import { DURABLE_PREFIX } from '../../http/check-status';
 import { DurableErrorFilter } from '../../http/error-filter';
+import { causeOf } from '../../http/cause';
 import { sendJson, type Reply, type Request } from '../../http/exchange';
 import { parseDateMs } from '../../http/input/parse-date';
 import { RequestReader } from '../../http/input/request-reader';
@@ -74,7 +75,7 @@ export class DurableEntitiesController {
   ): Promise<void> {
     const input = await this.reader.payloadOrText(request);
     await this.commandBus.execute(
-      new SignalEntityCommand(name, keyOf(key), request.query.op ?? '', input, request.id),
+      new SignalEntityCommand(name, keyOf(key), request.query.op ?? '', input, causeOf(request)),
     );
   }
 
@@ -83,7 +84,7 @@ export class DurableEntitiesController {
   @Describe({ summary: 'Signal the operation `delete`', replies: queued })
   delete(@Param('name') name: string, @Param('key') key: string, @Req() request: Request): Promise<void> {
     return this.commandBus.execute(
-      new SignalEntityCommand(name, keyOf(key), 'delete', undefined, request.id),
+      new SignalEntityCommand(name, keyOf(key), 'delete', undefined, causeOf(request)),
     );
   }
 

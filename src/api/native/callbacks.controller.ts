@@ -5,6 +5,7 @@ import { Refusal } from '../../domain/refusal';
 import { CallBackCommand } from '../../engine/instances/commands';
 import { CALLBACKS_PATH, Links } from '../../engine/links';
 import { OpenedByItsOwnCode } from '../../http/access';
+import { causeOf } from '../../http/cause';
 import type { Request } from '../../http/exchange';
 import { RequestReader } from '../../http/input/request-reader';
 import { Describe } from '../../http/openapi';
@@ -35,7 +36,7 @@ export class CallbacksController {
         'The code is not that of a callback URL. Call the URL exactly as it was handed out.',
       );
     await this.commandBus.execute(
-      new CallBackCommand(link, await this.reader.payloadOrText(request), request.id),
+      new CallBackCommand(link, await this.reader.payloadOrText(request), causeOf(request)),
     );
   }
 }

@@ -10,6 +10,7 @@ import {
   type EntityView,
 } from '../../engine/entities/entity-query.handlers';
 import type { Page } from '../../engine/instances/queries';
+import { causeOf } from '../../http/cause';
 import type { Reply, Request } from '../../http/exchange';
 import { PageQuery } from '../../http/input/page-query';
 import { RequestReader } from '../../http/input/request-reader';
@@ -93,7 +94,7 @@ export class EntitiesController {
     @Req() request: Request,
   ): Promise<void> {
     await this.commandBus.execute(
-      new SignalEntityCommand(name, key, operation, await this.reader.payload(request), request.id),
+      new SignalEntityCommand(name, key, operation, await this.reader.payload(request), causeOf(request)),
     );
   }
 
@@ -101,6 +102,6 @@ export class EntitiesController {
   @HttpCode(204)
   @Describe({ summary: 'Queue the operation `delete`', replies: queued })
   delete(@Param('name') name: string, @Param('key') key: string, @Req() request: Request): Promise<void> {
-    return this.commandBus.execute(new SignalEntityCommand(name, key, 'delete', undefined, request.id));
+    return this.commandBus.execute(new SignalEntityCommand(name, key, 'delete', undefined, causeOf(request)));
   }
 }

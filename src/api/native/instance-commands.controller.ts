@@ -9,6 +9,7 @@ import {
   RewindInstanceCommand,
 } from '../../engine/instances/commands';
 import { OpenedByInstanceCode } from '../../http/access';
+import { causeOf } from '../../http/cause';
 import type { Reply, Request } from '../../http/exchange';
 import type { Shape } from '../../http/input/field';
 import { RequestReader } from '../../http/input/request-reader';
@@ -31,7 +32,7 @@ export class InstanceCommandsController {
   @Describe({ summary: 'Raise an event', body: "The event's payload.", replies })
   async raise(@Param('id') id: string, @Param('name') name: string, @Req() request: Request): Promise<void> {
     await this.commandBus.execute(
-      new RaiseEventCommand(id, name, await this.reader.payload(request), request.id),
+      new RaiseEventCommand(id, name, await this.reader.payload(request), causeOf(request)),
     );
   }
 
@@ -93,7 +94,9 @@ export class InstanceCommandsController {
     @Res({ passthrough: true }) reply: Reply,
   ): Promise<void> {
     const { reason, force } = this.reader.query(request, reply, RewindQuery);
-    return this.commandBus.execute(new RetryInstanceCommand(id, { reason, isForced: force }, request.id));
+    return this.commandBus.execute(
+      new RetryInstanceCommand(id, { reason, isForced: force }, causeOf(request)),
+    );
   }
 
   @Post('rewind')
@@ -110,7 +113,9 @@ export class InstanceCommandsController {
     @Res({ passthrough: true }) reply: Reply,
   ): Promise<void> {
     const { reason, force } = this.reader.query(request, reply, RewindQuery);
-    return this.commandBus.execute(new RewindInstanceCommand(id, { reason, isForced: force }, request.id));
+    return this.commandBus.execute(
+      new RewindInstanceCommand(id, { reason, isForced: force }, causeOf(request)),
+    );
   }
 
   @Post('unflag')
@@ -122,7 +127,9 @@ export class InstanceCommandsController {
     @Res({ passthrough: true }) reply: Reply,
   ): Promise<void> {
     const { reason } = this.reader.query(request, reply, ReasonQuery);
-    return this.commandBus.execute(new ChangeInstanceCommand(id, { type: 'clearFlags', reason }, request.id));
+    return this.commandBus.execute(
+      new ChangeInstanceCommand(id, { type: 'clearFlags', reason }, causeOf(request)),
+    );
   }
 
   @Delete()
@@ -130,7 +137,7 @@ export class InstanceCommandsController {
   @OpenedByInstanceCode()
   @Describe({ summary: 'Delete a finished instance and its history', replies })
   purge(@Param('id') id: string, @Req() request: Request): Promise<void> {
-    return this.commandBus.execute(new ChangeInstanceCommand(id, { type: 'purge' }, request.id));
+    return this.commandBus.execute(new ChangeInstanceCommand(id, { type: 'purge' }, causeOf(request)));
   }
 
   private control(
@@ -142,7 +149,7 @@ export class InstanceCommandsController {
   ): Promise<void> {
     const { reason, recursive } = this.reader.query(request, reply, shape);
     return this.commandBus.execute(
-      new ChangeInstanceCommand(id, { type, reason, isRecursive: recursive }, request.id),
+      new ChangeInstanceCommand(id, { type, reason, isRecursive: recursive }, causeOf(request)),
     );
   }
 }

@@ -13,13 +13,12 @@ import {
 import { OpenedByInstanceCode } from '../../http/access';
 import type { Reply, Request } from '../../http/exchange';
 import { parseDateMs } from '../../http/input/parse-date';
-import { PageQuery } from '../../http/input/page-query';
 import { RequestReader } from '../../http/input/request-reader';
 import { Describe } from '../../http/openapi';
 import { Postponed, ResultReplies } from '../../http/result-replies';
 import type { LogItem } from '../../projections/log-table';
 import { toHistoryPage, type HistoryItem } from './history-page';
-import { ListQuery, LogsQuery, WaitQuery } from './query-shapes';
+import { HistoryQuery, ListQuery, LogsQuery, WaitQuery } from './query-shapes';
 
 @ApiTags('Instances')
 @Controller('api/v1/instances')
@@ -80,7 +79,7 @@ export class InstanceQueriesController {
   @OpenedByInstanceCode()
   @Describe({
     summary: "Read an instance's events, oldest first",
-    query: PageQuery,
+    query: HistoryQuery,
     replies: { 200: '`{items, cursor}`' },
   })
   async history(
@@ -89,7 +88,7 @@ export class InstanceQueriesController {
     @Res({ passthrough: true }) reply: Reply,
   ): Promise<Page<HistoryItem>> {
     return toHistoryPage(
-      await this.queryBus.execute(new GetHistoryQuery(id, this.reader.query(request, reply, PageQuery))),
+      await this.queryBus.execute(new GetHistoryQuery(id, this.reader.query(request, reply, HistoryQuery))),
     );
   }
 

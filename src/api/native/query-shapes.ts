@@ -1,7 +1,16 @@
+import type { StepReference } from '../../domain/instance/commands';
 import { SEVERITIES, type Severity } from '../../domain/instance/logs';
 import { INSTANCE_STATUSES, type InstanceStatus } from '../../domain/instance/state';
 import { Field } from '../../http/input/field';
-import { boolean, choice, commaSeparated, number, text, verbatimText } from '../../http/input/field-kinds';
+import {
+  boolean,
+  choice,
+  commaSeparated,
+  integer,
+  number,
+  text,
+  verbatimText,
+} from '../../http/input/field-kinds';
 import { PageQuery } from '../../http/input/page-query';
 import { dateFault } from '../../http/input/parse-date';
 
@@ -48,6 +57,44 @@ export class StopQuery extends ReasonQuery {
   recursive?: boolean;
 }
 
+export class HistoryQuery extends PageQuery {
+  @Field(integer, { description: 'The revision to begin at.', minimum: 1 })
+  from?: number;
+}
+
+export class StateQuery {
+  @Field(integer, { description: 'A revision. Default: the last.', minimum: 1 })
+  at?: number;
+}
+
+export class ForkQuery extends WaitQuery {
+  @Field(integer, { description: 'The last revision that the fork shares. Default: the last.', minimum: 1 })
+  at?: number;
+
+  @Field(verbatimText, { description: "The fork's id. Generated if absent." })
+  id?: string;
+
+  @Field(verbatimText, { description: 'The number or name of a step whose result the body replaces.' })
+  step?: string;
+
+  @Field(text, { description: 'Kept in the history.' })
+  reason?: string;
+}
+
+export class ExportQuery {
+  @Field(text, {
+    description: '`latest`, or a revision: only that run. Default: all that is kept.',
+    fault: (run: string) =>
+      /^(latest|[1-9]\d{0,14})$/.test(run) ? undefined : 'must be "latest" or a revision',
+  })
+  run?: string;
+}
+
+export class CountsQuery {
+  @Field(text, { description: "A workflow's name." })
+  workflow?: string;
+}
+
 export class LogsQuery extends PageQuery {
   @Field(choice(SEVERITIES), { description: 'The lowest severity to show.' })
   severity: Severity = 'verbose';
@@ -79,4 +126,8 @@ export class ListQuery extends PageQuery {
 
   @Field(text, { description: 'Created at or before this time.', fault: dateFault })
   to?: string;
+}
+
+export function stepReferenceOf(step: string): StepReference {
+  return /^\d{1,15}$/.test(step) ? Number(step) : step;
 }

@@ -5,13 +5,14 @@ import { ERROR_TYPE_PREFIX, ERROR_TYPES, type ErrorType } from '../../domain/err
 import { toFailure } from '../../domain/failure';
 import type { Mending } from '../../domain/instance/commands';
 import { MendStepCommand } from '../../engine/instances/commands';
+import { causeOf } from '../../http/cause';
 import type { Reply, Request } from '../../http/exchange';
 import { Field } from '../../http/input/field';
 import { choice, text, type FieldKind } from '../../http/input/field-kinds';
 import { readFields } from '../../http/input/read-fields';
 import { RequestReader } from '../../http/input/request-reader';
 import { Describe } from '../../http/openapi';
-import { RewindQuery } from './query-shapes';
+import { RewindQuery, stepReferenceOf } from './query-shapes';
 
 const typeName = choice(Object.keys(ERROR_TYPES));
 
@@ -102,9 +103,9 @@ export class StepsController {
 
   private mend(id: string, step: string, mending: Mending, request: Request, reply: Reply): Promise<void> {
     const { reason, force } = this.reader.query(request, reply, RewindQuery);
-    const reference = /^\d{1,15}$/.test(step) ? Number(step) : step;
+    const reference = stepReferenceOf(step);
     return this.commandBus.execute(
-      new MendStepCommand(id, reference, { ...mending, reason }, request.id, force),
+      new MendStepCommand(id, reference, { ...mending, reason }, causeOf(request), force),
     );
   }
 }

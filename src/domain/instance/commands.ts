@@ -12,6 +12,7 @@ import type {
   Postponement,
   StartRequest,
 } from './events';
+import type { ForkRequest } from './fork';
 import type { LogEntry } from './logs';
 import type { RewindRequest } from './rewind';
 
@@ -69,6 +70,7 @@ export interface Turn {
 export type InstanceCommand =
   | UpkeepCommand
   | { type: 'start'; request: StartRequest }
+  | { type: 'fork'; request: ForkRequest }
   | { type: 'raise'; name: string; payload?: Json }
   | { type: 'callBack'; link: ActionLink; payload?: Json }
   | { type: Control; reason?: string; isRecursive?: boolean }

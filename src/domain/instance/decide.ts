@@ -7,6 +7,7 @@ import { decideCall, decideChild, decideMessageSettled, decideSlot, decideWake }
 import { decideStep } from './decide-step';
 import { decideTurn, hasRoomFor } from './decide-turn';
 import type { FollowUp, InstanceEvent, InstanceEventData, StartRequest } from './events';
+import { decideFork } from './fork';
 import { childRunId, isAskedAgain, isChildOf, wasStartedBy } from './messages';
 import { decideRewind } from './rewind';
 import { liveRun, statusOf, type InstanceState, type Run } from './state';
@@ -21,6 +22,10 @@ export function decide(
   switch (command.type) {
     case 'start':
       return decideStart(state, command.request, context);
+    case 'fork':
+      return isTaken(state, command.request.idempotencyKey)
+        ? []
+        : decideFork(state, command.request, context);
     case 'raise':
       return decideRaise(state, { name: command.name, payload: command.payload }, context);
     case 'callBack':
@@ -86,10 +91,21 @@ function decideStart(state: InstanceState, request: StartRequest, context: Decis
   const wasStopped = run?.outcome?.status === 'Terminated' || run?.outcome?.status === 'Canceled';
   if (isAgain && !wasStopped) return [{ type: 'ParentRewound', data: { parent } }];
   if (!isAgain && isRepeatedStart(state, request)) return [];
-  if (run && !run.outcome) throw stillUnfinished(state.id, run, 'Terminate it first, or choose another id.');
+  assertFree(state);
   const runId = parent ? childRunId(parent) : context.newId();
   const data = { runId, seed: context.newId(), ...request };
   return [{ type: 'InstanceStarted', data }, ...carryOver(state)];
+}
+
+function assertFree({ id, run }: InstanceState): void {
+  if (run && !run.outcome) throw stillUnfinished(id, run, 'Terminate it first, or choose another id.');
+}
+
+/** Whether this very fork has been made already. */
+function isTaken(state: InstanceState, idempotencyKey: string | undefined): boolean {
+  if (idempotencyKey !== undefined && idempotencyKey === state.run?.opening.idempotencyKey) return true;
+  assertFree(state);
+  return false;
 }
 
 function isRepeatedStart(state: InstanceState, { parent, idempotencyKey, workflow }: StartRequest): boolean {

@@ -1,29 +1,29 @@
 // A rewind opens a new generation with the failed run's history up to a cut. What the code did after that is set
 // aside; results of what had begun before it are kept.
-import type { Stamped } from '../decider';
 import type { ActionLink } from '../messages/message';
 import { carryOver } from '../messages/upkeep';
 import { quote, Refusal } from '../refusal';
 import { semaphoreId } from '../semaphore/state';
-import { toInstant } from '../time';
 import type { Mending, StepReference } from './commands';
-import { forcedResult, listActions } from './decide-control';
+import { listActions } from './decide-control';
 import { successionOf } from './decide-turn';
+import { isSuccess, type InstanceEvent } from './events';
 import {
-  closesAction,
-  isSetback,
-  isSuccess,
-  opensAction,
-  type ActionOpened,
-  type InstanceEvent,
-  type InstanceEventData,
-  type RunOpened,
-} from './events';
+  forcedOutcome,
+  keep,
+  keptEventsOf,
+  lastSequenceOf,
+  openActionsOf,
+  reopen,
+  startingPointOf,
+  unwrapKept,
+  type Reopening,
+} from './kept-history';
 import { isAskedAgain } from './messages';
 import { rewindPointOf, unrelatedWork, type Cut, type History } from './rewind-point';
 import { statusOf, type InstanceState, type Run } from './state';
 
-type Reopening = InstanceEventData['ActionReopened'];
+export { unwrapKept };
 
 export interface RewindRequest {
   /** The failed generation, as stored. */
@@ -37,17 +37,6 @@ export interface RewindRequest {
   readonly mend?: { readonly step: StepReference; readonly mending: Mending };
   /** Set when the instance is rewound because its parent was. */
   readonly parent?: ActionLink;
-}
-
-const NOT_FOR_REPLAY = new Set(['LogWritten', 'ActionReopened', 'MessageCarriedOver']);
-
-/** A generation's events as replay reads them: a kept event stands for the one that it holds. */
-export function unwrapKept(event: Stamped<InstanceEvent>): Stamped<InstanceEvent> {
-  if (event.type === 'InstanceRewound' || event.type === 'InstanceForked')
-    return { ...event, timeMs: Date.parse(event.data.openedAt) };
-  if (event.type !== 'EventKept') return event;
-  const { type, data, time } = event.data;
-  return { ...event, type, data, timeMs: Date.parse(time) } as Stamped<InstanceEvent>;
 }
 
 export function decideRewind(
@@ -84,10 +73,7 @@ export function decideRewind(
   return [
     openingOf(run, kept, request, rewind),
     ...carryOver(state),
-    ...kept
-      .slice(1)
-      .filter(({ type }) => !NOT_FOR_REPLAY.has(type))
-      .map(keep),
+    ...keptEventsOf(kept),
     ...reopen(open, history, rest, rewind, nowMs),
     { type: 'ActionsSetAside', data: { throughSequence: lastSequenceOf(history) } },
     ...later.map(keep),
@@ -133,97 +119,12 @@ function openingOf(
   { reason, parent }: RewindRequest,
   rewind: number,
 ): InstanceEvent {
-  const { data, timeMs } = kept[0] as Stamped<RunOpened>;
-  const { memo, customStatus: firstStatus } = 'createdAt' in data ? data : {};
-  const lastSet = kept.findLast((event) => event.type === 'CustomStatusSet');
-  const customStatus = lastSet ? lastSet.data.value : firstStatus;
-  const opening = { ...successionOf(run), parent: parent ?? run.opening.parent, memo, customStatus };
-  return { type: 'InstanceRewound', data: { ...opening, openedAt: toInstant(timeMs), rewind, reason } };
-}
-
-function keep({ type, data, timeMs }: Stamped<InstanceEvent>): InstanceEvent {
-  return { type: 'EventKept', data: { time: toInstant(timeMs), type, data } };
-}
-
-function openActionsOf(history: History): Map<number, Reopening> {
-  const open = new Map<number, Reopening>();
-  for (const event of history) {
-    if (opensAction(event)) {
-      const opened = { type: event.type, data: event.data } as ActionOpened;
-      if (event.type !== 'EntitySignaled') open.set(event.data.sequence, { opened });
-    } else if (isSuccess(event) || isSetback(event) || closesAction(event)) {
-      const { opened } = open.get(event.data.sequence) ?? {};
-      const isHeld =
-        event.type === 'SlotGranted' &&
-        opened?.type === 'SlotRequested' &&
-        opened.data.terms.windowMs === undefined;
-      if (isHeld) open.set(event.data.sequence, { opened, isHeld });
-      else open.delete(event.data.sequence);
-    }
-  }
-  return open;
+  const opening = { ...successionOf(run), parent: parent ?? run.opening.parent, ...startingPointOf(kept) };
+  return { type: 'InstanceRewound', data: { ...opening, rewind, reason } };
 }
 
 /** Raised events stay, and so do the results of open actions, which this closes. A slot was given up, and is asked for again. */
 function survives(event: InstanceEvent, open: Map<number, Reopening>): boolean {
   if (event.type === 'EventRaised' || event.type === 'EventCarriedOver') return true;
   return isSuccess(event) && event.type !== 'SlotGranted' && open.delete(event.data.sequence);
-}
-
-function forcedOutcome(reopening: Reopening | undefined, mending: Mending): InstanceEvent | undefined {
-  if (reopening?.opened.type !== 'StepScheduled' || mending.kind === 'retry') return undefined;
-  const { sequence, name, request } = reopening.opened.data;
-  const forced = { reason: mending.reason };
-  return mending.kind === 'result'
-    ? {
-        type: 'StepCompleted',
-        data: { sequence, name, result: forcedResult(request !== undefined, mending.result), forced },
-      }
-    : { type: 'StepFailed', data: { sequence, name, attempt: 1, error: mending.error, forced } };
-}
-
-/**
- * A step or a call that was under way may have had its effect, so it keeps its identity. One that had failed is asked
- * for anew, as is every child and slot, and a wait that had timed out gets its time again.
- */
-function reopen(
-  open: Map<number, Reopening>,
-  history: History,
-  rest: History,
-  rewind: number,
-  nowMs: number,
-): InstanceEvent[] {
-  const lastAsked = new Map<number, number | undefined>();
-  const openedAtMs = new Map<number, number>();
-  const hasFailed = new Set(rest.filter(isSetback).map(({ data }) => data.sequence));
-  for (const event of history) {
-    if (event.type === 'ActionReopened') lastAsked.set(event.data.opened.data.sequence, event.data.rewind);
-    else if (opensAction(event)) openedAtMs.set(event.data.sequence, event.timeMs);
-  }
-  return Array.from(open, ([sequence, { opened, isHeld }]): InstanceEvent => {
-    const isAnew =
-      hasFailed.has(sequence) || opened.type === 'ChildScheduled' || opened.type === 'SlotRequested';
-    let { data } = opened;
-    if (isHeld && 'terms' in data)
-      data = { ...data, terms: { ...data.terms, isTry: undefined }, timeoutAt: undefined };
-    else if ('timeoutAt' in data && data.timeoutAt && Date.parse(data.timeoutAt) <= nowMs)
-      data = {
-        ...data,
-        timeoutAt: toInstant(nowMs + Date.parse(data.timeoutAt) - (openedAtMs.get(sequence) ?? nowMs)),
-      };
-    const again = { type: opened.type, data } as ActionOpened;
-    return {
-      type: 'ActionReopened',
-      data: { opened: again, rewind: isAnew ? rewind : lastAsked.get(sequence), isHeld },
-    };
-  });
-}
-
-function lastSequenceOf(history: History): number {
-  let last = 0;
-  for (const event of history) {
-    if (opensAction(event)) last = Math.max(last, event.data.sequence);
-    else if (event.type === 'ActionsSetAside') last = Math.max(last, event.data.throughSequence);
-  }
-  return last;
 }

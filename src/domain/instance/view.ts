@@ -49,6 +49,8 @@ export interface InstanceView {
   readonly holding: readonly Wait[];
   readonly flagged: readonly FlaggedStep[];
   readonly revision: number;
+  /** Where its present run begins in its history. */
+  readonly runRevision: number;
   readonly createdAt: Instant;
   readonly updatedAt: Instant;
 }
@@ -75,6 +77,7 @@ export function viewOf(state: InstanceState, run: Run): InstanceView {
     holding: actions.filter(isHeld).map(waitOf),
     flagged: run.flagged ?? [],
     revision: state.revision,
+    runRevision: run.openedRevision,
     createdAt: toInstant(run.createdAtMs),
     updatedAt: toInstant(state.updatedAtMs),
   };

@@ -29,7 +29,7 @@ export class ChangeRosterHandler implements ICommandHandler<ChangeRosterCommand>
   async execute({ change }: ChangeRosterCommand): Promise<Roster> {
     const { ids, store } = this.environment;
     const roster = await this.runtime.execute({ decider: rosterDecider }, ROSTER_ID, change, {
-      correlationId: ids.uuid(),
+      cause: ids.uuid(),
       reply: (state) => structuredClone(state),
     });
     if (roster.restatedRevision > this.erasedBeforeRevision) {

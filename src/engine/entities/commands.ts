@@ -1,4 +1,5 @@
 import { Command } from '@nestjs/cqrs';
+import type { Cause } from '../../domain/cause';
 import type { OperationOutcome } from '../../domain/entity/decider';
 import type { Json } from '../../domain/json';
 import type { InstanceIdentity, StartOptions } from '../instances/commands';
@@ -10,7 +11,7 @@ export class SignalEntityCommand extends Command<void> {
     readonly key: string,
     readonly operation: string,
     readonly input: Json | undefined,
-    readonly correlationId: string,
+    readonly cause: Cause,
   ) {
     super();
   }
@@ -33,7 +34,7 @@ export class RecordOperationsCommand extends Command<void> {
   constructor(
     readonly entityId: string,
     readonly outcomes: readonly OperationOutcome[],
-    readonly correlationId: string,
+    readonly cause: Cause,
   ) {
     super();
   }

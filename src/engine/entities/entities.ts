@@ -1,4 +1,5 @@
 import { Injectable } from '@nestjs/common';
+import type { Cause } from '../../domain/cause';
 import { entityDecider, type EntityCommand } from '../../domain/entity/decider';
 import { parseEntityId } from '../../domain/entity/entity-id';
 import type { EntityEvent } from '../../domain/entity/events';
@@ -27,8 +28,8 @@ export class Entities {
     this.aggregate = { decider: entityDecider, attend: () => attendant };
   }
 
-  execute(id: string, command: EntityCommand, correlationId: string): Promise<void> {
-    return this.runtime.execute(this.aggregate, id, command, { correlationId });
+  execute(id: string, command: EntityCommand, cause: Cause): Promise<void> {
+    return this.runtime.execute(this.aggregate, id, command, { cause });
   }
 
   /** Queues an instance's call or signal, once. */

@@ -62,7 +62,7 @@ export class SignalEntityHandler implements ICommandHandler<SignalEntityCommand>
     const { entityId, ...request } = this.requests.check(command);
     this.runtime.assertCapacity();
     const operation = { operationId: this.environment.ids.uuid(), ...request };
-    await this.entities.execute(entityId, { type: 'queue', operation }, command.correlationId);
+    await this.entities.execute(entityId, { type: 'queue', operation }, command.cause);
   }
 }
 
@@ -85,7 +85,7 @@ export class CallEntityHandler implements ICommandHandler<CallEntityCommand> {
 export class RecordOperationsHandler implements ICommandHandler<RecordOperationsCommand> {
   constructor(private readonly entities: Entities) {}
 
-  execute({ entityId, outcomes, correlationId }: RecordOperationsCommand): Promise<void> {
-    return this.entities.execute(entityId, { type: 'recordOperations', outcomes }, correlationId);
+  execute({ entityId, outcomes, cause }: RecordOperationsCommand): Promise<void> {
+    return this.entities.execute(entityId, { type: 'recordOperations', outcomes }, cause);
   }
 }

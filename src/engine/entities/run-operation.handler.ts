@@ -1,4 +1,5 @@
 import { Command, CommandHandler, type ICommandHandler } from '@nestjs/cqrs';
+import type { Cause } from '../../domain/cause';
 import { formatEntityId, type EntityId } from '../../domain/entity/entity-id';
 import type { Json } from '../../domain/json';
 import type { Answer } from '../../domain/messages/message';
@@ -19,7 +20,7 @@ export class RunOperationCommand extends Command<Json | undefined> {
     readonly entity: EntityId,
     readonly operation: string,
     readonly input: Json | undefined,
-    readonly correlationId: string,
+    readonly cause: Cause,
   ) {
     super();
   }
@@ -45,13 +46,13 @@ export class RunOperationHandler implements ICommandHandler<RunOperationCommand>
     });
   }
 
-  async execute({ entity, operation, input, correlationId }: RunOperationCommand): Promise<Json | undefined> {
+  async execute({ entity, operation, input, cause }: RunOperationCommand): Promise<Json | undefined> {
     this.runtime.assertCapacity();
     const operationId = this.environment.ids.uuid();
     const answering = this.waiters.wait(operationId, MINUTE_MS);
     try {
       const command = { type: 'queue', operation: { operationId, operation, input } } as const;
-      await this.entities.execute(formatEntityId(entity), command, correlationId);
+      await this.entities.execute(formatEntityId(entity), command, cause);
     } catch (error) {
       this.waiters.release(operationId);
       throw error;

@@ -12,9 +12,9 @@ export class CallBackHandler implements ICommandHandler<CallBackCommand> {
     private readonly instances: Instances,
   ) {}
 
-  async execute({ link, payload: given, correlationId }: CallBackCommand): Promise<void> {
+  async execute({ link, payload: given, cause }: CallBackCommand): Promise<void> {
     const payload = toPayload(given, 'The payload of the callback', this.environment.limits);
-    await this.instances.execute(link.instanceId, { type: 'callBack', link, payload }, correlationId);
+    await this.instances.execute(link.instanceId, { type: 'callBack', link, payload }, cause);
   }
 }
 
@@ -25,18 +25,14 @@ export class AddFollowUpHandler implements ICommandHandler<AddFollowUpCommand> {
     private readonly instances: Instances,
   ) {}
 
-  async execute({
-    instanceId,
-    followUp: { workflow, input },
-    correlationId,
-  }: AddFollowUpCommand): Promise<void> {
+  async execute({ instanceId, followUp: { workflow, input }, cause }: AddFollowUpCommand): Promise<void> {
     const { ids, limits } = this.environment;
     toPayload(input, 'The callback', limits);
     const id = ownId(workflow, ids.uuid());
     await this.instances.execute(
       instanceId,
       { type: 'addFollowUp', followUp: { id, workflow, input } },
-      correlationId,
+      cause,
     );
   }
 }

@@ -6,7 +6,7 @@ import { ChangeInstanceCommand } from './commands';
 export class ChangeInstanceHandler implements ICommandHandler<ChangeInstanceCommand> {
   constructor(private readonly instances: Instances) {}
 
-  execute({ instanceId, change, correlationId }: ChangeInstanceCommand): Promise<void> {
-    return this.instances.execute(instanceId, change, correlationId);
+  execute({ instanceId, change, cause }: ChangeInstanceCommand): Promise<void> {
+    return this.instances.execute(instanceId, change, cause);
   }
 }

@@ -1,4 +1,5 @@
 import { Command } from '@nestjs/cqrs';
+import type { Cause } from '../../domain/cause';
 import type { Control, InstanceCommand, Mending, StepReference } from '../../domain/instance/commands';
 import type { FollowUp } from '../../domain/instance/events';
 import type { RewindRequest } from '../../domain/instance/rewind';
@@ -19,9 +20,9 @@ export interface StartOptions {
   readonly idempotencyKey?: string;
   /** The caller's own execution, as it named it. */
   readonly callerExecutionId?: string;
-  /** Gives it a generated id of the kind that lists leave out. */
+  /** Makes its id one of the kind that lists leave out. */
   readonly isOwn?: boolean;
-  readonly correlationId: string;
+  readonly cause: Cause;
 }
 
 export class StartInstanceCommand extends Command<InstanceIdentity> {
@@ -49,7 +50,7 @@ export class RaiseEventCommand extends Command<void> {
     readonly instanceId: string,
     readonly name: string,
     readonly payload: Json | undefined,
-    readonly correlationId: string,
+    readonly cause: Cause,
   ) {
     super();
   }
@@ -63,7 +64,7 @@ export class ChangeInstanceCommand extends Command<void> {
       InstanceCommand,
       { type: Control | 'clearFlags' | 'purge' | 'wake' | 'halt' | 'recordStep' }
     >,
-    readonly correlationId: string,
+    readonly cause: Cause,
   ) {
     super();
   }
@@ -76,7 +77,7 @@ export class RetryInstanceCommand extends Command<void> {
   constructor(
     readonly instanceId: string,
     readonly options: RewindOptions,
-    readonly correlationId: string,
+    readonly cause: Cause,
   ) {
     super();
   }
@@ -86,7 +87,7 @@ export class RewindInstanceCommand extends Command<void> {
   constructor(
     readonly instanceId: string,
     readonly options: RewindOptions,
-    readonly correlationId: string,
+    readonly cause: Cause,
   ) {
     super();
   }
@@ -98,7 +99,7 @@ export class MendStepCommand extends Command<void> {
     readonly instanceId: string,
     readonly step: StepReference,
     readonly mending: Mending,
-    readonly correlationId: string,
+    readonly cause: Cause,
     readonly isForced?: boolean,
   ) {
     super();
@@ -110,18 +111,18 @@ export class CallBackCommand extends Command<void> {
   constructor(
     readonly link: ActionLink,
     readonly payload: Json | undefined,
-    readonly correlationId: string,
+    readonly cause: Cause,
   ) {
     super();
   }
 }
 
-/** Has a built-in workflow started once the instance has ended, with `{...input, instanceId, workflow, customStatus, correlationId, outcome}`. */
+/** Has a built-in workflow started once the instance has ended, with `{...input, instanceId, workflow, customStatus, cause, outcome}`. */
 export class AddFollowUpCommand extends Command<void> {
   constructor(
     readonly instanceId: string,
     readonly followUp: Omit<FollowUp, 'id'>,
-    readonly correlationId: string,
+    readonly cause: Cause,
   ) {
     super();
   }

@@ -3,7 +3,7 @@ import { Refusal } from '../../domain/refusal';
 /** A cursor names its store and its list, so that one from elsewhere is refused rather than misread. */
 export interface CursorScope {
   readonly storeId: string;
-  readonly list: 'instances' | 'entities' | 'history' | 'logs';
+  readonly list: 'instances' | 'entities' | 'history' | 'logs' | 'audit';
 }
 
 export type CursorKey = readonly [number, string];

@@ -1,34 +1,35 @@
 import { QueryHandler, type IQueryHandler } from '@nestjs/cqrs';
 import { streamName, type Fact, type Stamped } from '../../domain/decider';
-import { instanceNotFound } from '../../domain/instance/decide';
 import { instanceDecider } from '../../domain/instance/decider';
 import type { InstanceEvent } from '../../domain/instance/events';
-import type { InstanceState } from '../../domain/instance/state';
+import type { Run } from '../../domain/instance/state';
+import { viewOf, type InstanceView } from '../../domain/instance/view';
 import type { Address } from '../../domain/messages/message';
-import { Projections } from '../../projections/projections';
-import type { EventStore } from '../../store/event-store';
-import { decodeEvent, readGeneration, readHistory } from '../../store/read-stream';
+import type { EventStore, StoredEvent } from '../../store/event-store';
+import { decodeEvent, readHistory } from '../../store/read-stream';
 import { Environment } from '../environment';
 import { decodeCursor, encodeCursor, type CursorScope } from './cursor';
-import { GetHistoryQuery, GetRunEventsQuery, PAGE_ITEMS_MAX, type Page, type PageRequest } from './queries';
+import {
+  ExportHistoryQuery,
+  GetHistoryQuery,
+  GetPastInstanceQuery,
+  GetRunEventsQuery,
+  PAGE_ITEMS_MAX,
+  type Page,
+  type PageRequest,
+} from './queries';
+import { firstUnpurgedRevision, StoredRuns } from './stored-runs';
 
 @QueryHandler(GetHistoryQuery)
 export class GetHistoryHandler implements IQueryHandler<GetHistoryQuery> {
   constructor(
     private readonly environment: Environment,
-    private readonly projections: Projections,
+    private readonly runs: StoredRuns,
   ) {}
 
   async execute({ id, page }: GetHistoryQuery): Promise<Page<Stamped<InstanceEvent>>> {
-    await this.projections.caughtUp();
-    const state = this.projections.find(id);
-    if (!state?.run) throw instanceNotFound(id);
-    return readHistoryPage(
-      this.environment.store,
-      { category: 'instance', id },
-      firstUnpurgedRevision(state),
-      page,
-    );
+    const firstRevision = Math.max(firstUnpurgedRevision(await this.runs.stateOf(id)), page.from ?? 1);
+    return readHistoryPage(this.environment.store, { category: 'instance', id }, firstRevision, page);
   }
 }
 
@@ -53,18 +54,50 @@ export async function readHistoryPage<Event extends Fact>(
   };
 }
 
-/** What a purge or a trim has yet to erase is already gone for callers. */
-function firstUnpurgedRevision({ outbox }: InstanceState): number {
-  return outbox.toJSON().findLast((message) => message.kind === 'eraseHistory')?.beforeRevision ?? 1;
-}
-
 @QueryHandler(GetRunEventsQuery)
 export class GetRunEventsHandler implements IQueryHandler<GetRunEventsQuery> {
-  constructor(private readonly environment: Environment) {}
+  constructor(private readonly runs: StoredRuns) {}
 
-  async execute({ id }: GetRunEventsQuery): Promise<Stamped<InstanceEvent>[]> {
-    const stream = streamName(instanceDecider, id);
-    const { events } = await readGeneration(this.environment.store, stream, instanceDecider.opensGeneration);
-    return events.map(decodeEvent<InstanceEvent>);
+  async execute({ id, revision }: GetRunEventsQuery): Promise<Stamped<InstanceEvent>[]> {
+    return (await this.runs.read(id, revision)).map(decodeEvent<InstanceEvent>);
+  }
+}
+
+@QueryHandler(GetPastInstanceQuery)
+export class GetPastInstanceHandler implements IQueryHandler<GetPastInstanceQuery> {
+  constructor(private readonly runs: StoredRuns) {}
+
+  async execute({ id, revision }: GetPastInstanceQuery): Promise<InstanceView> {
+    const state = instanceDecider.initial(id);
+    for (const stored of await this.runs.read(id, revision))
+      if (stored.revision <= revision) instanceDecider.evolve(state, decodeEvent<InstanceEvent>(stored));
+    return viewOf(state, state.run as Run);
+  }
+}
+
+@QueryHandler(ExportHistoryQuery)
+export class ExportHistoryHandler implements IQueryHandler<ExportHistoryQuery> {
+  constructor(
+    private readonly environment: Environment,
+    private readonly runs: StoredRuns,
+  ) {}
+
+  async execute({ id, run }: ExportHistoryQuery): Promise<AsyncIterable<StoredEvent[]> | StoredEvent[][]> {
+    const state = await this.runs.stateOf(id);
+    if (run !== undefined) return [await this.runs.read(id, run === 'latest' ? undefined : run)];
+    return this.pages(streamName(instanceDecider, id), firstUnpurgedRevision(state));
+  }
+
+  private async *pages(stream: string, firstRevision: number): AsyncIterable<StoredEvent[]> {
+    for (let from: number | undefined = firstRevision; from !== undefined;) {
+      const { events, nextRevision } = await readHistory(
+        this.environment.store,
+        stream,
+        from,
+        PAGE_ITEMS_MAX,
+      );
+      yield events;
+      from = nextRevision;
+    }
   }
 }

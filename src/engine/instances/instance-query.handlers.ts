@@ -1,9 +1,11 @@
 import { QueryHandler, type IQueryHandler } from '@nestjs/cqrs';
 import { instanceNotFound } from '../../domain/instance/decide';
+import { INSTANCE_STATUSES, type InstanceStatus } from '../../domain/instance/state';
 import { Projections } from '../../projections/projections';
 import { Environment } from '../environment';
 import { decodeCursor, encodeCursor, type CursorScope } from './cursor';
 import {
+  CountInstancesQuery,
   GetInstanceQuery,
   ListInstancesQuery,
   snapshotOf,
@@ -48,5 +50,18 @@ export class ListInstancesHandler implements IQueryHandler<ListInstancesQuery> {
       items: states.flatMap((state) => (state.run ? [snapshotOf(state, state.run)] : [])),
       cursor: hasMore && last?.run ? encodeCursor(scope, [last.run.createdAtMs, last.id]) : null,
     };
+  }
+}
+
+@QueryHandler(CountInstancesQuery)
+export class CountInstancesHandler implements IQueryHandler<CountInstancesQuery> {
+  constructor(private readonly projections: Projections) {}
+
+  async execute({ workflow }: CountInstancesQuery): Promise<Record<InstanceStatus, number>> {
+    const counts = await this.projections.query((table) => table.countByStatus(workflow));
+    return Object.fromEntries(INSTANCE_STATUSES.map((status) => [status, counts[status] ?? 0])) as Record<
+      InstanceStatus,
+      number
+    >;
   }
 }

@@ -1,5 +1,6 @@
 import { Injectable } from '@nestjs/common';
 import { CommandBus } from '@nestjs/cqrs';
+import type { Cause } from '../../domain/cause';
 import { ALERT_WORKFLOW, alertsFor, isTrouble } from '../../domain/instance/alerts';
 import type { InstanceCommand } from '../../domain/instance/commands';
 import { instanceDecider } from '../../domain/instance/decider';
@@ -47,20 +48,27 @@ export class Instances {
 
   /** For what the instance itself asked for, which goes under its own correlation id. */
   answer(id: string, command: InstanceCommand): Promise<void> {
-    const correlationId = ({ run }: InstanceState): string =>
-      run?.correlationId ?? this.environment.ids.uuid();
-    return this.runtime.execute(this.aggregate, id, command, { correlationId });
+    const cause = ({ run }: InstanceState): string => run?.correlationId ?? this.environment.ids.uuid();
+    return this.runtime.execute(this.aggregate, id, command, { cause });
   }
 
-  execute(id: string, command: InstanceCommand, correlationId: string): Promise<void> {
-    return this.runtime.execute(this.aggregate, id, command, { correlationId });
+  execute(id: string, command: InstanceCommand, cause: Cause): Promise<void> {
+    return this.runtime.execute(this.aggregate, id, command, { cause });
   }
 
-  start(id: string, request: StartRequest, correlationId: string): Promise<InstanceIdentity> {
+  start(id: string, request: StartRequest, cause: Cause): Promise<InstanceIdentity> {
+    return this.begin(id, { type: 'start', request }, cause);
+  }
+
+  begin(
+    id: string,
+    command: Extract<InstanceCommand, { type: 'start' | 'fork' }>,
+    cause: Cause,
+  ): Promise<InstanceIdentity> {
     const reply = ({ run }: InstanceState): InstanceIdentity => ({
       id,
       startRevision: run?.startRevision ?? 0,
     });
-    return this.runtime.execute(this.aggregate, id, { type: 'start', request }, { correlationId, reply });
+    return this.runtime.execute(this.aggregate, id, command, { cause, reply });
   }
 }

@@ -1,9 +1,10 @@
 import { Query } from '@nestjs/cqrs';
 import type { Stamped } from '../../domain/decider';
 import type { InstanceEvent, RunOpening } from '../../domain/instance/events';
-import type { InstanceState, Outcome, Run } from '../../domain/instance/state';
+import type { InstanceState, InstanceStatus, Outcome, Run } from '../../domain/instance/state';
 import { viewOf, type InstanceView } from '../../domain/instance/view';
 import type { InstanceFilter } from '../../projections/instance-table';
+import type { StoredEvent } from '../../store/event-store';
 import type { InstanceIdentity } from './commands';
 
 /** An instance at one moment. Secrets are not yet masked. */
@@ -56,15 +57,47 @@ export class ListInstancesQuery extends Query<Page<InstanceSnapshot>> {
 export class GetHistoryQuery extends Query<Page<Stamped<InstanceEvent>>> {
   constructor(
     readonly id: string,
-    readonly page: PageRequest,
+    readonly page: PageRequest & { readonly from?: number },
   ) {
     super();
   }
 }
 
-/** The whole of an instance's present run. */
+/** The whole of the run that holds a revision, or else of the present one. */
 export class GetRunEventsQuery extends Query<Stamped<InstanceEvent>[]> {
-  constructor(readonly id: string) {
+  constructor(
+    readonly id: string,
+    readonly revision?: number,
+  ) {
+    super();
+  }
+}
+
+/** An instance as it stood just after one of its events. */
+export class GetPastInstanceQuery extends Query<InstanceView> {
+  constructor(
+    readonly id: string,
+    readonly revision: number,
+  ) {
+    super();
+  }
+}
+
+/** Pages of events as they are stored: all that are kept, or those of the run that holds a revision. */
+export class ExportHistoryQuery extends Query<
+  AsyncIterable<readonly StoredEvent[]> | readonly (readonly StoredEvent[])[]
+> {
+  constructor(
+    readonly id: string,
+    readonly run?: number | 'latest',
+  ) {
+    super();
+  }
+}
+
+/** The engine's own instances are left out, unless their workflow is asked for. */
+export class CountInstancesQuery extends Query<Record<InstanceStatus, number>> {
+  constructor(readonly workflow?: string) {
     super();
   }
 }

@@ -14,10 +14,10 @@ export class RaiseEventHandler implements ICommandHandler<RaiseEventCommand> {
     private readonly instances: Instances,
   ) {}
 
-  async execute({ instanceId, name, payload: given, correlationId }: RaiseEventCommand): Promise<void> {
+  async execute({ instanceId, name, payload: given, cause }: RaiseEventCommand): Promise<void> {
     if (name === '') throw new Refusal('INVALID_INPUT', 'An event needs a name.');
     const payload = toPayload(given, `The payload of event ${quote(name)}`, this.environment.limits);
     this.runtime.assertCapacity();
-    await this.instances.execute(instanceId, { type: 'raise', name, payload }, correlationId);
+    await this.instances.execute(instanceId, { type: 'raise', name, payload }, cause);
   }
 }

@@ -1,5 +1,6 @@
 import { Injectable } from '@nestjs/common';
 import { CommandHandler, QueryBus, type ICommandHandler } from '@nestjs/cqrs';
+import type { Cause } from '../../domain/cause';
 import type { InstanceCommand, StepReference } from '../../domain/instance/commands';
 import { opensRun } from '../../domain/instance/events';
 import { isAskedAgain } from '../../domain/instance/messages';
@@ -10,12 +11,11 @@ import { toPayload } from '../../domain/payload';
 import { Refusal } from '../../domain/refusal';
 import { Projections } from '../../projections/projections';
 import { latestCut } from '../../sdk/replay/rehearsal';
-import { ReplayExecutor } from '../../sdk/replay/replay-executor';
 import { Environment } from '../environment';
 import { MendStepCommand, RetryInstanceCommand, RewindInstanceCommand } from './commands';
 import { Instances } from './instances';
 import { GetInstanceQuery, GetRunEventsQuery } from './queries';
-import { WorkflowRegistry } from './workflow-registry';
+import { Rehearsals } from './rehearsals';
 
 const READS_MAX = 3;
 
@@ -26,11 +26,11 @@ export class Rewinds {
     private readonly queryBus: QueryBus,
     private readonly projections: Projections,
     private readonly instances: Instances,
-    private readonly registry: WorkflowRegistry,
+    private readonly rehearsals: Rehearsals,
     private readonly environment: Environment,
   ) {}
 
-  async rewind(id: string, request: Omit<RewindRequest, 'generation'>, correlationId: string): Promise<void> {
+  async rewind(id: string, request: Omit<RewindRequest, 'generation'>, cause: Cause): Promise<void> {
     await this.queryBus.execute(new GetInstanceQuery(id));
     for (let reads = 1; ; reads++) {
       const generation = await this.queryBus.execute(new GetRunEventsQuery(id));
@@ -39,7 +39,7 @@ export class Rewinds {
         return await this.instances.execute(
           id,
           { type: 'rewind', request: { ...request, generation, cut } },
-          correlationId,
+          cause,
         );
       } catch (error) {
         if (!(error instanceof Refusal && error.isTemporary) || reads === READS_MAX) throw error;
@@ -48,12 +48,12 @@ export class Rewinds {
   }
 
   /** A failed child is rewound with its parent. */
-  async followParent(childId: string, parent: ActionLink, correlationId: string): Promise<void> {
+  async followParent(childId: string, parent: ActionLink, cause: Cause): Promise<void> {
     await this.projections.caughtUp();
     const run = this.projections.find(childId)?.run;
     if (run?.outcome?.status !== 'Failed' || !isAskedAgain(run, parent)) return;
     // If it is refused, the start that follows deals with the child as it is.
-    await this.rewind(childId, { parent, reason: 'Its parent was rewound.' }, correlationId).catch(
+    await this.rewind(childId, { parent, reason: 'Its parent was rewound.' }, cause).catch(
       (error: unknown) => {
         if (!(error instanceof Refusal && !error.isTemporary)) throw error;
         this.environment.logger.warn(
@@ -69,32 +69,19 @@ export class Rewinds {
     id: string,
     command: InstanceCommand,
     request: Omit<RewindRequest, 'generation'>,
-    correlationId: string,
+    cause: Cause,
   ): Promise<void> {
     const { outcome } = await this.queryBus.execute(new GetInstanceQuery(id));
-    if (outcome?.status === 'Failed') await this.rewind(id, request, correlationId);
-    else await this.instances.execute(id, command, correlationId);
+    if (outcome?.status === 'Failed') await this.rewind(id, request, cause);
+    else await this.instances.execute(id, command, cause);
   }
 
   private async rehearse(id: string, history: History, step?: StepReference): Promise<Cut | undefined> {
     const [opened] = history;
     const error = history.findLast((event) => event.type === 'InstanceFailed')?.data.error;
     if (!opened || !opensRun(opened) || !error) return undefined;
-    const definition = this.registry.find(opened.data.workflow, opened.data.version);
-    if (!definition) return undefined;
-    const ignore = (): undefined => undefined;
-    const setup = {
-      definition,
-      instanceId: id,
-      limits: this.environment.limits,
-      warn: ignore,
-      onStrayed: ignore,
-    };
-    return latestCut(
-      history,
-      rewindPointOf(history, error, step),
-      () => new ReplayExecutor({ ...setup, opened, callbackUrlFor: () => '' }),
-    );
+    const newExecutor = this.rehearsals.executorsFor(id, opened);
+    return newExecutor && latestCut(history, rewindPointOf(history, error, step), newExecutor);
   }
 }
 
@@ -102,8 +89,8 @@ export class Rewinds {
 export class RewindInstanceHandler implements ICommandHandler<RewindInstanceCommand> {
   constructor(private readonly rewinds: Rewinds) {}
 
-  execute({ instanceId, options, correlationId }: RewindInstanceCommand): Promise<void> {
-    return this.rewinds.rewind(instanceId, options, correlationId);
+  execute({ instanceId, options, cause }: RewindInstanceCommand): Promise<void> {
+    return this.rewinds.rewind(instanceId, options, cause);
   }
 }
 
@@ -111,13 +98,8 @@ export class RewindInstanceHandler implements ICommandHandler<RewindInstanceComm
 export class RetryInstanceHandler implements ICommandHandler<RetryInstanceCommand> {
   constructor(private readonly rewinds: Rewinds) {}
 
-  execute({ instanceId, options, correlationId }: RetryInstanceCommand): Promise<void> {
-    return this.rewinds.orIfFailed(
-      instanceId,
-      { type: 'retry', reason: options.reason },
-      options,
-      correlationId,
-    );
+  execute({ instanceId, options, cause }: RetryInstanceCommand): Promise<void> {
+    return this.rewinds.orIfFailed(instanceId, { type: 'retry', reason: options.reason }, options, cause);
   }
 }
 
@@ -128,9 +110,9 @@ export class MendStepHandler implements ICommandHandler<MendStepCommand> {
     private readonly rewinds: Rewinds,
   ) {}
 
-  async execute({ instanceId, step, mending, isForced, correlationId }: MendStepCommand): Promise<void> {
+  async execute({ instanceId, step, mending, isForced, cause }: MendStepCommand): Promise<void> {
     if (mending.kind === 'result') toPayload(mending.result, 'The result', this.environment.limits);
     const request = { reason: mending.reason, isForced, mend: { step, mending } };
-    await this.rewinds.orIfFailed(instanceId, { type: 'mendStep', step, mending }, request, correlationId);
+    await this.rewinds.orIfFailed(instanceId, { type: 'mendStep', step, mending }, request, cause);
   }
 }

@@ -26,26 +26,33 @@ export class InstanceStarter {
   ) {}
 
   start(request: StartRequest, options: StartOptions): Promise<InstanceIdentity> {
-    const { id, isOwn } = options;
-    if (isOwn) return this.startOwn(request.workflow, request, options);
-    const fault = id === undefined ? undefined : instanceIdFault(id, this.environment.limits.idCharactersMax);
-    if (fault) throw new Refusal('INVALID_INPUT', `The instance id ${fault}.`);
-    return this.startAs(id ?? this.newId(request.workflow.toLowerCase(), options), request, options);
+    return options.isOwn
+      ? this.startOwn(request.workflow, request, options)
+      : this.startAs(this.idFor(request.workflow.toLowerCase(), options), request, options);
   }
 
-  /** Under an id that lists leave out. A repeated idempotency key counts within `scope`. */
+  /** The caller's, or a new one. A repeated idempotency key counts within `scope`. */
+  idFor(scope: string, options: StartOptions): string {
+    const { id } = options;
+    const fault = id === undefined ? undefined : instanceIdFault(id, this.environment.limits.idCharactersMax);
+    if (fault) throw new Refusal('INVALID_INPUT', `The instance id ${fault}.`);
+    return id ?? this.newId(scope, options);
+  }
+
+  /** Under an id that lists leave out. */
   startOwn(scope: string, request: StartRequest, options: StartOptions): Promise<InstanceIdentity> {
-    return this.startAs(ownId(request.workflow, this.newId(scope, options)), request, options);
+    const unique = (options.isOwn && options.id) || this.newId(scope, options);
+    return this.startAs(ownId(request.workflow, unique), request, options);
   }
 
   private startAs(id: string, request: StartRequest, options: StartOptions): Promise<InstanceIdentity> {
-    const { idempotencyKey, callerExecutionId, correlationId } = options;
+    const { idempotencyKey, callerExecutionId, cause } = options;
     this.runtime.assertCapacity();
     const isPlain = idempotencyKey === undefined && callerExecutionId === undefined;
     return this.instances.start(
       id,
       isPlain ? request : { ...request, idempotencyKey, callerExecutionId },
-      correlationId,
+      cause,
     );
   }
 

@@ -36,6 +36,8 @@ export interface Reply {
 export interface SendOptions {
   readonly signal: AbortSignal;
   readonly bodyBytesMax: number;
+  /** Whether a redirect is the reply, and is not followed. */
+  readonly keepsRedirect?: boolean;
 }
 
 /** The one client for outgoing calls. */
@@ -76,7 +78,12 @@ export class OutboundHttp {
     for (let redirects = 0; redirects <= REDIRECTS_MAX; redirects++) {
       const reply = await this.sendOnce(request, options);
       const { location } = reply.headers;
-      if (!REDIRECT_STATUSES.has(reply.status) || !location || !URL.canParse(location, request.url.href))
+      if (
+        options.keepsRedirect ||
+        !REDIRECT_STATUSES.has(reply.status) ||
+        !location ||
+        !URL.canParse(location, request.url.href)
+      )
         return reply;
       const becomesGet =
         reply.status === 303 ? request.method !== 'HEAD' : reply.status < 303 && request.method === 'POST';

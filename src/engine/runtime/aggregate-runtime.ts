@@ -1,4 +1,5 @@
 import { Injectable } from '@nestjs/common';
+import type { Cause } from '../../domain/cause';
 import { streamName, type Fact } from '../../domain/decider';
 import { Refusal } from '../../domain/refusal';
 import { VersionConflictError } from '../../store/event-store';
@@ -14,7 +15,7 @@ const CONFLICTS_MAX = 50;
 
 export interface CommandOptions<State, Reply> {
   /** Or where to find it, for a sender that does not know the receiver's. */
-  readonly correlationId: string | ((state: State) => string);
+  readonly cause: Cause | ((state: State) => string);
   /** Reads the answer from the state just after the command. It is given only once that state is durable. */
   readonly reply?: (state: State) => Reply;
 }
@@ -79,12 +80,12 @@ export class AggregateRuntime {
     aggregate: Aggregate<State, Command, Event>,
     id: string,
     command: Command,
-    { correlationId, reply }: CommandOptions<State, Reply>,
+    { cause, reply }: CommandOptions<State, Reply>,
   ): Promise<Reply> {
     if (this.isClosed) return Promise.reject(new Refusal('UNAVAILABLE', 'The node is stopping.'));
     return new Promise((resolve, reject) => {
       const stream = streamName(aggregate.decider, id);
-      const letter = { command, correlationId, reply, resolve, reject } as Letter;
+      const letter = { command, cause, reply, resolve, reject } as Letter;
       this.letterCount += 1;
       const open = this.mailboxes.get(stream);
       if (open) return void open.letters.push(letter);
@@ -182,8 +183,8 @@ export class AggregateRuntime {
 
 function decide(loaded: LoadedStream, letter: Letter): () => void {
   try {
-    const { command, correlationId } = letter;
-    loaded.decide(command, typeof correlationId === 'string' ? correlationId : correlationId(loaded.state));
+    const { command, cause } = letter;
+    loaded.decide(command, typeof cause === 'function' ? cause(loaded.state) : cause);
   } catch (error) {
     if (error instanceof Refusal) return () => letter.reject(error);
     throw error;

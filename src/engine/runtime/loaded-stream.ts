@@ -1,3 +1,4 @@
+import type { Cause } from '../../domain/cause';
 import { streamName, type Decider, type Fact, type Stamped } from '../../domain/decider';
 import { Refusal } from '../../domain/refusal';
 import { NO_STREAM, VersionConflictError } from '../../store/event-store';
@@ -31,7 +32,7 @@ export class LoadedStream<State = unknown, Command = unknown, Event extends Fact
     environment: Environment,
   ): Promise<LoadedStream<State, Command, Event>> {
     const { decider } = aggregate;
-    const writer = new StreamWriter(streamName(decider, id), environment);
+    const writer = new StreamWriter(streamName(decider, id), decider, environment);
     const loaded = new LoadedStream(
       decider.initial(id),
       decider,
@@ -83,12 +84,12 @@ export class LoadedStream<State = unknown, Command = unknown, Event extends Fact
   }
 
   /** A `Refusal` leaves everything as it was. */
-  decide(command: Command, correlationId: string): void {
+  decide(command: Command, cause: Cause): void {
     const { clock, ids, limits } = this.environment;
     const nowMs = clock.nowMs();
     const context = { nowMs, runEventsMax: limits.runEventsMax, newId: (): string => ids.uuid() };
     const events = this.decider.decide(this.state, command, context);
-    for (const event of this.writer.stage(events, nowMs, correlationId)) this.apply(event, true);
+    for (const event of this.writer.stage(events, nowMs, cause)) this.apply(event, true);
   }
 
   async react(): Promise<void> {

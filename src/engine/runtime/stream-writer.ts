@@ -1,4 +1,5 @@
-import type { Fact, Stamped } from '../../domain/decider';
+import { correlationIdOf, type Cause } from '../../domain/cause';
+import type { Decider, Fact, Stamped } from '../../domain/decider';
 import { currentSchemaVersion } from '../../domain/event-catalog';
 import { chainHash, NO_HASH } from '../../domain/hash-chain';
 import { Refusal } from '../../domain/refusal';
@@ -24,6 +25,7 @@ export class StreamWriter {
 
   constructor(
     readonly stream: string,
+    private readonly rules: Pick<Decider<unknown, unknown, Fact>, 'opensGeneration' | 'isIncidental'>,
     private readonly environment: Environment,
   ) {}
 
@@ -32,16 +34,18 @@ export class StreamWriter {
   }
 
   /** Stages all the events, or none if one is beyond the store's cap. */
-  stage<Event extends Fact>(
-    events: readonly Event[],
-    timeMs: number,
-    correlationId: string,
-  ): Stamped<Event>[] {
+  stage<Event extends Fact>(events: readonly Event[], timeMs: number, cause: Cause): Stamped<Event>[] {
+    const correlationId = correlationIdOf(cause);
     const stamped = events.map(
       ({ type, data }, index) =>
         ({ type, data, revision: this.revision + index + 1, timeMs, correlationId }) as Stamped<Event>,
     );
-    for (const draft of stamped.map((event) => this.draft(event))) this.staged.push(draft);
+    const by = typeof cause === 'string' ? undefined : cause.by;
+    const attributed = by && (stamped.find(({ type }) => !this.rules.isIncidental?.(type)) ?? stamped[0]);
+    const drafts = stamped.map((event) =>
+      this.draft(event === attributed ? { ...event, data: { ...event.data, by } } : event),
+    );
+    for (const draft of drafts) this.staged.push(draft);
     this.revision += events.length;
     return stamped;
   }
@@ -57,6 +61,8 @@ export class StreamWriter {
     let characters = 0;
     for (const draft of drafts) {
       draft.span = span;
+      if (draft.revision > 1 && this.rules.opensGeneration(draft.type))
+        draft.data = withPreviousHash(draft.data, this.hash);
       this.hash = draft.hash = chainHash(this.hash, this.stream, draft, auditKey);
       characters += draft.data.length;
     }
@@ -84,4 +90,9 @@ export class StreamWriter {
       `The event ${type} is beyond the store's cap of ${store.appendBytesMax} bytes.`,
     );
   }
+}
+
+/** The hash is known only now, long after the data became text. */
+function withPreviousHash(data: string, previousHash: string): string {
+  return `${data.slice(0, -1)}${data === '{}' ? '' : ','}"previousHash":${JSON.stringify(previousHash)}}`;
 }

@@ -1,4 +1,5 @@
 import { Injectable } from '@nestjs/common';
+import type { Cause } from '../../domain/cause';
 import { semaphoreJob } from '../../domain/cluster/assignment';
 import { needsTidying, semaphoreDecider, type SemaphoreCommand } from '../../domain/semaphore/decider';
 import type { SemaphoreEvent } from '../../domain/semaphore/events';
@@ -30,8 +31,8 @@ export class Semaphores {
     this.aggregate = { decider: semaphoreDecider, attend: () => attendant };
   }
 
-  execute(id: string, command: SemaphoreCommand, correlationId: string): Promise<void> {
-    return this.runtime.execute(this.aggregate, id, command, { correlationId });
+  execute(id: string, command: SemaphoreCommand, cause: Cause): Promise<void> {
+    return this.runtime.execute(this.aggregate, id, command, { cause });
   }
 
   /** Reads the state as a command would see it, which the read model does not keep. */
@@ -40,7 +41,7 @@ export class Semaphores {
       this.aggregate,
       id,
       { type: 'wake' },
-      { correlationId: this.environment.ids.uuid(), reply },
+      { cause: this.environment.ids.uuid(), reply },
     );
   }
 }

@@ -1,4 +1,5 @@
 import { Command, CommandHandler, type ICommandHandler } from '@nestjs/cqrs';
+import type { Cause } from '../../domain/cause';
 import type { LimitSetting } from '../../domain/semaphore/events';
 import { semaphoreId } from '../../domain/semaphore/state';
 import { Semaphores } from './semaphores';
@@ -8,7 +9,7 @@ export class SetThrottleLimitCommand extends Command<void> {
   constructor(
     readonly name: string,
     readonly setting: LimitSetting,
-    readonly correlationId: string,
+    readonly cause: Cause,
   ) {
     super();
   }
@@ -18,11 +19,7 @@ export class SetThrottleLimitCommand extends Command<void> {
 export class SetThrottleLimitHandler implements ICommandHandler<SetThrottleLimitCommand> {
   constructor(private readonly semaphores: Semaphores) {}
 
-  execute({ name, setting, correlationId }: SetThrottleLimitCommand): Promise<void> {
-    return this.semaphores.execute(
-      semaphoreId('throttle', name),
-      { type: 'setLimit', setting },
-      correlationId,
-    );
+  execute({ name, setting, cause }: SetThrottleLimitCommand): Promise<void> {
+    return this.semaphores.execute(semaphoreId('throttle', name), { type: 'setLimit', setting }, cause);
   }
 }

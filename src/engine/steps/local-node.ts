@@ -1,25 +1,44 @@
 import { Injectable } from '@nestjs/common';
 import type { Json } from '../../domain/json';
 import { Projections } from '../../projections/projections';
-import type { NodeView } from '../../sdk/internal-context';
+import type { LogPage, LogRequest, NodeView, SignedWebhook } from '../../sdk/internal-context';
+import { LogReader } from '../audit/log-reader';
 import { Environment } from '../environment';
 import { Links } from '../links';
+import { OutboundHttp } from '../outbound/outbound-http';
+import { sendSignedWebhook } from '../outbound/signed-webhook';
 
 /** What the steps of built-in workflows may read of the node that runs them. */
 @Injectable()
 export class LocalNode implements NodeView {
   readonly payloadBytesMax: number;
+  readonly storeId: string;
 
   constructor(
-    environment: Environment,
+    private readonly environment: Environment,
+    private readonly log: LogReader,
+    private readonly outbound: OutboundHttp,
     private readonly projections: Projections,
     private readonly links: Links,
   ) {
     this.payloadBytesMax = environment.limits.payloadBytesMax;
+    this.storeId = environment.store.id;
   }
 
   get baseUrl(): string | undefined {
     return this.links.baseUrl;
+  }
+
+  nowMs(): number {
+    return this.environment.clock.nowMs();
+  }
+
+  readLog(request: LogRequest, limit: number): Promise<LogPage> {
+    return this.log.readPage(request, limit);
+  }
+
+  sendWebhook(webhook: SignedWebhook, signal: AbortSignal): Promise<void> {
+    return sendSignedWebhook(webhook, signal, this.outbound, this.environment.clock);
   }
 
   async entityStates(entityIds: readonly string[]): Promise<(Json | undefined)[]> {

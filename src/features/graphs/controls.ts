@@ -1,5 +1,6 @@
 import { Injectable } from '@nestjs/common';
 import { CommandBus, QueryBus } from '@nestjs/cqrs';
+import type { Cause } from '../../domain/cause';
 import { keyFault } from '../../domain/entity/entity-id';
 import { quote, Refusal } from '../../domain/refusal';
 import { MINUTE_MS } from '../../domain/time';
@@ -41,11 +42,11 @@ export class Controls {
   }
 
   /** Once it resolves, no step begins against the new state. */
-  async change(change: SwitchChange, correlationId: string): Promise<void> {
+  async change(change: SwitchChange, cause: Cause): Promise<void> {
     const fault = keyFault(change.key, this.environment.limits.idCharactersMax);
     if (fault) throw new Refusal('INVALID_INPUT', `The key ${fault}.`);
     const { id } = await this.commandBus.execute(
-      new StartInstanceCommand(CONTROL_WORKFLOW, { ...change }, { isOwn: true, correlationId }),
+      new StartInstanceCommand(CONTROL_WORKFLOW, { ...change }, { isOwn: true, cause }),
     );
     const { outcome } = await this.queryBus.execute(new GetInstanceQuery(id, MINUTE_MS));
     if (outcome?.status !== 'Completed')

@@ -1,5 +1,6 @@
 import { Injectable } from '@nestjs/common';
 import { CommandBus, QueryBus } from '@nestjs/cqrs';
+import type { Cause } from '../../domain/cause';
 import { copyJson, type Json } from '../../domain/json';
 import { invalidInput, Refusal } from '../../domain/refusal';
 import type { Instant } from '../../domain/time';
@@ -62,37 +63,37 @@ export class Definitions {
     };
   }
 
-  upsert(definition: Definition, correlationId: string): Promise<void> {
-    return this.operate(keyOf(definition), 'upsert', definition, correlationId);
+  upsert(definition: Definition, cause: Cause): Promise<void> {
+    return this.operate(keyOf(definition), 'upsert', definition, cause);
   }
 
   mergeFieldsOf(definition: Definition): MergeFields {
     return new MergeFields(definition.MergeFields, this.circumstances.limits.definitionBytesMax);
   }
 
-  async edit(definition: Definition, edit: StepEdit, correlationId: string): Promise<void> {
+  async edit(definition: Definition, edit: StepEdit, cause: Cause): Promise<void> {
     const edited = editStep(definition, edit);
     const faults = [...definitionFaults(edited, this.mergeFieldsOf(edited), this.circumstances)];
     // A field's first fault is its cause.
     const causes = faults.filter(({ path }, index) => path !== faults[index - 1]?.path);
     if (causes.length > 0) throw invalidInput('The step', causes);
     assertSmallEnough(edited, this.circumstances.limits);
-    await this.operate(keyOf(definition), 'editStep', edit, correlationId);
+    await this.operate(keyOf(definition), 'editStep', edit, cause);
   }
 
-  async delete(key: string, correlationId: string): Promise<void> {
+  async delete(key: string, cause: Cause): Promise<void> {
     await this.find(key);
-    await this.operate(key, 'delete', undefined, correlationId);
+    await this.operate(key, 'delete', undefined, cause);
   }
 
   private async operate(
     key: string,
     operation: string,
     input: object | undefined,
-    correlationId: string,
+    cause: Cause,
   ): Promise<void> {
     await this.commandBus.execute(
-      new RunOperationCommand({ name: GRAPH_ENTITY, key }, operation, copyJson(input as Json), correlationId),
+      new RunOperationCommand({ name: GRAPH_ENTITY, key }, operation, copyJson(input as Json), cause),
     );
   }
 }

@@ -2,13 +2,14 @@
 import type { Stamped } from '../../domain/decider';
 import type { Failure } from '../../domain/failure';
 import type { InstanceEvent } from '../../domain/instance/events';
+import { unwrapKept } from '../../domain/instance/kept-history';
 import type { Json } from '../../domain/json';
 import { toInstant, type Instant } from '../../domain/time';
 import type { RecordedResponse } from '../../sdk/http';
 import { subOrchestrationIdOf } from './run/callout-request';
 import { actionName, parseActionName, type Outcome, type OutcomeEntry } from './run/outcome';
 import type { StepReading } from './run/readings';
-import type { WebhookAnswer } from './run/step-work';
+import type { WebhookAnswer, WebhookTerms } from './run/step-work';
 
 interface Attempt {
   startedAt: Instant;
@@ -42,7 +43,6 @@ interface Listed {
   readonly revision: number;
   readonly item: StepLogItem;
   characters: number;
-  executionId?: string;
 }
 
 const PAGE_CHARACTERS_MAX = 16 * 1024 * 1024;
@@ -71,7 +71,9 @@ export class StepLogPage {
     return this.nextRevision !== undefined && this.open.size === 0;
   }
 
-  read(event: Stamped<InstanceEvent>): void {
+  read(stored: Stamped<InstanceEvent>): void {
+    const event =
+      stored.type === 'ActionReopened' ? { ...stored, ...stored.data.opened } : unwrapKept(stored);
     const time = toInstant(event.timeMs);
     if (ENDINGS.has(event.type)) {
       for (const { item } of this.open.values())
@@ -102,7 +104,6 @@ export class StepLogPage {
     if (!listed) return;
     const { item } = listed;
     if (reading) {
-      listed.executionId = reading.executionId;
       item.reachedAt ??= time;
       Object.assign(item, {
         stepId: reading.step?.StepId ?? null,
@@ -110,7 +111,12 @@ export class StepLogPage {
       });
     } else if (phase === 'callout') readCallout(item, event, time);
     else if (event.type === 'CallbackAwaited') {
-      item.webhook = { id: listed.executionId ?? '', timeoutAt: null, answeredAt: null, body: null };
+      item.webhook = {
+        id: (event.data.detail as WebhookTerms).executionId,
+        timeoutAt: event.data.timeoutAt ?? null,
+        answeredAt: null,
+        body: null,
+      };
       begin(item, time);
       this.webhooks.set(event.data.sequence, item);
     } else if (event.type === 'CallbackReceived' && item.webhook)
@@ -171,7 +177,7 @@ export class StepLogPage {
   private weigh(listed: Listed, characters: number): void {
     listed.characters += characters;
     this.characters += characters;
-    while (this.characters > PAGE_CHARACTERS_MAX && this.listed.length > 1) {
+    while (this.characters > PAGE_CHARACTERS_MAX && this.limit < Infinity && this.listed.length > 1) {
       const last = this.listed.pop() as Listed;
       this.characters -= last.characters;
       this.nextRevision = last.revision;

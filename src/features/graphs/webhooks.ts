@@ -1,5 +1,6 @@
 import { Injectable } from '@nestjs/common';
 import { CommandBus, QueryBus } from '@nestjs/cqrs';
+import type { Cause } from '../../domain/cause';
 import { INSTANCE_STATUSES } from '../../domain/instance/state';
 import { PATH_SIGNATURE_MARK } from '../../domain/masking';
 import { quote, Refusal } from '../../domain/refusal';
@@ -8,6 +9,7 @@ import { FindActionsQuery } from '../../engine/instances/labelled-actions.handle
 import { ListInstancesQuery } from '../../engine/instances/queries';
 import { equalInConstantTime, Links } from '../../engine/links';
 import { AccessControl } from '../../http/access';
+import { causeOf } from '../../http/cause';
 import type { Request } from '../../http/exchange';
 import { RequestReader } from '../../http/input/request-reader';
 import type { LabelledAction } from '../../projections/label-table';
@@ -62,7 +64,7 @@ export class Webhooks {
         const fault = actionFault(action, terms);
         if (fault) return fault;
         const answer = { action, body: (await (terms.forwards ? body : forTheLog(body))) || undefined };
-        if (await this.answer(waiter, answer, request.id)) return undefined;
+        if (await this.answer(waiter, answer, causeOf(request))) return undefined;
         closed.add(`${waiter.runId}:${waiter.sequence}`);
       }
     }
@@ -87,12 +89,10 @@ export class Webhooks {
   private async answer(
     { instanceId, runId, sequence }: LabelledAction,
     answer: WebhookAnswer,
-    correlationId: string,
+    cause: Cause,
   ): Promise<boolean> {
     try {
-      await this.commandBus.execute(
-        new CallBackCommand({ instanceId, runId, sequence }, answer, correlationId),
-      );
+      await this.commandBus.execute(new CallBackCommand({ instanceId, runId, sequence }, answer, cause));
       return true;
     } catch (error) {
       if (error instanceof Refusal && error.code === 'ACTION_CLOSED') return false;

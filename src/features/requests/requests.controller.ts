@@ -7,6 +7,7 @@ import { Environment } from '../../engine/environment';
 import { RaiseEventCommand, type StartOptions } from '../../engine/instances/commands';
 import { OutboundHttp } from '../../engine/outbound/outbound-http';
 import { OpenedByInstanceCode } from '../../http/access';
+import { causeOf } from '../../http/cause';
 import { headerOf, sendEmpty, sendJson, type Reply, type Request } from '../../http/exchange';
 import { hasCredentials, HttpSettings } from '../../http/http-settings';
 import { readFields } from '../../http/input/read-fields';
@@ -90,7 +91,7 @@ export class RequestsController {
         'INSTANCE_FINISHED',
         `The request ${quote(id)} has completed. To send it again, store it again.`,
       );
-    await this.commandBus.execute(new RaiseEventCommand(id, WAKE_EVENT, undefined, request.id));
+    await this.commandBus.execute(new RaiseEventCommand(id, WAKE_EVENT, undefined, causeOf(request)));
     sendEmpty(reply, 204);
   }
 
@@ -128,5 +129,5 @@ export class RequestsController {
 
 /** Not `startOptions`: a Nexus workflow that stores several requests sends its own execution id with each. */
 function storeOptions(request: Request): StartOptions {
-  return { idempotencyKey: headerOf(request, 'idempotency-key'), correlationId: request.id };
+  return { idempotencyKey: headerOf(request, 'idempotency-key'), cause: causeOf(request) };
 }

@@ -5,6 +5,7 @@ import type { JsonObject } from '../../domain/json';
 import { AddFollowUpCommand } from '../../engine/instances/commands';
 import { OutboundHttp } from '../../engine/outbound/outbound-http';
 import { OpenedByInstanceCode } from '../../http/access';
+import { causeOf } from '../../http/cause';
 import { sendEmpty, type Reply, type Request } from '../../http/exchange';
 import { RequestReader } from '../../http/input/request-reader';
 import { Describe } from '../../http/openapi';
@@ -34,7 +35,7 @@ export class ResultCallbacksController {
     );
     const input = JSON.parse(JSON.stringify({ callback })) as JsonObject;
     await this.commandBus.execute(
-      new AddFollowUpCommand(id, { workflow: CALLBACK_WORKFLOW, input }, request.id),
+      new AddFollowUpCommand(id, { workflow: CALLBACK_WORKFLOW, input }, causeOf(request)),
     );
     sendEmpty(reply, 204);
   }

@@ -62,7 +62,7 @@ export class StoredRequests {
     );
     const change = { type: 'terminate', reason: `It was replaced by ${id}.` } as const;
     try {
-      await this.commandBus.execute(new ChangeInstanceCommand(original.id, change, options.correlationId));
+      await this.commandBus.execute(new ChangeInstanceCommand(original.id, change, options.cause));
     } catch (error) {
       if (!(error instanceof Refusal && error.code === 'INSTANCE_FINISHED')) throw error;
     }

@@ -10,7 +10,7 @@ import type { Request } from '../../http/exchange';
 import { RequestsController } from './requests.controller';
 
 const NATIVE_ROUTE_NAMES =
-  /^(workflows|instances|entities|locks|throttles|callbacks|requests|audit|cron|servicemetas)$/i;
+  /^(workflows|instances|entities|locks|throttles|callbacks|requests|audit|counts|event-schemas|cron|servicemetas)$/i;
 
 /** A slip in a native path must be an unknown route, and not a tenant. */
 const isTenant: CanActivate = {

@@ -10,6 +10,7 @@ import { OutboundHttp } from '../../engine/outbound/outbound-http';
 import { OpenedByInstanceCode } from '../../http/access';
 import { CheckStatus } from '../../http/check-status';
 import { DurableErrorFilter } from '../../http/error-filter';
+import { causeOf } from '../../http/cause';
 import type { Reply, Request } from '../../http/exchange';
 import type { Shape } from '../../http/input/field';
 import { RequestReader } from '../../http/input/request-reader';
@@ -75,7 +76,7 @@ export class TimersController {
     }
     try {
       await this.commandBus.execute(
-        new ChangeInstanceCommand(id, { type: 'terminate', reason: 'Canceled' }, request.id),
+        new ChangeInstanceCommand(id, { type: 'terminate', reason: 'Canceled' }, causeOf(request)),
       );
     } catch (error) {
       if (!(error instanceof Refusal && error.code === 'INSTANCE_FINISHED')) throw error;

@@ -4,7 +4,7 @@ import { decodeText } from '../../engine/decode-text';
 import { Environment } from '../../engine/environment';
 import type { Reply, Request } from '../exchange';
 import { addWarning } from '../warnings';
-import type { Shape } from './field';
+import { fieldsOf, type Shape } from './field';
 import { parseDefinition, parsePayload } from './parse-json';
 import { readBytes } from './read-bytes';
 import { readFields, type Reading } from './read-fields';
@@ -64,7 +64,10 @@ export class RequestReader {
   }
 
   query<T extends object>(request: Request, reply: Reply, shape: Shape<T>): T {
-    const given = Object.fromEntries(Object.entries(request.query).filter(([name]) => name !== 'code'));
+    // Any request may have a code, and any command a reason.
+    const isOwn = (name: string): boolean =>
+      name !== 'code' && (name !== 'reason' || fieldsOf(new shape()).has(name));
+    const given = Object.fromEntries(Object.entries(request.query).filter(([name]) => isOwn(name)));
     const { value, warnings } = readFields(shape, given as JsonObject, { subject: 'The query' });
     if (warnings.length > 0) addWarning(reply, warnings.join(' '));
     return value;

@@ -34,15 +34,13 @@ export class TokenChecker {
     return new TokenChecker(settings, environment);
   }
 
-  /** @throws Refusal `UNAVAILABLE` if the issuer's keys cannot be had, since the token may well be good. */
-  async faultOf(token: string): Promise<string | undefined> {
-    try {
-      const { exp = 0 } = await this.verify(token);
-      return exp * SECOND_MS <= this.environment.clock.nowMs() ? expired(exp) : undefined;
-    } catch (error) {
-      if (error instanceof Refusal) throw error;
-      return describeFault(error, token);
-    }
+  /** @throws Refusal `UNAUTHORIZED` or, if the issuer's keys cannot be had, `UNAVAILABLE`: the token may well be good. */
+  async subjectOf(token: string): Promise<string | undefined> {
+    const { exp = 0, sub } = await this.verify(token).catch((error: unknown) => {
+      throw error instanceof Refusal ? error : new Refusal('UNAUTHORIZED', describeFault(error, token));
+    });
+    if (exp * SECOND_MS <= this.environment.clock.nowMs()) throw new Refusal('UNAUTHORIZED', expired(exp));
+    return typeof sub === 'string' ? sub : undefined;
   }
 
   private async verify(token: string, key?: KeyLike): Promise<JWTPayload> {

@@ -1,5 +1,6 @@
 import { Get, Param, Req, Res } from '@nestjs/common';
 import { quote, Refusal } from '../../../domain/refusal';
+import { causeOf } from '../../../http/cause';
 import { sendEmpty, type Reply, type Request } from '../../../http/exchange';
 import { Describe } from '../../../http/openapi';
 import { addWarning } from '../../../http/warnings';
@@ -29,7 +30,7 @@ export class ControlController {
   controlWorkflow(
     @Param('command') command: string,
     @Param('name') name: string,
-    @Param('version') version: string | undefined,
+    @Param('version') version: string = '',
     @Req() request: Request,
     @Res() reply: Reply,
   ): Promise<void> {
@@ -68,7 +69,7 @@ export class ControlController {
         'INVALID_INPUT',
         `The command must be pause, ready, stop or get, not ${quote(command)}.`,
       );
-    await this.controls.change({ ...which, state }, request.id);
+    await this.controls.change({ ...which, state }, causeOf(request));
     // A workflow may be held before it is stored, but a slip in its key is likelier.
     if (which.scope === 'workflow')
       await this.definitions.find(which.key).catch((error: Error) => addWarning(reply, error.message));

@@ -2,6 +2,7 @@ import { Delete, Get, Header, HttpCode, Param, Post, Req, Res } from '@nestjs/co
 import type { JsonObject } from '../../../domain/json';
 import type { Page } from '../../../engine/instances/queries';
 import { Keyless } from '../../../http/access';
+import { causeOf } from '../../../http/cause';
 import type { Reply, Request } from '../../../http/exchange';
 import { jsonSchemaOf } from '../../../http/input/json-schema';
 import { PageQuery } from '../../../http/input/page-query';
@@ -36,14 +37,14 @@ export class DefinitionsController {
     replies: { 200: 'It is stored.', 423: 'The workflow, or the global key, is paused or stopped.' },
   })
   async upsert(
-    @Param('globalKey') globalKey: string | undefined,
+    @Param('globalKey') globalKey: string = '',
     @Req() request: Request,
     @Res({ passthrough: true }) reply: Reply,
   ): Promise<void> {
     const workflow = await this.reader.definition(request, reply, this.definitions.readerOf(Workflow));
     await this.controls.assertReady({ scope: 'workflow', key: keyOf(workflow) });
     if (globalKey) await this.controls.assertReady({ scope: 'global', key: globalKey });
-    await this.definitions.upsert(workflow, request.id);
+    await this.definitions.upsert(workflow, causeOf(request));
   }
 
   @Post('ValidateWorkflow')
@@ -88,7 +89,7 @@ export class DefinitionsController {
     replies: { 200: 'It is deleted.', ...missing },
   })
   delete(@Param('key') key: string, @Req() request: Request): Promise<void> {
-    return this.definitions.delete(key, request.id);
+    return this.definitions.delete(key, causeOf(request));
   }
 
   @Get('GetMermaid/:key')

@@ -1,10 +1,17 @@
 import { Get, Param, Req, Res } from '@nestjs/common';
 import { QueryBus } from '@nestjs/cqrs';
+import { unwrapKept } from '../../../domain/instance/kept-history';
 import { maskSecrets } from '../../../domain/masking';
 import { quote, Refusal } from '../../../domain/refusal';
 import { Environment } from '../../../engine/environment';
 import { decodeCursor, encodeCursor, type CursorScope } from '../../../engine/instances/cursor';
-import { GetHistoryQuery, GetInstanceQuery, PAGE_ITEMS_MAX } from '../../../engine/instances/queries';
+import {
+  GetHistoryQuery,
+  GetInstanceQuery,
+  GetRunEventsQuery,
+  PAGE_ITEMS_MAX,
+  type InstanceSnapshot,
+} from '../../../engine/instances/queries';
 import { OpenedByInstanceCode } from '../../../http/access';
 import type { Reply, Request } from '../../../http/exchange';
 import { Field } from '../../../http/input/field';
@@ -14,8 +21,14 @@ import { RequestReader } from '../../../http/input/request-reader';
 import { Describe } from '../../../http/openapi';
 import { MICROFLOW_PREFIX, RUN_WORKFLOW } from '../names';
 import type { RunInput } from '../run/run-workflow';
+import { runGraphAt } from '../run-graph';
 import { StepLogPage } from '../step-log';
 import { MicroflowController } from './microflow-routes';
+
+class RunGraphQuery {
+  @Field(integer, { description: 'A revision. Default: the last.', minimum: 1 })
+  at?: number;
+}
 
 class StepLogQuery extends PageQuery {
   @Field(integer, { description: "Only this step's executions." })
@@ -47,12 +60,7 @@ export class LogsController {
     @Res({ passthrough: true }) reply: Reply,
   ): Promise<object> {
     const { limit, cursor, stepNumber } = this.reader.query(request, reply, StepLogQuery);
-    const { view, outcome, startRevision } = await this.queryBus.execute(new GetInstanceQuery(id));
-    if (view.workflow !== RUN_WORKFLOW)
-      throw new Refusal(
-        'INSTANCE_NOT_FOUND',
-        `${quote(id)} is not the run of a graph, but an instance of ${quote(view.workflow)}.`,
-      );
+    const { view, outcome, startRevision } = await this.findRun(id);
     const scope: CursorScope = { storeId: this.environment.store.id, list: 'history' };
     const cursorAt = (revision: number): string => encodeCursor(scope, [revision, '']);
     const page = new StepLogPage(Math.min(limit, PAGE_ITEMS_MAX), stepNumber);
@@ -75,5 +83,35 @@ export class LogsController {
       items: maskSecrets(page.items),
       cursor: page.nextRevision === undefined ? null : cursorAt(page.nextRevision),
     };
+  }
+
+  @Get('GetRunGraph/:id')
+  @OpenedByInstanceCode()
+  @Describe({
+    summary: "Show a run's edges, and the state of each step in one loop, as of a revision",
+    query: RunGraphQuery,
+    replies: {
+      200: '`{loop, steps: [{stepNumber, stepId, subSteps, state, executions}]}`',
+      404: 'No such run.',
+    },
+  })
+  async graph(
+    @Param('id') id: string,
+    @Req() request: Request,
+    @Res({ passthrough: true }) reply: Reply,
+  ): Promise<object> {
+    const { view } = await this.findRun(id);
+    const { at = view.revision } = this.reader.query(request, reply, RunGraphQuery);
+    return runGraphAt((await this.queryBus.execute(new GetRunEventsQuery(id, at))).map(unwrapKept), at);
+  }
+
+  private async findRun(id: string): Promise<InstanceSnapshot> {
+    const instance = await this.queryBus.execute(new GetInstanceQuery(id));
+    const { workflow } = instance.view;
+    if (workflow === RUN_WORKFLOW) return instance;
+    throw new Refusal(
+      'INSTANCE_NOT_FOUND',
+      `${quote(id)} is not the run of a graph, but an instance of ${quote(workflow)}.`,
+    );
   }
 }

@@ -7,6 +7,7 @@ import { CallEntityCommand } from '../../../engine/entities/commands';
 import { CountActionsQuery } from '../../../engine/instances/labelled-actions.handler';
 import { GetInstanceQuery } from '../../../engine/instances/queries';
 import { OpenedByItsOwnCode } from '../../../http/access';
+import { causeOf } from '../../../http/cause';
 import { sendJson, type Reply, type Request } from '../../../http/exchange';
 import { Field } from '../../../http/input/field';
 import { integer, text } from '../../../http/input/field-kinds';
@@ -59,9 +60,9 @@ export class OldDialectController {
   async upsert(@Req() request: Request, @Res() reply: Reply): Promise<void> {
     const project = await this.reader.definition(request, reply, this.definitions.readerOf(Project));
     await this.controls.assertReady({ scope: 'workflow', key: project.ProjectName });
-    await this.definitions.upsert(project, request.id);
+    await this.definitions.upsert(project, causeOf(request));
     const summary = new CallEntityCommand(GRAPH_ENTITY, project.ProjectName, 'describe', undefined, {
-      correlationId: request.id,
+      cause: causeOf(request),
     });
     this.runs.sendHandle(request, reply, await this.commandBus.execute(summary));
   }
@@ -79,7 +80,7 @@ export class OldDialectController {
     replies: { 200: 'The output, if it is done within a second.', ...HANDLE_REPLIES },
   })
   async start(
-    @Param('instanceId') instanceId: string | undefined,
+    @Param('instanceId') instanceId: string = '',
     @Req() request: Request,
     @Res() reply: Reply,
   ): Promise<void> {
@@ -101,7 +102,7 @@ export class OldDialectController {
   @Get(START_PATHS)
   @ApiExcludeEndpoint()
   startOnGet(
-    @Param('instanceId') instanceId: string | undefined,
+    @Param('instanceId') instanceId: string = '',
     @Req() request: Request,
     @Res() reply: Reply,
   ): Promise<void> {

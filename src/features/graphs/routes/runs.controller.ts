@@ -2,6 +2,7 @@ import { Get, Param, Post, Req, Res } from '@nestjs/common';
 import { CommandBus } from '@nestjs/cqrs';
 import { invalidInput, quote } from '../../../domain/refusal';
 import { ChangeInstanceCommand } from '../../../engine/instances/commands';
+import { causeOf } from '../../../http/cause';
 import type { Reply, Request } from '../../../http/exchange';
 import { Field } from '../../../http/input/field';
 import { integer, text } from '../../../http/input/field-kinds';
@@ -54,7 +55,7 @@ export class RunsController {
   @Describe({ ...start, body: 'Any text. The first steps get it as PostData.' })
   async start(
     @Param('key') key: string,
-    @Param('instanceId') instanceId: string | undefined,
+    @Param('instanceId') instanceId: string = '',
     @Req() request: Request,
     @Res() reply: Reply,
   ): Promise<void> {
@@ -77,7 +78,7 @@ export class RunsController {
   @Describe(start)
   startOnGet(
     @Param('key') key: string,
-    @Param('instanceId') instanceId: string | undefined,
+    @Param('instanceId') instanceId: string = '',
     @Req() request: Request,
     @Res() reply: Reply,
   ): Promise<void> {
@@ -93,8 +94,8 @@ export class RunsController {
   })
   async quickStart(
     @Param('key') key: string,
-    @Param('instanceId') instanceId: string | undefined,
-    @Param('globalKey') globalKey: string | undefined,
+    @Param('instanceId') instanceId: string = '',
+    @Param('globalKey') globalKey: string = '',
     @Req() request: Request,
     @Res() reply: Reply,
   ): Promise<void> {
@@ -111,7 +112,7 @@ export class RunsController {
       reply,
     );
     await this.runs.assertStartable(request, run);
-    await this.definitions.upsert(workflow, request.id);
+    await this.definitions.upsert(workflow, causeOf(request));
     this.runs.sendHandle(request, reply, await this.runs.start(request, run));
   }
 
@@ -123,7 +124,7 @@ export class RunsController {
   })
   async runFromSteps(
     @Param('key') key: string,
-    @Param('globalKey') globalKey: string | undefined,
+    @Param('globalKey') globalKey: string = '',
     @Req() request: Request,
     @Res() reply: Reply,
   ): Promise<void> {
@@ -151,7 +152,7 @@ export class RunsController {
     replies: { 200: 'It is erased.', 404: 'No such instance.', 409: 'It is unfinished.' },
   })
   purge(@Param('id') id: string, @Req() request: Request): Promise<void> {
-    return this.commandBus.execute(new ChangeInstanceCommand(id, { type: 'purge' }, request.id));
+    return this.commandBus.execute(new ChangeInstanceCommand(id, { type: 'purge' }, causeOf(request)));
   }
 }
 

@@ -4,6 +4,7 @@ import type { Json, JsonObject } from '../../../domain/json';
 import { Refusal } from '../../../domain/refusal';
 import { GetSlotsQuery } from '../../../engine/semaphores/get-slots.handler';
 import { SetThrottleLimitCommand } from '../../../engine/semaphores/set-limit.handler';
+import { causeOf } from '../../../http/cause';
 import type { Reply, Request } from '../../../http/exchange';
 import { Field } from '../../../http/input/field';
 import { integer } from '../../../http/input/field-kinds';
@@ -66,7 +67,7 @@ export class ScaleGroupsController {
   })
   async set(
     @Param('id') id: string,
-    @Param('limit') given: string | undefined,
+    @Param('limit') given: string = '',
     @Req() request: Request,
     @Res({ passthrough: true }) reply: Reply,
   ): Promise<void> {
@@ -81,7 +82,7 @@ export class ScaleGroupsController {
 
   private store(id: string, limit: number, detail: Json, request: Request): Promise<void> {
     return this.commandBus.execute(
-      new SetThrottleLimitCommand(throttleOf(id), { limit: limit || undefined, detail }, request.id),
+      new SetThrottleLimitCommand(throttleOf(id), { limit: limit || undefined, detail }, causeOf(request)),
     );
   }
 }

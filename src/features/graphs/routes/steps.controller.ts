@@ -3,6 +3,7 @@ import { QueryBus } from '@nestjs/cqrs';
 import { fieldInAnyCase, type Json, type JsonObject } from '../../../domain/json';
 import { invalidInput, quote, Refusal, type Fault } from '../../../domain/refusal';
 import { CountActionsQuery } from '../../../engine/instances/labelled-actions.handler';
+import { causeOf } from '../../../http/cause';
 import type { Reply, Request } from '../../../http/exchange';
 import { fieldsOf } from '../../../http/input/field';
 import { readFields, type Reading } from '../../../http/input/read-fields';
@@ -60,7 +61,7 @@ export class GraphStepsController {
     await this.definitions.edit(
       target,
       { stepNumber: record.RowKey, mayCreate: true, changes: onlyChanges(record) },
-      request.id,
+      causeOf(request),
     );
   }
 
@@ -82,7 +83,7 @@ export class GraphStepsController {
     const changes = await this.reader.definition(request, reply, (body) =>
       readProperties(mergeFields.applyTo(body)),
     );
-    await this.definitions.edit(definition, { stepNumber, mayCreate: false, changes }, request.id);
+    await this.definitions.edit(definition, { stepNumber, mayCreate: false, changes }, causeOf(request));
   }
 
   @Get(['GetStepsCountInProgress/:key', 'GetStepsCountInProgress/:key/:stepNumber'])
@@ -91,7 +92,7 @@ export class GraphStepsController {
       "Count a step's callouts and webhook waits that are under way. Its number may follow the key at once",
     replies: { 200: 'The count.' },
   })
-  count(@Param('key') key: string, @Param('stepNumber') stepNumber: string | undefined): Promise<number> {
+  count(@Param('key') key: string, @Param('stepNumber') stepNumber: string = ''): Promise<number> {
     const labels = stepNumber
       ? [inProgressLabel(key, integerIn(stepNumber, 'stepNumber'))]
       : labelsMeantBy(key);

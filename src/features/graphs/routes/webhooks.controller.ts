@@ -28,7 +28,7 @@ export class WebhooksController {
   @Describe({ ...described, body: 'Any text. With ForwardResponseData, the children get it as PostData.' })
   async call(
     @Param('webhookId') segment: string,
-    @Param('action') action: string | undefined,
+    @Param('action') action: string = '',
     @Req() request: Request,
   ): Promise<void> {
     const [id, signature] = splitSignature(segment);
@@ -41,7 +41,7 @@ export class WebhooksController {
   @Describe(described)
   callOnGet(
     @Param('webhookId') segment: string,
-    @Param('action') action: string | undefined,
+    @Param('action') action: string = '',
     @Req() request: Request,
   ): Promise<void> {
     return this.call(segment, action, request);

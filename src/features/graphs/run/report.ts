@@ -49,6 +49,6 @@ export function fitted({ counts, steps }: Report, bytesMax: number): Report {
   return { counts, steps: steps.filter((step) => kept.has(step)) };
 }
 
-export function isFailure({ outcome }: Pick<Listed, 'outcome'>): boolean {
+export function isFailure({ outcome }: { outcome: string }): boolean {
   return outcome === 'Failed' || outcome === 'TimedOut';
 }

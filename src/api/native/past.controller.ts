@@ -1,0 +1,109 @@
+import { Readable } from 'node:stream';
+import { Controller, Get, Param, Post, Req, Res } from '@nestjs/common';
+import { CommandBus, QueryBus } from '@nestjs/cqrs';
+import { ApiTags } from '@nestjs/swagger';
+import type { InstanceView } from '../../domain/instance/view';
+import { maskSecrets } from '../../domain/masking';
+import { Refusal } from '../../domain/refusal';
+import { ForkInstanceCommand } from '../../engine/instances/fork.handler';
+import { ExportHistoryQuery, GetInstanceQuery, GetPastInstanceQuery } from '../../engine/instances/queries';
+import { OpenedByInstanceCode } from '../../http/access';
+import type { Reply, Request } from '../../http/exchange';
+import { RequestReader } from '../../http/input/request-reader';
+import { Describe } from '../../http/openapi';
+import { Postponed, ResultReplies } from '../../http/result-replies';
+import { startOptions } from '../../http/start-options';
+import { FORMAT_VERSION, type StoredEvent } from '../../store/event-store';
+import { ExportQuery, ForkQuery, StateQuery, stepReferenceOf } from './query-shapes';
+
+/** None of these changes the instance. */
+@ApiTags('Replay')
+@Controller('api/v1/instances/:id')
+export class PastController {
+  constructor(
+    private readonly commandBus: CommandBus,
+    private readonly queryBus: QueryBus,
+    private readonly reader: RequestReader,
+    private readonly results: ResultReplies,
+  ) {}
+
+  @Get('state')
+  @OpenedByInstanceCode()
+  @Describe({
+    summary: 'Show an instance as it stood after one of its events',
+    query: StateQuery,
+    replies: { 200: 'The instance, with credentials masked.' },
+  })
+  async state(
+    @Param('id') id: string,
+    @Req() request: Request,
+    @Res({ passthrough: true }) reply: Reply,
+  ): Promise<InstanceView> {
+    const { at } = this.reader.query(request, reply, StateQuery);
+    if (at !== undefined) return maskSecrets(await this.queryBus.execute(new GetPastInstanceQuery(id, at)));
+    return maskSecrets((await this.queryBus.execute(new GetInstanceQuery(id))).view);
+  }
+
+  @Get('export')
+  @Describe({
+    summary: "Export an instance's events as they are stored, with nothing masked",
+    query: ExportQuery,
+    replies: { 200: '`{format, instanceId, events}`' },
+  })
+  async export(@Param('id') id: string, @Req() request: Request, @Res() reply: Reply): Promise<void> {
+    const { run } = this.reader.query(request, reply, ExportQuery);
+    const pages = await this.queryBus.execute(
+      new ExportHistoryQuery(id, run === undefined || run === 'latest' ? run : Number(run)),
+    );
+    void reply
+      .type('application/json; charset=utf-8')
+      .send(Readable.from(exportText(id, pages), { objectMode: false }));
+  }
+
+  // A signed code does not open it: whoever started a payment must not be able to declare it paid.
+  @Post('fork')
+  @Describe({
+    summary: 'Start a new instance from a revision of this one',
+    query: ForkQuery,
+    body: "With `step`, that step's result; for an HTTP call, the body of a 200.",
+    replies: { 200: 'Finished within `wait`.', 202: ['The new instance.', Postponed] },
+  })
+  async fork(@Param('id') sourceId: string, @Req() request: Request, @Res() reply: Reply): Promise<void> {
+    const { at, id, step, wait } = this.reader.query(request, reply, ForkQuery);
+    const result = await this.reader.payload(request);
+    if (!step && result !== undefined && result !== null && JSON.stringify(result) !== '{}')
+      throw new Refusal('INVALID_INPUT', 'A body is the result of a step. Name that step with ?step=.');
+    const replacement = step ? { step: stepReferenceOf(step), result } : undefined;
+    const fork = await this.commandBus.execute(
+      new ForkInstanceCommand(sourceId, at, replacement, startOptions(request, id || undefined)),
+    );
+    if (wait > 0) await this.results.send(request, reply, fork.id, wait);
+    else this.results.postpone(request, reply, fork);
+  }
+}
+
+/** One event to a line. Its data is passed on as the text that was hashed. */
+async function* exportText(
+  instanceId: string,
+  pages: AsyncIterable<readonly StoredEvent[]> | Iterable<readonly StoredEvent[]>,
+): AsyncIterable<string> {
+  let separator = '';
+  yield `{"format":${FORMAT_VERSION},"instanceId":${JSON.stringify(instanceId)},"events":[`;
+  for await (const page of pages) {
+    for (const { id, type, schemaVersion, revision, timeMs, correlationId, span, hash, data } of page) {
+      const envelope = JSON.stringify({
+        id,
+        type,
+        schemaVersion,
+        revision,
+        timeMs,
+        correlationId,
+        span,
+        hash,
+      });
+      yield `${separator}\n${envelope.slice(0, -1)},"data":${data}}`;
+      separator = ',';
+    }
+  }
+  yield '\n]}\n';
+}

@@ -1,0 +1,108 @@
+import { Controller, Get, HttpCode, Post, Req, Res } from '@nestjs/common';
+import { QueryBus } from '@nestjs/cqrs';
+import { ApiTags } from '@nestjs/swagger';
+import { messageOf } from '../../domain/failure';
+import { SECOND_MS } from '../../domain/time';
+import { LogReader } from '../../engine/audit/log-reader';
+import { VerifyQuery, type Verdict } from '../../engine/audit/verify.handler';
+import { Environment } from '../../engine/environment';
+import { PAGE_ITEMS_MAX } from '../../engine/instances/queries';
+import { headerOf, sendJson, type Reply, type Request } from '../../http/exchange';
+import { Field } from '../../http/input/field';
+import { integer, number, text, verbatimText } from '../../http/input/field-kinds';
+import { RequestReader } from '../../http/input/request-reader';
+import { Describe } from '../../http/openapi';
+import { SignedUrls } from '../../http/signed-urls';
+import type { LogEntry, LogRequest } from '../../sdk/internal-context';
+import { toCloudEvent } from './cloud-event';
+import { EventStream } from './event-stream';
+import { Filter, logRequestOf } from './filter';
+
+const WAIT_SECONDS_MAX = 60;
+
+class AuditQuery extends Filter {
+  @Field(text, { description: 'The same as `after`, as other lists name it.' })
+  cursor?: string;
+
+  @Field(integer, {
+    description: 'The most events in a page; default 100. More than 1000 counts as 1000.',
+    minimum: 1,
+  })
+  limit: number = 100;
+
+  @Field(number, {
+    description: 'Seconds for a page to wait if it would be empty. More than 60 counts as 60.',
+    minimum: 0,
+  })
+  wait: number = 0;
+}
+
+class VerifyOptions {
+  @Field(verbatimText, { description: "An instance's id. Default: every stream." })
+  id?: string;
+}
+
+@ApiTags('Audit')
+@Controller('api/v1/audit')
+export class AuditController {
+  constructor(
+    private readonly log: LogReader,
+    private readonly reader: RequestReader,
+    private readonly queryBus: QueryBus,
+    private readonly signedUrls: SignedUrls,
+    private readonly environment: Environment,
+  ) {}
+
+  @Get()
+  @Describe({
+    summary: 'Read every event as a CloudEvent, in the order of the log',
+    query: AuditQuery,
+    replies: {
+      200: '`{items, cursor}` or, with `Accept: text/event-stream`, server-sent events that resume from `Last-Event-ID`.',
+    },
+  })
+  read(@Req() request: Request, @Res() reply: Reply): Promise<void> {
+    const query = this.reader.query(request, reply, AuditQuery);
+    const logRequest = logRequestOf({
+      ...query,
+      after: headerOf(request, 'last-event-id') ?? query.cursor ?? query.after,
+    });
+    const origin = { storeId: this.environment.store.id, baseUrl: this.signedUrls.baseUrl(request) };
+    const render = (entry: LogEntry): object => toCloudEvent(entry, origin);
+    const isStream = request.method === 'GET' && /text\/event-stream/i.test(request.headers.accept ?? '');
+    return this.log.admit(async () => {
+      if (isStream) return this.stream(logRequest, new EventStream(reply, this.environment.clock, render));
+      const stop = new AbortController();
+      reply.raw.once('close', () => stop.abort());
+      const waitMs = Math.min(query.wait, WAIT_SECONDS_MAX) * SECOND_MS;
+      const page = await this.log.readPage(logRequest, Math.min(query.limit, PAGE_ITEMS_MAX), waitMs, stop);
+      sendJson(reply, 200, { items: page.entries.map(render), cursor: page.position });
+    });
+  }
+
+  @Post('verify')
+  @HttpCode(200)
+  @Describe({
+    summary: 'Check the hash chains, and name the first bad event',
+    query: VerifyOptions,
+    replies: { 200: '`{isIntact, isKeyed, streamCount, eventCount, faultyStreamCount, fault}`' },
+  })
+  verify(@Req() request: Request, @Res({ passthrough: true }) reply: Reply): Promise<Verdict> {
+    const { id } = this.reader.query(request, reply, VerifyOptions);
+    return this.log.admit(() => this.queryBus.execute(new VerifyQuery(id || undefined)));
+  }
+
+  private async stream(request: LogRequest, stream: EventStream): Promise<void> {
+    try {
+      await this.log.follow(request, stream);
+    } catch (error) {
+      if (!stream.isStarted) throw error;
+      this.environment.logger.warn(
+        { error: messageOf(error) },
+        'An audit stream has ended, for its reader to resume',
+      );
+    } finally {
+      stream.end();
+    }
+  }
+}

@@ -1,0 +1,126 @@
+// A subscription is an endless instance. Its checkpoint is its custom status, so it is in the log like all else.
+import { ownId } from '../../domain/instance/instance-id';
+import { SECOND_MS, toInstant, type Instant } from '../../domain/time';
+import { readFields } from '../../http/input/read-fields';
+import { inputReadBy } from '../../http/input/workflow-input';
+import { CanceledError } from '../../sdk/errors';
+import type { InternalContext, InternalStepContext, LogRequest } from '../../sdk/internal-context';
+import { workflow } from '../../sdk/workflow';
+import { toCloudEvent } from './cloud-event';
+import { logRequestOf } from './filter';
+import { Subscription } from './subscription-shape';
+
+export const SUBSCRIPTION_WORKFLOW = 'perdure.auditSubscription';
+export const SUBSCRIPTION_ID_PREFIX = ownId(SUBSCRIPTION_WORKFLOW, '');
+
+/** The event, and the label, of a subscription that has caught up. */
+export const NEWS = 'audit news';
+
+const BATCH_EVENTS_MAX = 100;
+const BATCH_MS_MAX = 5 * SECOND_MS;
+const BATCH_SCANNED_MAX = 20_000;
+const BATCHES_PER_RUN = 20;
+/** It never gives up. The count only keeps a run short. */
+const RETRY = { attempts: 100, delay: '1s', maxDelay: '5m', jitter: 0.1 };
+
+/** As its route starts it. */
+export type SettledSubscription = Subscription & { after: string; secret: string };
+
+export interface Checkpoint {
+  readonly position: string;
+  readonly deliveredCount: number;
+  readonly lastDeliveredAt: Instant | null;
+}
+
+interface Batch {
+  readonly position: string;
+  readonly count: number;
+  readonly isAtEnd: boolean;
+}
+
+export const subscriptionWorkflow = workflow(
+  { name: SUBSCRIPTION_WORKFLOW, input: inputReadBy(readSettled), title: ({ url }) => new URL(url).origin },
+  (ctx, subscription) => push(ctx as InternalContext, subscription),
+);
+
+/** No subscription sees the events of any, or two would feed each other for ever. */
+export function unreadBy(subscription: Subscription, after: string): LogRequest {
+  return {
+    ...logRequestOf(subscription),
+    after,
+    exceptIdPrefix: SUBSCRIPTION_ID_PREFIX,
+    scannedMax: BATCH_SCANNED_MAX,
+  };
+}
+
+function readSettled(given: Parameters<typeof readFields>[1]): SettledSubscription {
+  return readFields(Subscription, given, { subject: 'The subscription' }).value as SettledSubscription;
+}
+
+async function push(ctx: InternalContext, subscription: SettledSubscription): Promise<never> {
+  // Under any other id, it would be fed its own events.
+  if (!ctx.instanceId.startsWith(SUBSCRIPTION_ID_PREFIX))
+    throw new Error('A subscription is made with PUT /api/v1/audit/subscriptions/{name}.');
+  let checkpoint = (ctx.memo as Checkpoint | undefined) ?? {
+    position: subscription.after,
+    deliveredCount: 0,
+    lastDeliveredAt: null,
+  };
+  for (let batches = 0; batches < BATCHES_PER_RUN; batches++) {
+    const { position, deliveredCount, lastDeliveredAt } = checkpoint;
+    let batch: Batch;
+    try {
+      batch = await ctx.step('deliver', (step) => deliver(subscription, position, step), { retry: RETRY });
+    } catch (error) {
+      if (error instanceof CanceledError) throw error;
+      await ctx.sleep(RETRY.maxDelay);
+      break;
+    }
+    checkpoint = {
+      position: batch.position,
+      deliveredCount: deliveredCount + batch.count,
+      lastDeliveredAt: batch.count > 0 ? toInstant(ctx.now().getTime()) : lastDeliveredAt,
+    };
+    ctx.setStatus(checkpoint);
+    if (batch.isAtEnd) await untilNews(ctx, subscription, batch.position);
+  }
+  return ctx.continueWith(checkpoint);
+}
+
+async function untilNews(ctx: InternalContext, subscription: Subscription, position: string): Promise<void> {
+  // The wait is on disk before the look, so an event either is seen or finds the wait.
+  const news = ctx.waitForEvent(NEWS, { labels: [NEWS] });
+  const look = async ({ node }: InternalStepContext): Promise<boolean> => {
+    const { entries, isAtEnd } = await node.readLog(unreadBy(subscription, position), 1);
+    return entries.length > 0 || !isAtEnd;
+  };
+  const hasMore = await ctx.step('look for more', look, { onFailure: { fallback: true } });
+  await (hasMore ? ctx.race([news, undefined]) : news);
+}
+
+/** It fails only if the first event does, so that what has been taken is not sent again with each retry. */
+async function deliver(
+  subscription: SettledSubscription,
+  after: string,
+  { node, signal }: InternalStepContext,
+): Promise<Batch> {
+  const { url, secret } = subscription;
+  const headers = { ...subscription.headers, 'Content-Type': 'application/cloudevents+json; charset=utf-8' };
+  const page = await node.readLog(unreadBy(subscription, after), BATCH_EVENTS_MAX);
+  const endMs = node.nowMs() + BATCH_MS_MAX;
+  for (const [count, entry] of page.entries.entries()) {
+    const taken = page.entries[count - 1];
+    try {
+      if (taken && node.nowMs() >= endMs) return { position: taken.position, count, isAtEnd: false };
+      signal.throwIfAborted();
+      await node.sendWebhook(
+        { url, secret, headers, id: entry.id, body: JSON.stringify(toCloudEvent(entry, node)) },
+        signal,
+      );
+    } catch (error) {
+      if (!taken) throw error;
+      return { position: taken.position, count, isAtEnd: false };
+    }
+  }
+  return { position: page.position, count: page.entries.length, isAtEnd: page.isAtEnd };
+}

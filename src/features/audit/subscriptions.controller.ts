@@ -1,0 +1,62 @@
+import { Controller, Delete, Get, HttpCode, Param, Put, Req, Res } from '@nestjs/common';
+import { ApiTags } from '@nestjs/swagger';
+import { causeOf } from '../../http/cause';
+import type { Reply, Request } from '../../http/exchange';
+import { PageQuery } from '../../http/input/page-query';
+import { readFields } from '../../http/input/read-fields';
+import { RequestReader } from '../../http/input/request-reader';
+import { Describe } from '../../http/openapi';
+import { Subscription } from './subscription-shape';
+import { Subscriptions } from './subscriptions';
+
+@ApiTags('Audit')
+@Controller('api/v1/audit/subscriptions')
+export class SubscriptionsController {
+  constructor(
+    private readonly subscriptions: Subscriptions,
+    private readonly reader: RequestReader,
+  ) {}
+
+  @Put(':name')
+  @Describe({
+    summary: 'Have events pushed to a webhook, or change how',
+    body: Subscription,
+    replies: { 200: 'The subscription, with its `secret`.' },
+  })
+  async put(
+    @Param('name') name: string,
+    @Req() request: Request,
+    @Res({ passthrough: true }) reply: Reply,
+  ): Promise<object> {
+    const given = await this.reader.definition(request, reply, (json) =>
+      readFields(Subscription, json, { subject: 'The subscription' }),
+    );
+    const secret = await this.subscriptions.put(name, given, causeOf(request));
+    return { ...(await this.subscriptions.show(name)), secret };
+  }
+
+  @Get()
+  @Describe({ summary: 'List the subscriptions', query: PageQuery, replies: { 200: '`{items, cursor}`' } })
+  list(@Req() request: Request, @Res({ passthrough: true }) reply: Reply): Promise<object> {
+    return this.subscriptions.list(this.reader.query(request, reply, PageQuery));
+  }
+
+  @Get(':name')
+  @Describe({
+    summary: 'Show a subscription, with its checkpoint and its lag',
+    replies: { 200: 'The subscription, without its secret.' },
+  })
+  show(@Param('name') name: string): Promise<object> {
+    return this.subscriptions.show(name);
+  }
+
+  @Delete(':name')
+  @HttpCode(204)
+  @Describe({
+    summary: 'End a subscription, and forget its checkpoint',
+    replies: { 204: 'Done, and on disk.' },
+  })
+  delete(@Param('name') name: string, @Req() request: Request): Promise<void> {
+    return this.subscriptions.delete(name, causeOf(request));
+  }
+}

@@ -1,0 +1,170 @@
+import { Injectable } from '@nestjs/common';
+import { CommandBus, QueryBus } from '@nestjs/cqrs';
+import type { Cause } from '../../domain/cause';
+import { copyJson, type Json } from '../../domain/json';
+import { maskSecrets, WEBHOOK_SECRET_PREFIX } from '../../domain/masking';
+import { toPayload } from '../../domain/payload';
+import { invalidInput, quote, Refusal } from '../../domain/refusal';
+import { SECOND_MS } from '../../domain/time';
+import { LogReader } from '../../engine/audit/log-reader';
+import { Environment } from '../../engine/environment';
+import { ChangeInstanceCommand, StartInstanceCommand } from '../../engine/instances/commands';
+import {
+  CountInstancesQuery,
+  GetInstanceQuery,
+  ListInstancesQuery,
+  type InstanceSnapshot,
+  type Page,
+  type PageRequest,
+} from '../../engine/instances/queries';
+import { OutboundHttp } from '../../engine/outbound/outbound-http';
+import { logRequestOf } from './filter';
+import type { Subscription } from './subscription-shape';
+import { SUBSCRIPTIONS_MAX } from './subscription-waker';
+import {
+  SUBSCRIPTION_ID_PREFIX,
+  SUBSCRIPTION_WORKFLOW,
+  unreadBy,
+  type Checkpoint,
+  type SettledSubscription,
+} from './subscription-workflow';
+
+const LAG_COUNTED_MAX = 1000;
+
+/** Subscriptions are instances of one workflow, and have no table of their own. */
+@Injectable()
+export class Subscriptions {
+  constructor(
+    private readonly commandBus: CommandBus,
+    private readonly queryBus: QueryBus,
+    private readonly log: LogReader,
+    private readonly environment: Environment,
+    private readonly outbound: OutboundHttp,
+  ) {}
+
+  /** One that exists goes on from its checkpoint. Resolves to the secret. */
+  async put(name: string, given: Subscription, cause: Cause): Promise<string> {
+    const fault = /^[\w.-]{1,100}$/.test(name)
+      ? undefined
+      : 'must be 1 to 100 letters, digits, dots, hyphens or underscores';
+    const urlFault = this.outbound.guard.urlFault(new URL(given.url));
+    if (fault || urlFault)
+      throw invalidInput('The subscription', [
+        { path: fault ? 'name' : 'url', message: fault ?? urlFault ?? '' },
+      ]);
+    const existing = await this.findIfThere(name);
+    if (!existing) await this.assertRoom();
+    const secret = given.secret ?? (existing && settingsOf(existing).secret) ?? this.newSecret();
+    // A PUT that is repeated, as by a deployment, must not skip to the end.
+    const keepsPlace = existing && (given.after === undefined || given.after.toLowerCase() === 'now');
+    const after = keepsPlace ? checkpointOf(existing).position : await this.settle(given);
+    const input = toPayload({ ...given, secret, after }, 'The subscription', this.environment.limits);
+    if (keepsPlace && !existing.outcome && isSame(settingsOf(existing), input)) return secret;
+    if (existing && !existing.outcome) await this.end(existing.id, cause);
+    await this.commandBus.execute(
+      new StartInstanceCommand(SUBSCRIPTION_WORKFLOW, input, { id: name, isOwn: true, cause }),
+    );
+    return secret;
+  }
+
+  async delete(name: string, cause: Cause): Promise<void> {
+    const { id, outcome } = await this.find(name);
+    if (!outcome) await this.end(id, cause);
+    await this.commandBus.execute(new ChangeInstanceCommand(id, { type: 'purge' }, cause));
+  }
+
+  async show(name: string): Promise<object> {
+    return this.describe(await this.find(name));
+  }
+
+  async list(page: PageRequest): Promise<Page<object>> {
+    const { items, cursor } = await this.queryBus.execute(
+      new ListInstancesQuery({ idPrefix: SUBSCRIPTION_ID_PREFIX }, page),
+    );
+    const described: object[] = [];
+    for (const item of items) described.push(await this.describe(item));
+    return { items: described, cursor };
+  }
+
+  private async describe(instance: InstanceSnapshot): Promise<object> {
+    const settings = settingsOf(instance);
+    const { url, headers, type, workflow, idPrefix } = settings;
+    const checkpoint = checkpointOf(instance);
+    const { entries, isAtEnd } = await this.log.readPage(
+      unreadBy(settings, checkpoint.position),
+      LAG_COUNTED_MAX,
+    );
+    const behindMs = entries[0] ? this.environment.clock.nowMs() - entries[0].event.timeMs : 0;
+    const failing = instance.view.waitingFor.find(({ lastError }) => lastError !== undefined);
+    return {
+      name: instance.id.slice(SUBSCRIPTION_ID_PREFIX.length),
+      ...maskSecrets({ url, headers, type, workflow, idPrefix }),
+      instanceId: instance.id,
+      status: instance.view.status,
+      ...checkpoint,
+      lag: { events: entries.length, isExact: isAtEnd, seconds: Math.max(behindMs, 0) / SECOND_MS },
+      failure: failing
+        ? { error: failing.lastError, attempt: failing.attempt, nextAttemptAt: failing.until ?? null }
+        : null,
+    };
+  }
+
+  /** Checks `after`, and turns "now" or the start into a position. */
+  private async settle(given: Subscription): Promise<string> {
+    const stop = new AbortController();
+    let settled = '';
+    const onStarted = (position: string): void => {
+      settled = position;
+      stop.abort();
+    };
+    await this.log.follow(logRequestOf(given), { stop, onStarted, take: () => undefined });
+    return settled;
+  }
+
+  private async assertRoom(): Promise<void> {
+    const counts = await this.queryBus.execute(new CountInstancesQuery(SUBSCRIPTION_WORKFLOW));
+    if (Object.values(counts).reduce((sum, count) => sum + count) >= SUBSCRIPTIONS_MAX)
+      throw new Refusal(
+        'INVALID_INPUT',
+        `There are already ${SUBSCRIPTIONS_MAX} subscriptions, which is the limit.`,
+      );
+  }
+
+  private newSecret(): string {
+    return WEBHOOK_SECRET_PREFIX + Buffer.from(this.environment.ids.secret(), 'hex').toString('base64');
+  }
+
+  private end(id: string, cause: Cause): Promise<void> {
+    return this.commandBus.execute(new ChangeInstanceCommand(id, { type: 'terminate' }, cause));
+  }
+
+  private async find(name: string): Promise<InstanceSnapshot> {
+    const instance = await this.findIfThere(name);
+    if (!instance) throw new Refusal('NOT_FOUND', `There is no subscription ${quote(name)}.`);
+    return instance;
+  }
+
+  private findIfThere(name: string): Promise<InstanceSnapshot | undefined> {
+    return this.queryBus
+      .execute(new GetInstanceQuery(SUBSCRIPTION_ID_PREFIX + name))
+      .catch((error: unknown) => {
+        if (error instanceof Refusal && error.code === 'INSTANCE_NOT_FOUND') return undefined;
+        throw error;
+      });
+  }
+}
+
+function settingsOf({ opening }: InstanceSnapshot): SettledSubscription {
+  return opening.input as unknown as SettledSubscription;
+}
+
+function checkpointOf(instance: InstanceSnapshot): Checkpoint {
+  const first = { position: settingsOf(instance).after, deliveredCount: 0, lastDeliveredAt: null };
+  return (instance.view.customStatus as unknown as Checkpoint | null) ?? first;
+}
+
+function isSame(settings: SettledSubscription, input: Json | undefined): boolean {
+  const comparable = (value: unknown): string =>
+    JSON.stringify(Object.entries({ ...(copyJson(value as Json) as object), after: null }).sort());
+  return comparable(settings) === comparable(input);
+}

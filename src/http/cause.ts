@@ -1,0 +1,31 @@
+import type { Attribution, Cause } from '../domain/cause';
+import { headerOf, type Request } from './exchange';
+
+const NAME_CHARACTERS_MAX = 256;
+const REASON_CHARACTERS_MAX = 2000;
+
+type Credentials = Pick<Attribution, 'auth' | 'subject'>;
+
+const credentials = new WeakMap<Request, Credentials>();
+
+export function noteCredentials(request: Request, checked: Credentials): void {
+  credentials.set(request, checked);
+}
+
+/** For every command that a request gives. */
+export function causeOf(request: Request): Cause {
+  const { auth = 'none', subject } = credentials.get(request) ?? {};
+  const name = textOf(request, 'x-perdure-actor')?.slice(0, NAME_CHARACTERS_MAX);
+  const reason = (request.query.reason || textOf(request, 'x-perdure-reason'))?.slice(
+    0,
+    REASON_CHARACTERS_MAX,
+  );
+  return { correlationId: request.id, by: { auth, subject, name, reason } };
+}
+
+/** A header's bytes arrive as Latin-1, whatever they were. */
+function textOf(request: Request, header: string): string | undefined {
+  const given = headerOf(request, header);
+  const asUtf8 = given && Buffer.from(given, 'latin1').toString();
+  return asUtf8?.includes('\uFFFD') ? given : asUtf8;
+}
