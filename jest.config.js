@@ -18,10 +18,11 @@ const ON_EVERY_STORE = [
   'timers/scheduling',
   'api/durable',
   'engine/retention',
+  'audit/feed',
 ].map((name) => `<rootDir>/test/${name}.test.ts`);
 
 /** These need a store that nodes can share. */
-const ON_SHARED_STORES = ['nodes', 'coordination', 'graphs'].map(
+const ON_SHARED_STORES = ['nodes', 'coordination', 'graphs', 'audit'].map(
   (name) => `<rootDir>/test/cluster/${name}.test.ts`,
 );
 

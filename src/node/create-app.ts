@@ -2,7 +2,7 @@ import 'reflect-metadata';
 import { Module } from '@nestjs/common';
 import { NestFactoryStatic } from '@nestjs/core/nest-factory';
 import type { NestFastifyApplication } from '@nestjs/platform-fastify';
-import { DocumentBuilder, SwaggerModule } from '@nestjs/swagger';
+import { DocumentBuilder, SwaggerModule, type OpenAPIObject } from '@nestjs/swagger';
 import { ApiModule } from '../api/api.module';
 import { EngineModule, type EngineParts } from '../engine/engine.module';
 import { DOCS_PATH } from '../http/access';
@@ -50,15 +50,37 @@ function installDocs(app: NestFastifyApplication, { baseUrlOf }: HttpSettings): 
     })
     .addSecurityRequirements('bearer')
     .build();
-  SwaggerModule.setup(DOCS_PATH, app, () => SwaggerModule.createDocument(app, description), {
-    customSiteTitle: 'Perdure API',
-    patchDocumentOnRequest:
-      baseUrlOf &&
-      ((request, _reply, document) => ({
-        ...document,
-        servers: [{ url: baseUrlOf((request as Request).raw) }],
-      })),
-    // By default the page sends the description's URL to an outside validator.
-    swaggerOptions: { validatorUrl: null },
-  });
+  SwaggerModule.setup(
+    DOCS_PATH,
+    app,
+    () => withPathParameters(SwaggerModule.createDocument(app, description)),
+    {
+      customSiteTitle: 'Perdure API',
+      patchDocumentOnRequest:
+        baseUrlOf &&
+        ((request, _reply, document) => ({
+          ...document,
+          servers: [{ url: baseUrlOf((request as Request).raw) }],
+        })),
+      // By default the page sends the description's URL to an outside validator.
+      swaggerOptions: { validatorUrl: null },
+    },
+  );
+}
+
+/** Nest takes them from a handler's arguments, which is wrong for a handler with several paths. */
+function withPathParameters(document: OpenAPIObject): OpenAPIObject {
+  for (const [path, item] of Object.entries(document.paths)) {
+    const inPath = Array.from(path.matchAll(/\{(\w+)\}/g), ([, name = '']) => ({
+      name,
+      in: 'path' as const,
+      required: true,
+      schema: { type: 'string' },
+    }));
+    for (const operation of Object.values(item) as NonNullable<typeof item.get>[]) {
+      const others = operation.parameters?.filter((each) => !('in' in each && each.in === 'path'));
+      operation.parameters = [...inPath, ...(others ?? [])];
+    }
+  }
+  return document;
 }

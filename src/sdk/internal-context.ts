@@ -38,6 +38,8 @@ export interface InternalCallback<Payload> extends Callback<Payload> {
 export interface LogRequest {
   /** A position, or `now`. From the start if absent. */
   readonly after?: string;
+  /** For a position that was stored, and may have been copied from another store. */
+  readonly startsOverIfForeign?: boolean;
   readonly types?: readonly string[];
   readonly workflow?: string;
   readonly idPrefix?: string;

@@ -57,6 +57,19 @@ beforeEach(async () => {
 });
 
 describe('a token', () => {
+  it('has its subject recorded with the command, whatever the caller calls itself', async () => {
+    await boot();
+    const { headers } = bearer(await issuer.sign({ sub: 'billing-service' }));
+    await node.post('/api/v1/workflows/waiter/instances', null, {
+      headers: { ...headers, 'x-perdure-actor': 'root' },
+    });
+    const [{ actor, data }] = (await node.get('/api/v1/audit', { headers })).body.items;
+    expect([actor, data.by]).toEqual([
+      'billing-service',
+      { auth: 'token', subject: 'billing-service', name: 'root' },
+    ]);
+  });
+
   it.each(['RS256', 'PS384', 'ES512', 'EdDSA'])(
     'signed with %s is taken, from any host or site',
     async (alg) => {

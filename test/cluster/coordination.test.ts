@@ -79,6 +79,7 @@ it('an entity counts every call and signal from every node, on the one node that
   expect((await nodes[0].get('/api/v1/workflows')).body.items).toContainEqual({
     kind: 'entity',
     name: 'counter',
+    isBuiltIn: false,
     operations: null,
   });
 });

@@ -33,3 +33,21 @@ it('a recorded alert that is being retried is delivered', async () => {
     { kind: 'failed', instanceId: 'a' },
   ]);
 });
+
+it('a recorded subscription that is being retried goes on', async () => {
+  const workflows = [workflow('w', () => 'done')];
+  const play = async () => {
+    const { node, receiver } = await nodeCalling(() => ({ status: 503 }), workflows);
+    await node.start('w', 'a');
+    await node.send('PUT', '/api/v1/audit/subscriptions/s', { json: { url: 'http://receiver.test/' } });
+    await receiver.called(1);
+    await node.settle();
+    return node;
+  };
+  const { receiver } = await resumeRecorded('subscription-retrying', { seconds: 60, play, workflows });
+  await receiver.called(2);
+  expect(receiver.calls.map(({ body }) => JSON.parse(body).type)).toEqual([
+    'InstanceStarted',
+    'InstanceCompleted',
+  ]);
+});

@@ -122,7 +122,7 @@ it('lists what is registered, and counts instances by status', async () => {
   await node.post('/api/v1/workflows/w/instances?version=1');
   const { items } = (await node.get('/api/v1/workflows')).body;
   expect(items.filter(({ isBuiltIn }) => !isBuiltIn)).toEqual([
-    { kind: 'entity', name: 'counter', operations: ['add', 'delete'] },
+    { kind: 'entity', name: 'counter', isBuiltIn: false, operations: ['add', 'delete'] },
     {
       kind: 'workflow',
       name: 'W',

@@ -87,7 +87,9 @@ function endOfLastTurn(generation: History, endIndex: number, replacedSequence: 
     ({ type, data }) => type === 'StepScheduled' && data.sequence === replacedSequence,
   );
   const before = generation.slice(0, isWhole || isNeeded ? turnEnd : turnStart);
-  return Math.max(before.findLastIndex(isCodesDoing), 0) + 1;
+  let cut = Math.max(before.findLastIndex(isCodesDoing), 0) + 1;
+  while (cut > 1 && before[cut]?.type === 'LogWritten') cut += 1;
+  return cut;
 }
 
 export function decideFork(

@@ -17,7 +17,7 @@ import type { History } from './rewind-point';
 
 export type Reopening = InstanceEventData['ActionReopened'];
 
-const NOT_FOR_REPLAY = new Set(['LogWritten', 'ActionReopened', 'MessageCarriedOver']);
+const NOT_FOR_REPLAY = new Set(['ActionReopened', 'MessageCarriedOver']);
 
 /** A generation's events as replay reads them: a kept event stands for the one that it holds. */
 export function unwrapKept(event: Stamped<InstanceEvent>): Stamped<InstanceEvent> {

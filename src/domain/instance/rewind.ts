@@ -73,7 +73,8 @@ export function decideRewind(
   return [
     openingOf(run, kept, request, rewind),
     ...carryOver(state),
-    ...keptEventsOf(kept),
+    // Its own log entries are still in the read model.
+    ...keptEventsOf(kept.filter(({ type }) => type !== 'LogWritten')),
     ...reopen(open, history, rest, rewind, nowMs),
     { type: 'ActionsSetAside', data: { throughSequence: lastSequenceOf(history) } },
     ...later.map(keep),

@@ -64,6 +64,7 @@ export class LogScanner {
     try {
       return decodeCursor(this.scope, after) ?? [0, ''];
     } catch {
+      if (this.request.startsOverIfForeign) return [0, ''];
       throw new Refusal(
         'INVALID_INPUT',
         `${quote(after ?? '')} is neither "now" nor a position in this store's log.`,

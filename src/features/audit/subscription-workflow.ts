@@ -48,6 +48,7 @@ export function unreadBy(subscription: Subscription, after: string): LogRequest 
   return {
     ...logRequestOf(subscription),
     after,
+    startsOverIfForeign: true,
     exceptIdPrefix: SUBSCRIPTION_ID_PREFIX,
     scannedMax: BATCH_SCANNED_MAX,
   };
