@@ -164,6 +164,7 @@ it('shows an instance, and its history page by page', async () => {
     items: [
       {
         revision: 3,
+        by: { auth: 'none', reason: 'lunch' },
         type: 'InstanceSuspended',
         time: '2027-01-04T00:00:01.500Z',
         correlationId: 'chain-2',
