@@ -3,12 +3,15 @@ import { entity, workflow } from 'perdure';
 import { LogReader } from '../../src/engine/audit/log-reader';
 import { instancePath } from '../support/api-client';
 import { eventually } from '../support/eventually';
+import { STORE_KIND } from '../support/stores';
 import { startNode } from '../support/test-node';
 import { range } from '../support/workflows';
 import { AUDIT, named, openStream, quick, readAudit, waiter } from './audit-rig';
 
 const counter = entity({ name: 'counter', initial: () => 0, operations: { add: (self) => ++self.state } });
-const QUICK_TYPES = ['InstanceStarted', 'StepScheduled', 'StepCompleted', 'InstanceCompleted'];
+const CLAIM = STORE_KIND === 'sqlite' ? [] : ['InstanceClaimed'];
+const QUICK_TYPES = ['InstanceStarted', ...CLAIM, 'StepScheduled', 'StepCompleted', 'InstanceCompleted'];
+const END = QUICK_TYPES.length;
 
 async function runQuick(node, id, input?) {
   await node.start('quick', id, input);
@@ -61,21 +64,17 @@ it('filters by type, workflow and id prefix, also from the middle of an id that 
   const read = async (...query) => (await readAudit(node, ...query)).map(named);
   const [{ position }] = await readAudit(node);
   expect(await read('type=instancecompleted,EventRaised&idPrefix=x')).toEqual([
-    'x-1 4 InstanceCompleted',
-    'x-1 7 EventRaised',
-    'x-1 9 InstanceCompleted',
+    `x-1 ${END} InstanceCompleted`,
+    `x-1 ${END + 3} EventRaised`,
+    `x-1 ${END + 5} InstanceCompleted`,
   ]);
   expect(await read('workflow=QUICK&type=InstanceCompleted', position)).toEqual([
-    'x-1 4 InstanceCompleted',
-    'y-1 4 InstanceCompleted',
+    `x-1 ${END} InstanceCompleted`,
+    `y-1 ${END} InstanceCompleted`,
   ]);
-  expect((await read('workflow=waiter')).map((each) => each.split(' ')[1])).toEqual([
-    '5',
-    '6',
-    '7',
-    '8',
-    '9',
-  ]);
+  expect((await read('workflow=waiter')).map((each) => Number(each.split(' ')[1]))).toEqual(
+    range(5).map((index) => END + 1 + index),
+  );
 });
 
 it('a page from now waits for the next event, or for its time', async () => {
@@ -85,7 +84,7 @@ it('a page from now waits for the next event, or for its time', async () => {
   const waiting = node.get(`${AUDIT}?after=${cursor}&wait=30&type=InstanceCompleted`);
   await runQuick(node, 'after');
   const { body } = await waiting;
-  expect([items, body.items.map(named)]).toEqual([[], ['after 4 InstanceCompleted']]);
+  expect([items, body.items.map(named)]).toEqual([[], [`after ${END} InstanceCompleted`]]);
   let empty;
   void node.get(`${AUDIT}?after=${body.cursor}&wait=30`).then((reply) => (empty = reply.body));
   await eventually(() => (node.clock.jump(1000), empty));
@@ -102,11 +101,11 @@ it('a stream resumes with no gap and no repeat, across restarts, even before its
   await runQuick(node, 'a');
   const first = await openStream(node, 'after=now', idle.lastEventId);
   await runQuick(node, 'b');
-  await first.received(8);
+  await first.received(2 * END);
   await node.restart();
   await runQuick(node, 'c');
   const second = await openStream(node, 'after=now', first.lastEventId);
-  await second.received(4);
+  await second.received(END);
   expect([...idle.events, ...first.events, ...second.events].map(named)).toEqual(
     [...'abc'].flatMap((id) => QUICK_TYPES.map((type, index) => `${id} ${index + 1} ${type}`)),
   );
@@ -125,7 +124,7 @@ it('resumes from any event of a turn that was split over several appends', async
   expect([
     whole.length,
     (await node.store.read('instance-w', { direction: 'forward', limit: 1 }))[0].span,
-  ]).toEqual([17, [1, 13]]);
+  ]).toEqual([13 + END, [1, 13]]);
   expect((await readAudit(node, 'limit=1')).map(named)).toEqual(whole.map(named));
 });
 
@@ -142,9 +141,9 @@ it('a reader that stops reading is sent no more, holds up nothing, and then gets
   const stream = await openStream(node);
   stream.response.pause();
   for (const index of range(40)) await runQuick(node, `big-${index}`, 'x'.repeat(300_000));
-  expect(takenCount).toBeLessThan(100);
+  expect(takenCount).toBeLessThan(25 * END);
   stream.response.resume();
-  await stream.received(160);
+  await stream.received(40 * END);
   expect(stream.events.map(named)).toEqual(
     range(40).flatMap((id) => QUICK_TYPES.map((type, index) => `big-${id} ${index + 1} ${type}`)),
   );
@@ -168,7 +167,7 @@ it('shows a purge, and nothing of what it erased', async () => {
     by: { auth: 'none', reason: 'asked to' },
   });
   // EventStoreDB's log keeps erased events until it is scavenged.
-  if (globalThis.STORE_KIND !== 'esdb') expect(JSON.stringify(events)).not.toContain('private');
+  if (STORE_KIND !== 'esdb') expect(JSON.stringify(events)).not.toContain('private');
 });
 
 it("refuses another store's position, a made-up one, and a type that there is not", async () => {
