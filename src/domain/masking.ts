@@ -1,6 +1,6 @@
 import { isJsonObject, type Json } from './json';
 
-const MASK = '***';
+export const MASK = '***';
 const SECRET_NAME =
   /auth(?!or(?!i[sz]))|cookie|credential|key(?!word)|passw|pwd|secret|session|signature|token|jwt|^(code|sig)$/i;
 const PUBLIC_NAME = /^(idempotency-key|global_?key|www-authenticate|proxy-authenticate)$/i;

@@ -7,12 +7,22 @@ import { NO_STREAM, PAGE_EVENTS_MAX, type EventStore, type StoredEvent } from '.
 
 export function decodeEvent<Event extends Fact>(stored: StoredEvent): Stamped<Event> {
   const { type, revision, timeMs, correlationId } = stored;
-  const parsed = JSON.parse(stored.data) as Annotations;
+  const parsed = parseData(stored);
   const { by } = parsed;
   if (parsed.previousHash !== undefined) delete parsed.previousHash;
   if (by) delete parsed.by;
   const event = { type, data: upcast(type, stored.schemaVersion, parsed), revision, timeMs, correlationId };
   return (by ? { ...event, by } : event) as Stamped<Event>;
+}
+
+function parseData({ data, stream, revision }: StoredEvent): Annotations {
+  try {
+    return JSON.parse(data) as Annotations;
+  } catch {
+    throw new Error(
+      `The data of revision ${revision} of the stream ${stream} is damaged. Run perdure verify.`,
+    );
+  }
 }
 
 export async function readLast(store: EventStore, stream: string): Promise<StoredEvent | undefined> {

@@ -163,7 +163,8 @@ it('shows a purge, and nothing of what it erased', async () => {
   await node.send('DELETE', `${instancePath('a')}?reason=asked+to`);
   await node.settle();
   const events = await readAudit(node);
-  expect(events.find(({ type }) => type === 'InstancePurged').data).toEqual({
+  expect((await readAudit(node, 'workflow=quick&type=InstancePurged'))[0].data).toEqual({
+    workflow: 'quick',
     by: { auth: 'none', reason: 'asked to' },
   });
   // EventStoreDB's log keeps erased events until it is scavenged.

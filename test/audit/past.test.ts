@@ -195,6 +195,45 @@ describe.each(CACHES)('with a cache of %i, a fork', (cachedInstancesMax) => {
     expect((await node.ended('again')).status).toBe('Halted');
   });
 
+  it("never reaches the original's named children or grandchildren, even when it is rewound", async () => {
+    let isBroken = true;
+    const middle = workflow('middle', async (ctx, value) => {
+      const echoed = await ctx.child(quick, value, { id: 'grandchild' });
+      return ctx.step('end', () => (isBroken ? fail('broken') : echoed));
+    });
+    const node = await run(
+      async (ctx) => ctx.child(middle, await ctx.step('s', () => 1), { id: 'kid' }),
+      middle,
+      quick,
+    );
+    await node.settle();
+    const originals = () => Promise.all(['a', 'kid', 'grandchild'].map((id) => node.history(id)));
+    const before = await originals();
+    isBroken = false;
+    await fork(node, 'id=replaced&step=s', 99);
+    await fork(node, 'id=rewound');
+    await node.until('rewound', ({ status }) => status === 'Failed');
+    await node.command('rewound', 'rewind');
+    expect([await node.output('replaced'), await node.output('rewound')]).toEqual([99, 1]);
+    expect(await originals()).toEqual(before);
+  });
+
+  it('replays code that names its actions after its id, as does a fork of that fork', async () => {
+    const node = await run(async (ctx) => {
+      const first = await ctx.step(`charge a card for ${ctx.instanceId}`, () => ctx.instanceId);
+      return [first, await ctx.waitForEvent(`go-${ctx.instanceId}`)];
+    });
+    await node.settle();
+    await fork(node, 'id=c');
+    await fork(node, 'id=Third', undefined, 'c');
+    await node.restart();
+    await Promise.all(['c', 'Third'].map((id) => node.raise(id, `go-${id}`, id)));
+    expect([await node.output('c'), await node.output('Third')]).toEqual([
+      ['a', 'c'],
+      ['a', 'Third'],
+    ]);
+  });
+
   it('has children and callback URLs of its own, and keeps raised events', async () => {
     const urls = {};
     const counter = entity({

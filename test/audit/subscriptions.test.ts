@@ -111,14 +111,14 @@ it('retries one event with backoff, shows its lag meanwhile, and delays no other
 });
 
 it.each([
-  ['a redirect', () => ({ status: 302, headers: { location: '/elsewhere' } }), 'answered with 302'],
-  ['no reply', () => undefined, 'no reply within 15 s'],
-])('takes %s as a failure', async (_what, respond, message) => {
+  ['a redirect', () => ({ status: 302, headers: { location: '/elsewhere' } }), 'answered with 302', 0],
+  ['no reply', () => undefined, 'no reply within 15 s', 15 * SECOND],
+])('takes %s as a failure', async (_what, respond, message, waitMs) => {
   const { node, receiver, put, run, until } = await subscriptionRig(respond);
   await run('a');
   await put('s');
   await receiver.called(1);
-  node.clock.jump(15 * SECOND);
+  node.clock.jump(waitMs);
   await until('s', ({ failure, deliveredCount }) => failure?.error.includes(message) && deliveredCount === 0);
 });
 
@@ -198,4 +198,36 @@ it('starts over in a copy of the store, where its position means nothing, and so
     'b 4 InstanceCompleted',
   ]);
   expect(receiver.calls[1].headers['webhook-id']).toBe(receiver.calls[0].headers['webhook-id']);
+});
+
+it('writes nothing for events that its filter leaves out, until there are many', async () => {
+  const { node, put, run, asleep, received, show, until } = await subscriptionRig();
+  await put('s', { idPrefix: 'wanted' });
+  await asleep('s');
+  await put('witness');
+  const { position } = await show('s');
+  const { revision } = await node.show('@auditSubscription:s');
+  for (const index of range(3)) {
+    await run(`other-${index}`);
+    await eventually(() => received('witness').length === 4 * (index + 1));
+  }
+  expect((await node.show('@auditSubscription:s')).revision).toBe(revision);
+  await node.send('DELETE', `${PATH}/witness`);
+  await Promise.all(range(150).map((index) => run(`more-${index}`)));
+  await until('s', (shown) => shown.position !== position);
+  await run('wanted');
+  await eventually(() => received('s').length === 4);
+});
+
+it('takes the same PUT from several callers at once, and refuses a mask for a credential', async () => {
+  const { put, show } = await subscriptionRig();
+  for (const type of ['InstanceFailed', 'InstanceCompleted']) {
+    const replies = await Promise.all(
+      range(4).map(() => put('s', { type, headers: { Authorization: 'hush' } })),
+    );
+    expect(replies.map(({ status }) => status)).toEqual(Array(4).fill(200));
+    expect(new Set(replies.map(({ body }) => body.secret)).size).toBe(1);
+  }
+  const { status, body } = await put('s', { headers: (await show('s')).headers });
+  expect([status, body.TechnicalMessage]).toEqual([400, expect.stringContaining('how a secret is shown')]);
 });

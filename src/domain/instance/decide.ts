@@ -171,7 +171,7 @@ function decidePurge(state: InstanceState, ifFinishedByMs: number | undefined): 
     return [];
   const run = existingRun(state);
   if (!run.outcome) throw stillUnfinished(state.id, run, 'Terminate it before deleting it.');
-  return [{ type: 'InstancePurged', data: {} }, ...carryOver(state)];
+  return [{ type: 'InstancePurged', data: { workflow: run.opening.workflow } }, ...carryOver(state)];
 }
 
 function existingRun({ id, run }: InstanceState): Run {

@@ -22,6 +22,8 @@ export interface StartRequest {
   idempotencyKey?: string;
   /** Set by a node that lacks the workflow's code, and so its schema and title. */
   isUnchecked?: true;
+  /** In a fork, the ids of the instances whose history it shares. Empty in a fork's descendants. */
+  formerIds?: string[];
 }
 
 export interface RunOpening extends StartRequest {
@@ -170,7 +172,7 @@ export interface InstanceEventData extends OpeningEventData {
   /** A caller ended the instance. No more of its code runs. */
   InstanceTerminated: { reason?: string; isRecursive?: true };
   /** A finished instance is deleted. This marker carries the hash chain; all before it is erased. */
-  InstancePurged: Record<string, never>;
+  InstancePurged: { workflow?: string };
   /** The first node that has the code has checked an input that the starting node could not. */
   InputChecked: { input?: Json; title?: string };
   /** A node recorded something for the code, but the instance is another's. The code waits until that one claims it. */

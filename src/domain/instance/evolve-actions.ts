@@ -86,7 +86,7 @@ function open(
   if (type !== 'EntitySignaled') state.pending.set(data.sequence, action);
   if (!sends || isStep(action)) return;
   const link = linkTo(state, run, data.sequence, action);
-  if (type === 'ChildScheduled') state.outbox.add(startChild(link, data));
+  if (type === 'ChildScheduled') state.outbox.add(startChild(link, data, run));
   else if (type === 'EntityCalled' || type === 'EntitySignaled')
     state.outbox.add(callEntity(link, data, type === 'EntitySignaled'));
   else if (isSlot(action)) state.outbox.add(requestSlot(link, action));

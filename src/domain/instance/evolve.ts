@@ -53,6 +53,7 @@ function runOpenedBy(event: Stamped<RunOpened>): Run {
     callerExecutionId,
     idempotencyKey,
     isUnchecked,
+    formerIds,
   } = event.data;
   const earlier = event.type === 'InstanceStarted' ? undefined : event.data;
   return {
@@ -68,6 +69,7 @@ function runOpenedBy(event: Stamped<RunOpened>): Run {
       callerExecutionId,
       idempotencyKey,
       isUnchecked,
+      formerIds,
     },
     openedRevision: event.revision,
     startRevision: earlier?.startRevision ?? event.revision,

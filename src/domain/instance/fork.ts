@@ -22,6 +22,7 @@ import {
   openActionsOf,
   reopen,
   startingPointOf,
+  withOwnChild,
   type Reopening,
 } from './kept-history';
 import type { History } from './rewind-point';
@@ -109,7 +110,16 @@ export function decideFork(
     Array.from(open, ([sequence, each]) => [sequence, ownReopening(each, asked.get(sequence), runId)]),
   );
   const { workflow, version, title, input, seed } = (kept[0] as Stamped<RunOpened>).data;
-  const start = { runId, seed, workflow, version, title, input, idempotencyKey };
+  const start = {
+    runId,
+    seed,
+    workflow,
+    version,
+    title,
+    input,
+    idempotencyKey,
+    formerIds: formerIdsOf(request),
+  };
   const birth = { createdAt: toInstant(context.nowMs), startRevision: state.revision + 1, source };
   return [
     { type: 'InstanceForked', data: { ...start, ...birth, ...startingPointOf(kept) } },
@@ -122,6 +132,10 @@ export function decideFork(
   ];
 }
 
+export function formerIdsOf({ source, kept }: ForkPlan): string[] {
+  return [...new Set([source.instanceId, ...((kept[0] as Stamped<RunOpened>).data.formerIds ?? [])])];
+}
+
 /** A callback that is still open gets a URL of the fork's own, as the code replays. */
 export function withoutUrls(kept: History, sequences: ReadonlySet<number>): History {
   return kept.map((event) =>
@@ -131,15 +145,17 @@ export function withoutUrls(kept: History, sequences: ReadonlySet<number>): Hist
   );
 }
 
-/** Nothing that the fork does may reach the original's children or webhooks. */
+/** Nothing that the fork does may reach the original's children or webhooks, or what is named after its id. */
 function ownReopening(reopening: Reopening, asked: ActionOpened | undefined, runId: string): Reopening {
   const { opened } = reopening;
-  if (opened.type === 'ChildScheduled')
-    return {
-      opened: { ...opened, data: { ...opened.data, instanceId: `${runId}:${opened.data.sequence}` } },
-    };
+  if (opened.type === 'ChildScheduled') return withOwnChild(reopening, runId);
   if (asked?.type !== opened.type) return reopening;
-  if (asked.type === 'StepScheduled') return { opened: asked };
+  if (asked.type === 'StepScheduled' || asked.type === 'EntityCalled') return { opened: asked };
+  if ((opened.type === 'EventAwaited' || opened.type === 'SlotRequested') && 'name' in asked.data)
+    return {
+      ...reopening,
+      opened: { ...opened, data: { ...opened.data, name: asked.data.name } } as ActionOpened,
+    };
   if (asked.type !== 'CallbackAwaited' || opened.type !== 'CallbackAwaited') return reopening;
   return { opened: { ...asked, data: { ...asked.data, timeoutAt: opened.data.timeoutAt } } };
 }

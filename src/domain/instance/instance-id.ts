@@ -23,3 +23,7 @@ export function instanceIdFault(id: string, charactersMax: number): string | und
 export function ownId(workflow: string, unique: string): string {
   return `${OWN_ID_PREFIX}${workflow.replace(/^perdure\./, '')}:${unique}`;
 }
+
+export function childIdOf(runId: string, sequence: number): string {
+  return `${runId}:${sequence}`;
+}

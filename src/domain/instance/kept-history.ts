@@ -13,6 +13,7 @@ import {
   type InstanceEventData,
   type RunOpened,
 } from './events';
+import { childIdOf } from './instance-id';
 import type { History } from './rewind-point';
 
 export type Reopening = InstanceEventData['ActionReopened'];
@@ -132,4 +133,13 @@ export function lastSequenceOf(history: History): number {
     else if (event.type === 'ActionsSetAside') last = Math.max(last, event.data.throughSequence);
   }
   return last;
+}
+
+/** An id that the code gave to a child is the original's. Nothing that a fork does may reach that child. */
+export function withOwnChild(reopening: Reopening, runId: string): Reopening {
+  const { opened } = reopening;
+  if (opened.type !== 'ChildScheduled') return reopening;
+  return {
+    opened: { ...opened, data: { ...opened.data, instanceId: childIdOf(runId, opened.data.sequence) } },
+  };
 }

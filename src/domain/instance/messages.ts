@@ -18,7 +18,11 @@ export function linkTo(
   return { instanceId: id, runId: run.opening.runId, sequence, rewind };
 }
 
-export function startChild(parent: ActionLink, child: InstanceEventData['ChildScheduled']): Message {
+export function startChild(
+  parent: ActionLink,
+  child: InstanceEventData['ChildScheduled'],
+  run: Run,
+): Message {
   const { instanceId: to, name: workflow, version, input, isDetached } = child;
   return {
     id: messageId(parent, 'start'),
@@ -29,6 +33,7 @@ export function startChild(parent: ActionLink, child: InstanceEventData['ChildSc
     version,
     input,
     isDetached,
+    isOfFork: run.opening.formerIds && true,
   };
 }
 

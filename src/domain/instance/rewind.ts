@@ -17,6 +17,7 @@ import {
   reopen,
   startingPointOf,
   unwrapKept,
+  withOwnChild,
   type Reopening,
 } from './kept-history';
 import { isAskedAgain } from './messages';
@@ -69,6 +70,8 @@ export function decideRewind(
   const forced =
     failure && request.mend && forcedOutcome(open.get(failure.data.sequence), request.mend.mending);
   if (failure && forced) open.delete(failure.data.sequence);
+  if (run.opening.formerIds)
+    for (const [sequence, each] of open) open.set(sequence, withOwnChild(each, run.opening.runId));
 
   return [
     openingOf(run, kept, request, rewind),

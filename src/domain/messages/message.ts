@@ -41,6 +41,7 @@ export type Message = { id: string; to: string } & (
       version: string;
       input?: Json;
       isDetached?: true;
+      isOfFork?: true;
     }
   | { kind: 'stopChild'; parent: ActionLink; how: 'cancel' | 'terminate'; reason: string }
   | { kind: 'reportToParent'; parent: ActionLink; outcome: Answer }

@@ -121,6 +121,8 @@ export class LogScanner {
       ? [stored]
       : await readGenerationAt(this.store, stored.stream, opensGeneration, stored.revision);
     const opened = first && decodeEvent<InstanceEvent>(first);
-    return opened && opensRun(opened) ? opened.data.workflow : undefined;
+    return opened && (opensRun(opened) || opened.type === 'InstancePurged')
+      ? opened.data.workflow
+      : undefined;
   }
 }

@@ -1,7 +1,13 @@
 import { Command, CommandHandler, QueryBus, type ICommandHandler } from '@nestjs/cqrs';
 import type { Stamped } from '../../domain/decider';
 import type { ActionOpened, RunOpened } from '../../domain/instance/events';
-import { planFork, withoutUrls, type ForkPlan, type Replacement } from '../../domain/instance/fork';
+import {
+  formerIdsOf,
+  planFork,
+  withoutUrls,
+  type ForkPlan,
+  type Replacement,
+} from '../../domain/instance/fork';
 import { OWN_ID_PREFIX } from '../../domain/instance/instance-id';
 import { openActionsOf, unwrapKept } from '../../domain/instance/kept-history';
 import type { History } from '../../domain/instance/rewind-point';
@@ -62,11 +68,12 @@ export class ForkInstanceHandler implements ICommandHandler<ForkInstanceCommand>
     return this.instances.begin(id, { type: 'fork', request }, options.cause);
   }
 
-  private async rehearse(id: string, runId: string, { kept }: ForkPlan): Promise<ActionOpened[]> {
+  private async rehearse(id: string, runId: string, plan: ForkPlan): Promise<ActionOpened[]> {
+    const { kept } = plan;
     const first = kept[0] as Stamped<RunOpened>;
     const executor = this.rehearsals.executorsFor(id, {
       ...first,
-      data: { ...first.data, runId },
+      data: { ...first.data, runId, formerIds: formerIdsOf(plan) },
     } as RunOpened)?.();
     await executor?.feed(withoutUrls(kept, new Set(openActionsOf(kept).keys())));
     return !executor || executor.hasFault ? [] : executor.openActions();

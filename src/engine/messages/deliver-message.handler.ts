@@ -109,7 +109,11 @@ export class DeliverMessageHandler implements ICommandHandler<DeliverMessageComm
       await this.rewinds.followParent(to, parent, correlationId);
     // A child whose code is missing starts all the same, and waits until the code is there.
     const request = await this.requests.create({ name: workflow, version }, copyJson(input));
-    await this.instances.start(to, { ...request, parent, isDetached }, correlationId);
+    await this.instances.start(
+      to,
+      { ...request, parent, isDetached, formerIds: message.isOfFork && [] },
+      correlationId,
+    );
   }
 
   private answer(

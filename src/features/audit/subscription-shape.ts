@@ -1,4 +1,4 @@
-import { WEBHOOK_SECRET_PREFIX } from '../../domain/masking';
+import { MASK, WEBHOOK_SECRET_PREFIX } from '../../domain/masking';
 import { Field } from '../../http/input/field';
 import { headers, text } from '../../http/input/field-kinds';
 import { urlFault } from '../../sdk/http';
@@ -16,11 +16,22 @@ function secretFault(secret: string): string | undefined {
   return `must be ${WEBHOOK_SECRET_PREFIX} and then ${SECRET_BYTES_MIN} to ${SECRET_BYTES_MAX} bytes in base64. Leave it out to have one made`;
 }
 
+/** What was read with GET must not be stored in place of a credential. */
+function maskFault(value: unknown): string | undefined {
+  return JSON.stringify(value).includes(MASK)
+    ? `holds ${MASK}, which is how a secret is shown. Give the secret itself`
+    : undefined;
+}
+
 export class Subscription extends Filter {
-  @Field(text, { description: 'Where each event is POSTed.', required: true, fault: urlFault })
+  @Field(text, {
+    description: 'Where each event is POSTed.',
+    required: true,
+    fault: (url: string) => urlFault(url) ?? maskFault(url),
+  })
   url!: string;
 
-  @Field(headers, { description: 'Sent with each event.' })
+  @Field(headers, { description: 'Sent with each event.', fault: maskFault })
   headers?: Record<string, string[]>;
 
   @Field(text, {

@@ -6,11 +6,15 @@ import { Engine } from '../../engine/engine';
 import { Environment } from '../../engine/environment';
 import { RaiseEventCommand } from '../../engine/instances/commands';
 import { FindActionsQuery } from '../../engine/instances/labelled-actions.handler';
-import { NEWS, SUBSCRIPTION_ID_PREFIX } from './subscription-workflow';
+import { GetInstanceQuery } from '../../engine/instances/queries';
+import { checkpointOf, settingsOf } from './subscription-state';
+import { NEWS, SUBSCRIPTION_ID_PREFIX, unreadBy } from './subscription-workflow';
 
 /** Lets events gather, since each waking is itself a few events. It paces I/O, so it is real time. */
 const GATHER_MS = 100;
 const RETRY_MS = 1000;
+/** After this many events that its filter leaves out, a subscription is woken to move its checkpoint. */
+const UNWANTED_EVENTS_MAX = 400;
 
 export const SUBSCRIPTIONS_MAX = 1000;
 
@@ -18,6 +22,7 @@ export const SUBSCRIPTIONS_MAX = 1000;
 @Injectable()
 export class SubscriptionWaker implements OnModuleInit, OnModuleDestroy {
   private timer?: NodeJS.Timeout;
+  private isWaking = false;
 
   constructor(
     private readonly log: LogReader,
@@ -46,15 +51,31 @@ export class SubscriptionWaker implements OnModuleInit, OnModuleDestroy {
     }, delayMs).unref();
   }
 
+  /** One round at a time, and another if there was news meanwhile. */
   private async wake(): Promise<void> {
-    const { open } = await this.queryBus.execute(new FindActionsQuery(NEWS, SUBSCRIPTIONS_MAX));
-    const raising = open.map(({ instanceId }) =>
-      this.commandBus
-        .execute(new RaiseEventCommand(instanceId, NEWS, undefined, this.environment.ids.uuid()))
-        .catch((error: unknown) => {
-          if (!(error instanceof Refusal) || error.isTemporary) throw error;
-        }),
+    if (this.isWaking) return this.wakeAfter(GATHER_MS);
+    this.isWaking = true;
+    try {
+      const { open } = await this.queryBus.execute(new FindActionsQuery(NEWS, SUBSCRIPTIONS_MAX));
+      await Promise.all(
+        open.map(({ instanceId }) =>
+          this.wakeIfBehind(instanceId).catch((error: unknown) => {
+            if (!(error instanceof Refusal) || error.isTemporary) throw error;
+          }),
+        ),
+      );
+    } finally {
+      this.isWaking = false;
+    }
+  }
+
+  private async wakeIfBehind(instanceId: string): Promise<void> {
+    const instance = await this.queryBus.execute(new GetInstanceQuery(instanceId));
+    const unread = unreadBy(settingsOf(instance), checkpointOf(instance).position);
+    const { entries, isAtEnd } = await this.log.readPage({ ...unread, scannedMax: UNWANTED_EVENTS_MAX }, 1);
+    if (entries.length === 0 && isAtEnd) return;
+    await this.commandBus.execute(
+      new RaiseEventCommand(instanceId, NEWS, undefined, this.environment.ids.uuid()),
     );
-    await Promise.all(raising);
   }
 }

@@ -20,16 +20,17 @@ import {
 import { OutboundHttp } from '../../engine/outbound/outbound-http';
 import { logRequestOf } from './filter';
 import type { Subscription } from './subscription-shape';
+import { checkpointOf, settingsOf } from './subscription-state';
 import { SUBSCRIPTIONS_MAX } from './subscription-waker';
 import {
   SUBSCRIPTION_ID_PREFIX,
   SUBSCRIPTION_WORKFLOW,
   unreadBy,
-  type Checkpoint,
   type SettledSubscription,
 } from './subscription-workflow';
 
 const LAG_COUNTED_MAX = 1000;
+const PUT_ATTEMPTS_MAX = 5;
 
 /** Subscriptions are instances of one workflow, and have no table of their own. */
 @Injectable()
@@ -52,6 +53,18 @@ export class Subscriptions {
       throw invalidInput('The subscription', [
         { path: fault ? 'name' : 'url', message: fault ?? urlFault ?? '' },
       ]);
+    for (let attempt = 1; ; attempt++) {
+      try {
+        return await this.replace(name, given, cause);
+      } catch (error) {
+        // Another PUT came between, as when several replicas deploy at once.
+        const isRace = error instanceof Refusal && /^INSTANCE_(UN)?FINISHED$/.test(error.code);
+        if (!isRace || attempt === PUT_ATTEMPTS_MAX) throw error;
+      }
+    }
+  }
+
+  private async replace(name: string, given: Subscription, cause: Cause): Promise<string> {
     const existing = await this.findIfThere(name);
     if (!existing) await this.assertRoom();
     const secret = given.secret ?? (existing && settingsOf(existing).secret) ?? this.newSecret();
@@ -152,15 +165,6 @@ export class Subscriptions {
         throw error;
       });
   }
-}
-
-function settingsOf({ opening }: InstanceSnapshot): SettledSubscription {
-  return opening.input as unknown as SettledSubscription;
-}
-
-function checkpointOf(instance: InstanceSnapshot): Checkpoint {
-  const first = { position: settingsOf(instance).after, deliveredCount: 0, lastDeliveredAt: null };
-  return (instance.view.customStatus as unknown as Checkpoint | null) ?? first;
 }
 
 function isSame(settings: SettledSubscription, input: Json | undefined): boolean {

@@ -3,6 +3,7 @@ import type { ActionClosed, ActionOpened, Note } from '../../domain/instance/eve
 import { quote } from '../../domain/refusal';
 import { CanceledError } from '../errors';
 import type { StepWork } from '../step-work';
+import { differsOnlyById } from './former-ids';
 import { Task, type TaskSource } from './task';
 
 const CAUSES_SEARCHED_MAX = 10;
@@ -152,10 +153,18 @@ export class ActionLedger {
     return false;
   }
 
-  confirmOpened(recorded: ActionOpened): Mismatch | undefined {
+  confirmOpened(
+    recorded: ActionOpened,
+    instanceId: string,
+    formerIds?: readonly string[],
+  ): Mismatch | undefined {
     const { sequence } = recorded.data;
     const requested = this.unrecorded.get(sequence) as ActionOpened | undefined;
-    if (requested && kindOf(requested) === kindOf(recorded) && nameOf(requested) === nameOf(recorded)) {
+    const isSame =
+      requested &&
+      ((kindOf(requested) === kindOf(recorded) && nameOf(requested) === nameOf(recorded)) ||
+        (formerIds && differsOnlyById(fullNameOf(requested), fullNameOf(recorded), instanceId, formerIds)));
+    if (isSame) {
       this.unrecorded.delete(sequence);
       return undefined;
     }
@@ -200,6 +209,10 @@ function kindOf({ type, data }: ActionOpened): string {
     case 'EntitySignaled':
       return `signal to entity ${quote(data.entityId)} of`;
   }
+}
+
+function fullNameOf(action: ActionOpened): string {
+  return `${'entityId' in action.data ? action.type + action.data.entityId : kindOf(action)} ${nameOf(action)}`;
 }
 
 function nameOf({ type, data }: ActionOpened): string | undefined {

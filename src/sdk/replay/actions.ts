@@ -1,6 +1,6 @@
 // The members of `ctx` that ask for one action each.
 import { formatEntityId, keyFault } from '../../domain/entity/entity-id';
-import { instanceIdFault } from '../../domain/instance/instance-id';
+import { childIdOf, instanceIdFault } from '../../domain/instance/instance-id';
 import { toPayload } from '../../domain/payload';
 import { quote } from '../../domain/refusal';
 import { toInstant } from '../../domain/time';
@@ -95,7 +95,9 @@ export function child(
   const id = options?.id;
   const idFault = id === undefined ? undefined : instanceIdFault(String(id), host.limits.idCharactersMax);
   if (idFault) throw new TypeError(`The id of child ${quote(name)} ${idFault}.`);
-  const instanceId = String(id ?? `${host.opened.data.runId}:${sequence}`);
+  const { runId, formerIds } = host.opened.data;
+  // In a fork, the given id would be that of the original's child.
+  const instanceId = id === undefined || formerIds ? childIdOf(runId, sequence) : String(id);
   const input = toPayload(given, `The input of child ${quote(name)}`, host.limits);
   const isDetached = call === 'ctx.spawn' || undefined;
   return host.ledger.open({

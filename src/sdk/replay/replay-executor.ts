@@ -108,7 +108,8 @@ export class ReplayExecutor {
   private read(event: Stamped<InstanceEvent>): Mismatch | undefined {
     const { ledger } = this.code;
     if (marksTurn(event)) ledger.dropNotes();
-    if (opensAction(event)) return ledger.confirmOpened(event);
+    if (opensAction(event))
+      return ledger.confirmOpened(event, this.code.instanceId, this.code.opened.data.formerIds);
     if (closesAction(event)) return ledger.confirmClosed(event);
     switch (event.type) {
       case 'ActionsSetAside':
