@@ -23,6 +23,8 @@ export interface ApiRequest {
   readonly idempotencyKey?: string;
   /** Tries for as long as it takes, to outlast a restart of the server. */
   readonly isPatient?: boolean;
+  /** Its reply may rightly take minutes. */
+  readonly isSlow?: boolean;
 }
 
 export interface ApiReply {
@@ -36,6 +38,7 @@ interface Setback {
   readonly error: PerdureError;
   /** Whether the server is known to have done nothing. */
   readonly isUntouched: boolean;
+  readonly isUnconnected?: boolean;
   readonly retryAfterMs?: number;
 }
 
@@ -68,7 +71,8 @@ export class Connection {
       for (let attempt = 1; ; attempt++) {
         const answer = await this.sendOnce(request, url, options);
         if (!('error' in answer)) return answer;
-        const { error, isUntouched } = answer;
+        const { error, isUntouched, isUnconnected } = answer;
+        if (isUnconnected && !isPatient && this.#options.failsFastIfAway) throw error;
         if (attempt >= attempts || !isPassing(error) || !(isRepeatable || isUntouched)) throw error;
         await pause(answer.retryAfterMs ?? backoffMs(attempt), options.signal);
       }
@@ -80,7 +84,7 @@ export class Connection {
     const called = describe(method, url);
     const headers = await unlessAborted(this.headersFor(request, url, options), options.signal);
     const { fetch: send = fetch, isInProcess } = this.#options;
-    const timeout = isInProcess ? undefined : REPLY_MS_MAX;
+    const timeout = isInProcess || request.isSlow ? undefined : REPLY_MS_MAX;
     try {
       return await withinTimeout({ ...options, timeout }, 'The reply', async ({ signal }) =>
         // A redirect would take the credentials and the body to wherever it points.
@@ -95,6 +99,7 @@ export class Connection {
       return {
         error: new PerdureError(`${called} got no reply: ${message || code}`, details, { cause: error }),
         isUntouched: NEVER_CONNECTED.has(code),
+        isUnconnected: NEVER_CONNECTED.has(code),
       };
     }
   }
@@ -140,7 +145,7 @@ export function describe(method: string, { origin, pathname }: URL): string {
 }
 
 /** Told by its code: a workflow may fail for good with an error whose type is `TryAgain`. */
-function isPassing({ code, retryable }: PerdureError): boolean {
+export function isPassing({ code, retryable }: PerdureError): boolean {
   return retryable && ['OVERLOADED', 'UNAVAILABLE', 'NO_REPLY', 'UNEXPECTED_REPLY'].includes(code);
 }
 

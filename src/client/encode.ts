@@ -17,6 +17,12 @@ function toSegment(value: string | number): string {
   return encodeURIComponent(text);
 }
 
+/** The server would read an empty id as none, and make one up. */
+export function toNewId(id: string | undefined): string | undefined {
+  if (id === '') throw invalidArgument('The instance id must not be blank.');
+  return id;
+}
+
 /** Refuses what `JSON.stringify` would silently lose, such as a `Map`. */
 export function toBody(value: unknown, subject: string): string | undefined {
   try {

@@ -14,7 +14,7 @@ type Arguments<Operation, Options> =
     ? [input: Input, options?: Options]
     : [input?: [...OperationArguments<Operation>, undefined][0], options?: Options];
 
-type EntityCallOptions = Omit<StartOptions, 'id' | 'version'>;
+type EntityCallOptions = Omit<StartOptions, 'id' | 'version' | 'reason'>;
 
 /** What is known of the operations of an entity that is given by name. */
 export type UnknownOperations = Record<string, (self: never, input?: unknown) => unknown>;

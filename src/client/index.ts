@@ -2,6 +2,7 @@
 export type { InstanceView } from '../domain/instance/view';
 export type { Json } from '../domain/json';
 export type { EntityClient } from './entity-client';
+export type { InstanceExport } from './instance-export';
 export type { HistoryEvent, InstanceHandle, LogEntry } from './instance-handle';
 export type { CallOptions, ClientOptions, StartOptions } from './options';
 export { PerdureClient } from './perdure-client';

@@ -3,11 +3,13 @@ import type { Severity } from '../domain/instance/logs';
 import type { InstanceView } from '../domain/instance/view';
 import type { Json, JsonObject } from '../domain/json';
 import { quote } from '../domain/refusal';
-import { awaitResult, type ResultPlace } from './await-result';
-import type { Connection } from './connection';
-import { path, toBody } from './encode';
+import { awaitResult, placeOf, type ResultPlace } from './await-result';
+import type { ApiRequest, Connection } from './connection';
+import { path, toBody, toNewId } from './encode';
+import type { InstanceExport } from './instance-export';
 import type { CallOptions } from './options';
 import { readAll } from './pages';
+import { invalidArgument } from './perdure-error';
 
 export interface HistoryEvent {
   readonly revision: number;
@@ -15,6 +17,13 @@ export interface HistoryEvent {
   readonly time: string;
   readonly correlationId: string;
   readonly data: JsonObject;
+  /** Who gave the command that led to it, and why. */
+  readonly by?: {
+    readonly auth: 'none' | 'key' | 'token' | 'code';
+    readonly subject?: string;
+    readonly name?: string;
+    readonly reason?: string;
+  };
 }
 
 export interface LogEntry {
@@ -50,6 +59,23 @@ interface RewindOptions extends ControlOptions {
   readonly force?: boolean;
 }
 
+interface ForkOptions extends ControlOptions {
+  /** The last revision that the fork shares with the original. */
+  readonly at?: number;
+  /** The fork's id. Generated if absent. */
+  readonly id?: string;
+  /** The name or sequence of a step, which gets `result` in place of its own. */
+  readonly step?: string | number;
+  readonly result?: unknown;
+  /** A fork that repeats it gets the first one's instance. Generated if absent, to make retries safe. */
+  readonly idempotencyKey?: string;
+}
+
+interface ExportOptions extends CallOptions {
+  /** Only the present run, or the one that holds this revision. Default: every run that is kept. */
+  readonly run?: 'latest' | number;
+}
+
 /** An operator's ways out for a step that has halted or failed its instance. */
 export interface StepHandle {
   retry(options?: RewindOptions): Promise<void>;
@@ -65,11 +91,15 @@ export interface InstanceHandle<Output = unknown> {
   /** Waits for the output. Throws a `PerdureError` if the instance ends in another way, or halts. */
   result(options?: CallOptions): Promise<Output>;
   status(options?: CallOptions): Promise<InstanceView>;
+  /** The instance as it stood after the event of this revision. */
+  stateAt(revision: number, options?: CallOptions): Promise<InstanceView>;
   /** Every event, oldest first. */
   history(options?: CallOptions): Promise<HistoryEvent[]>;
+  /** The history as it is stored, for a replay. Its secrets are not masked. */
+  export(options?: ExportOptions): Promise<InstanceExport>;
   /** What is kept of `ctx.log`, oldest first. */
   logs(options?: CallOptions): Promise<LogEntry[]>;
-  raise(event: string, payload?: unknown, options?: CallOptions): Promise<void>;
+  raise(event: string, payload?: unknown, options?: ControlOptions): Promise<void>;
   /** Asks the code to stop, so that its `finally` blocks and compensations run. */
   cancel(options?: StopOptions): Promise<void>;
   /** Ends the instance at once. */
@@ -83,6 +113,8 @@ export interface InstanceHandle<Output = unknown> {
   /** Notes that the steps which went on with a flagged fallback have been dealt with. */
   unflag(options?: ControlOptions): Promise<void>;
   step(nameOrSequence: string | number): StepHandle;
+  /** Starts a new instance from this one's history, and leaves this one as it is. */
+  fork(options?: ForkOptions): Promise<InstanceHandle<Output>>;
   /** Erases a finished instance and its history. */
   delete(options?: CallOptions): Promise<void>;
 }
@@ -93,6 +125,8 @@ export function instanceHandle<Output>(
   resultPlace: ResultPlace = { id, target: path`instances/${id}/result` },
 ): InstanceHandle<Output> {
   const base = path`instances/${id}`;
+  const get = async <Body>(request: Omit<ApiRequest, 'method'>, options?: CallOptions): Promise<Body> =>
+    (await connection.send({ method: 'GET', ...request }, options)).body as Body;
   const post = async (
     route: string,
     options: StopOptions & RewindOptions = {},
@@ -109,8 +143,10 @@ export function instanceHandle<Output>(
   return {
     id,
     result: (options = {}) => awaitResult(connection, resultPlace, options) as Promise<Output>,
-    status: async (options) =>
-      (await connection.send({ method: 'GET', target: base }, options)).body as InstanceView,
+    status: (options) => get({ target: base }, options),
+    stateAt: (at, options) => get({ target: `${base}/state`, query: { at } }, options),
+    export: (options) =>
+      get({ target: `${base}/export`, query: { run: options?.run }, isSlow: true }, options),
     history: (options) => readAll(connection, `${base}/history`, options),
     logs: (options) => readAll(connection, `${base}/logs`, options),
     raise: async (event, payload, options) =>
@@ -129,8 +165,25 @@ export function instanceHandle<Output>(
       fail: async (error, options) =>
         post(path`steps/${step}/failure`, options, toBody(toForced(error), "The step's failure")),
     }),
+    fork: (options = {}) => fork(connection, `${base}/fork`, options),
     delete: async (options) => void (await connection.send({ method: 'DELETE', target: base }, options)),
   };
+}
+
+async function fork<Output>(
+  connection: Connection,
+  target: string,
+  options: ForkOptions,
+): Promise<InstanceHandle<Output>> {
+  const { at, id, step, result, reason, idempotencyKey = crypto.randomUUID() } = options;
+  if (step === '' || (step === undefined && result !== undefined))
+    throw invalidArgument('Name the step whose result the fork replaces.');
+  const query = { at, id: toNewId(id), step, reason };
+  const body = toBody(result, "The step's result");
+  const place = placeOf(
+    await connection.send({ method: 'POST', target, query, body, idempotencyKey }, options),
+  );
+  return instanceHandle(connection, place.id, place);
 }
 
 /** Field by field, since an `Error` may be given, whose message is not enumerable. */

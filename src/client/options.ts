@@ -15,6 +15,8 @@ export interface ClientOptions {
 export interface InternalClientOptions extends ClientOptions {
   /** There is no connection to lose, or to die unnoticed. */
   readonly isInProcess?: boolean;
+  /** A person is waiting, and would rather hear at once that nothing listens. */
+  readonly failsFastIfAway?: boolean;
 }
 
 /** Giving up on a call leaves its instance running. */
@@ -32,4 +34,6 @@ export interface StartOptions extends CallOptions {
   readonly version?: number | string;
   /** A start that repeats it gets the first one's instance. Generated if absent, to make retries safe. */
   readonly idempotencyKey?: string;
+  /** Kept in the history. */
+  readonly reason?: string;
 }

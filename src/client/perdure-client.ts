@@ -7,12 +7,11 @@ import type { Entity, WithDelete } from '../sdk/entity';
 import { definitionOf, type Workflow, type WorkflowClass } from '../sdk/workflow';
 import { placeOf, resultOf } from './await-result';
 import { Connection, readReply, type ApiRequest } from './connection';
-import { path, toBody } from './encode';
+import { path, toBody, toNewId } from './encode';
 import { entityClient, type EntityClient, type UnknownOperations } from './entity-client';
 import { instanceHandle, type InstanceHandle } from './instance-handle';
 import type { CallOptions, ClientOptions, StartOptions } from './options';
 import { readItems } from './pages';
-import { invalidArgument } from './perdure-error';
 import { withinTimeout } from './waiting';
 
 /** A definition, or the class of a `@Workflow()` provider. */
@@ -119,15 +118,13 @@ export class PerdureClient {
 export function startRequest(
   workflow: string | object,
   input: unknown,
-  { id, version }: Pick<StartOptions, 'id' | 'version'>,
+  { id, version, reason }: Pick<StartOptions, 'id' | 'version' | 'reason'>,
 ): ApiRequest & { readonly target: string } {
   const { name, major } = identify(workflow);
-  // The server reads an empty id as none.
-  if (id === '') throw invalidArgument('The instance id must not be blank.');
   return {
     method: 'POST',
     target: path`workflows/${name}/instances`,
-    query: { id, version: version ?? major },
+    query: { id: toNewId(id), version: version ?? major, reason },
     body: toBody(input, `The input of workflow ${quote(name)}`),
   };
 }
