@@ -39,7 +39,7 @@ export function decideTurn(
 }
 
 /** Code that catches the cancellation may still return a result, or fail in its clean-up. It may not start over. */
-function obeysCancel(ending: Ending): boolean {
+export function obeysCancel(ending: Ending): boolean {
   if (ending.kind !== 'failed') return ending.kind === 'continued';
   return [...chainOf(ending.error)].some(({ name }) => name === 'CanceledError');
 }

@@ -73,6 +73,8 @@ export interface Mismatch {
 
 /** Numbers what the code asks for, and checks it against what the history recorded. */
 export class ActionLedger {
+  /** Called while the code that asks is still on the stack. */
+  onOpened?: (action: OpenAction) => void;
   private lastSequence = 0;
   private readonly openActions = new Map<number, OpenAction>();
   /** The slots that the code is inside. */
@@ -91,6 +93,7 @@ export class ActionLedger {
     this.lastSequence = action.sequence;
     this.openActions.set(action.sequence, action);
     this.unrecorded.set(action.sequence, opened);
+    this.onOpened?.(action);
     return action;
   }
 
@@ -220,6 +223,6 @@ function nameOf({ type, data }: ActionOpened): string | undefined {
   return type === 'EventAwaited' ? data.name.toLowerCase() : data.name;
 }
 
-function describeAction(action: ActionOpened): string {
+export function describeAction(action: ActionOpened): string {
   return action.type === 'TimerCreated' ? kindOf(action) : `${kindOf(action)} ${quote(action.data.name)}`;
 }

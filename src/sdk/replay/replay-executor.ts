@@ -24,6 +24,22 @@ const DELIVERIES_PER_SLICE = 1000;
 /** No turn left a mark before these, so what came just before them counts as held. */
 const HOLDING_TYPES = new Set(['InstanceHalted', 'TurnDeferred', 'ActionsSetAside']);
 
+/** How a replay outside the engine reads a history, which it may stop short of, or find finished. */
+export interface Reading {
+  /** Later events are not fed, but still tell the code which way it went. */
+  readonly throughRevision?: number;
+  /** The run is over, so the code has answered even its last delivery before. */
+  readonly isOver?: boolean;
+}
+
+/** Where the code stands. */
+export interface Standing extends Turn {
+  readonly fault?: Halt;
+  /** False while a pause holds even the run's opening. */
+  readonly hasBegun: boolean;
+  readonly awaited: readonly ActionOpened[];
+}
+
 /**
  * Turns `(history, new events)` into actions, for one run. It is fed each event of the run once, in log order:
  * the whole history after a load, and from then on only what is new. Replay and a first run are the same path.
@@ -51,16 +67,17 @@ export class ReplayExecutor {
     return code.fault ? { halt: code.fault } : code.takeTurn();
   }
 
-  async feed(stored: readonly Stamped<InstanceEvent>[]): Promise<void> {
+  async feed(stored: readonly Stamped<InstanceEvent>[], reading?: Reading): Promise<void> {
     const { code } = this;
+    const { throughRevision = Infinity, isOver = false } = reading ?? {};
     const events = stored.map(unwrapKept);
     const lastMarkIndex = code.foresight.scan(events);
     // Whatever is already under way, such as another step's function, must not be taken for part of the turn.
     await microtasksSettled();
     for (const [index, event] of events.entries()) {
-      code.isReplaying = index <= lastMarkIndex;
+      code.isReplaying = isOver || index <= lastMarkIndex;
       if (this.isDeliveryDue() && !HOLDING_TYPES.has(event.type)) await this.deliverHeld();
-      if (code.fault) return;
+      if (code.fault || event.revision > throughRevision) return;
       const mismatch = this.read(event);
       if (mismatch)
         code.fault = diverged(
@@ -69,8 +86,15 @@ export class ReplayExecutor {
           mismatch.requested ?? this.describeIdleCode(),
         );
     }
-    code.isReplaying = false;
+    code.isReplaying = isOver;
     if (this.isDeliveryDue()) await this.deliverHeld();
+  }
+
+  /** For a replay outside the engine, which records nothing. */
+  standing(): Standing {
+    const { code } = this;
+    const awaited = code.ledger.allOpen().flatMap(({ opened, isAwaited }) => (isAwaited ? [opened] : []));
+    return { ...code.takeTurn(), fault: code.fault, hasBegun: this.deliveries > 0, awaited };
   }
 
   get hasFault(): boolean {

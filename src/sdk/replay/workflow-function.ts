@@ -41,6 +41,8 @@ export interface RunSetup {
   sign?(purpose: string, text: string): string;
   /** Told, at most once, when the code stirs between turns. */
   onStrayed(halt: Halt): void;
+  /** For a replay outside the engine, which notes the line that asks for each action. */
+  readonly onActionOpened?: ActionLedger['onOpened'];
 }
 
 type Finish = Exclude<Ending, { kind: 'continued' }> | { kind: 'continued'; request: ContinueRequest };
@@ -74,6 +76,7 @@ export class WorkflowFunction implements ContextHost {
   constructor(private readonly setup: RunSetup) {
     ({ instanceId: this.instanceId, opened: this.opened, limits: this.limits, warn: this.warn } = setup);
     this.seed = this.opened.data.seed;
+    this.ledger.onOpened = setup.onActionOpened;
     ({ defaults: this.defaults, logs: this.logs } = setup.definition);
     if (this.opened.type !== 'InstanceStarted')
       this.status = this.recordedStatus = this.opened.data.customStatus;

@@ -1,0 +1,49 @@
+import { ALERT_WORKFLOW } from '../../domain/instance/alerts';
+import { isReservedName } from '../../domain/instance/instance-id';
+import { DEFAULT_LIMITS, type Limits } from '../../domain/limits';
+import { quote } from '../../domain/refusal';
+import { majorOf } from '../../domain/version';
+import { WorkflowRegistry } from '../../engine/instances/workflow-registry';
+import { alertWebhook } from '../../sdk/alerts';
+import { definitionOf, type WorkflowDefinition } from '../../sdk/workflow';
+import { FEATURE_WORKFLOWS } from '../features';
+import { toServed } from '../user-workflows';
+import type { RecordedRun } from './recorded-runs';
+
+/** Under a top-level domain that never resolves. Nothing is sent to it. */
+export const REPLAY_URL = 'http://replay.invalid/';
+
+const ignore = (): void => undefined;
+const SILENT = { debug: ignore, info: ignore, warn: ignore, error: ignore };
+
+/** What a node would serve if it were given these workflows: they and the built-in ones. */
+export class LocalCode {
+  private readonly registry: WorkflowRegistry;
+
+  constructor(
+    workflows: readonly object[],
+    readonly limits: Limits = DEFAULT_LIMITS,
+  ) {
+    this.registry = new WorkflowRegistry([...FEATURE_WORKFLOWS, ...toServed(workflows, SILENT)]);
+  }
+
+  find({ opened: { data }, events }: RecordedRun): WorkflowDefinition | undefined {
+    const found = this.registry.find(data.workflow, data.version);
+    if (found || data.workflow !== ALERT_WORKFLOW) return found;
+    // The hook of --alert-url is in no file.
+    const isOwnHook = events.some((event) => event.type === 'StepScheduled' && !event.data.request);
+    return isOwnHook ? undefined : definitionOf(alertWebhook(REPLAY_URL));
+  }
+
+  describeMissing({ opened: { data } }: RecordedRun): string {
+    const given = this.registry
+      .served()
+      .filter(({ name, isEntity }) => !isEntity && !isReservedName(name))
+      .map(({ name, version }) => `${name} ${version}`);
+    const missing = this.registry.find(data.workflow) ? `version ${majorOf(data.version)} of` : 'workflow';
+    return (
+      `The code has no ${missing} ${quote(data.workflow)}; it has ${given.join(', ') || 'only the built-in ones'}. ` +
+      'Export it from a --workflows module, or list it in the workflows option.'
+    );
+  }
+}
