@@ -7,8 +7,8 @@ import type { EventStore } from '../store/event-store';
 import { describeStore, openStore } from '../store/open-store';
 import { readLast } from '../store/read-stream';
 import { flag } from './options';
-
-const PROGRESS_INTERVAL_MS = 1000;
+import { say } from './output';
+import { Progress } from './progress';
 
 export function copyStoreCommand(): Command {
   return new Command('copy-store')
@@ -29,12 +29,16 @@ async function copy(fromUrl: string | undefined, toUrl: string | undefined): Pro
     const assertStillStopped = await watchForNodes(source);
     const target = await openStore(toUrl);
     say(`Copying ${describeStore(fromUrl)} to ${describeStore(toUrl)}.`);
+    const progress = new Progress();
     const hooks = {
       nowMs: systemClock.nowMs(),
-      onProgress: progressReporter(),
+      onProgress: (copiedCount: number) => progress.show(`Wrote ${copiedCount} events so far.`),
       beforeFinish: assertStillStopped,
     };
-    const count = await copyStore(source, target, hooks).finally(() => target.close());
+    const count = await copyStore(source, target, hooks).finally(() => {
+      progress.end();
+      return target.close();
+    });
     say(
       `Copied ${count} events. Serve the new store only: serving both would run their unfinished work twice.`,
     );
@@ -53,17 +57,4 @@ async function watchForNodes(store: EventStore): Promise<() => Promise<void>> {
   if (store.isShared && before) await pause(HEARTBEAT_INTERVAL_MS * 1.5);
   await assertStopped();
   return assertStopped;
-}
-
-function progressReporter(): (copiedCount: number) => void {
-  let reportAtMs = 0;
-  return (copiedCount) => {
-    if (systemClock.nowMs() < reportAtMs) return;
-    reportAtMs = systemClock.nowMs() + PROGRESS_INTERVAL_MS;
-    say(`Wrote ${copiedCount} events so far.`);
-  };
-}
-
-function say(message: string): void {
-  process.stderr.write(`${message}\n`);
 }

@@ -1,4 +1,5 @@
 import fs from 'node:fs';
+import inspector from 'node:inspector';
 import path from 'node:path';
 import * as classTransformer from 'class-transformer';
 import * as classValidator from 'class-validator';
@@ -21,7 +22,9 @@ export async function loadWorkflows(files: readonly string[]): Promise<object[]>
     'class-transformer': classTransformer,
     'class-validator': classValidator,
   };
-  const jiti = createJiti(__filename, { virtualModules, fsCache: false, interopDefault: false });
+  // Lines are kept in any case. With a map, a debugger also shows the source as it was written.
+  const sourceMaps = inspector.url() !== undefined;
+  const jiti = createJiti(__filename, { virtualModules, sourceMaps, fsCache: false, interopDefault: false });
   const workflows = new Set<object>();
   for (const file of files) {
     const found = workflowsIn(await load(jiti, file));

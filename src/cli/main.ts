@@ -1,25 +1,15 @@
 #!/usr/bin/env node
-import { Command } from 'commander';
 import { messageOf } from '../domain/failure';
-import { backupCommand } from './backup-command';
-import { copyStoreCommand } from './copy-store-command';
-import { packageVersion } from '../node/package-version';
-import { rebuildCommand } from './rebuild-command';
-import { serveCommand } from './serve-command';
+import { CommandError, EXIT } from './exit-codes';
+import { exitOnceWritten, say } from './output';
+import { program } from './program';
 
-new Command('perdure')
-  .description('A durable execution engine: webhook timers and workflows that finish whatever crashes.')
-  .version(packageVersion())
-  .addCommand(serveCommand())
-  .addCommand(rebuildCommand())
-  .addCommand(backupCommand())
-  .addCommand(copyStoreCommand())
+void program()
   .parseAsync()
-  // Explicit, since workflow modules may hold sockets and timers of their own.
-  .then(
-    () => process.exit(0),
-    (error: unknown) => {
-      process.stderr.write(`perdure: ${messageOf(error)}\n`);
-      process.exit(1);
-    },
-  );
+  .catch((error: unknown) => {
+    const message = `perdure: ${messageOf(error)}`;
+    // A compiler's message has several lines. A server's has one, whatever users' text is in it.
+    say(...(error instanceof CommandError ? [message] : message.split('\n')));
+    process.exitCode = error instanceof CommandError ? error.exitCode : EXIT.refused;
+  })
+  .finally(exitOnceWritten);

@@ -12,7 +12,7 @@ export function flag(flags: string, description: string): Option {
 export function wholeNumberFlag(
   flags: string,
   description: string,
-  fallback: number,
+  fallback?: number,
   least = 1,
   most = Number.MAX_SAFE_INTEGER,
 ): Option {
@@ -23,6 +23,16 @@ export function wholeNumberFlag(
       const range = most === Number.MAX_SAFE_INTEGER ? `of at least ${least}` : `from ${least} to ${most}`;
       throw new InvalidArgumentError(`It must be a whole number ${range}.`);
     });
+}
+
+/** Nothing if the text is neither a yes nor a no. */
+export function parseSwitch(text: string): boolean | undefined {
+  if (/^(1|true|yes|on)$/i.test(text.trim())) return true;
+  return /^(0|false|no|off|)$/i.test(text.trim()) ? false : undefined;
+}
+
+export function reasonFlag(): Option {
+  return flag('--reason <text>', 'why; it is kept in the history, with your user name');
 }
 
 /** May be repeated, or hold several values with commas between. */

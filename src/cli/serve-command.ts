@@ -101,7 +101,7 @@ function credentialFlags(): Option[] {
   ];
 }
 
-function limitFlags(): Option[] {
+export function limitFlags(): Option[] {
   return [
     wholeNumberFlag(
       '--cached-instances-max <number>',

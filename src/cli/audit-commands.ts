@@ -1,0 +1,100 @@
+// The commands that read the whole log.
+import type { Command } from 'commander';
+import { followAudit, verifyChains, type AuditEvent, type Verification } from '../client/audit';
+import { counted, table } from '../node/terminal-text';
+import { describeData } from './describe-instance';
+import { CommandError, EXIT } from './exit-codes';
+import { flag, listFlag, nonEmptyFlag, wholeNumberFlag } from './options';
+import { print, printJson, say } from './output';
+import { remoteCommand } from './remote-command';
+
+const TYPE_COLUMN_CHARACTERS = 18;
+const START = 'start';
+
+interface TailFlags {
+  readonly after: string;
+  readonly type?: string[];
+  readonly workflow?: string;
+  readonly idPrefix?: string;
+  readonly limit?: number;
+}
+
+export function tailCommand(): Command {
+  return remoteCommand<TailFlags, [string?]>({
+    name: 'tail',
+    summary: 'follow events as they are stored',
+    details: 'It outlasts a restart of the server, and misses nothing.',
+    arguments: { '[id]': 'only the events of this instance or entity' },
+    flags: [
+      nonEmptyFlag('--after <position>', `where to begin: now, ${START}, or an event's position`).default(
+        'now',
+      ),
+      listFlag('--type <types>', 'only events of these types'),
+      flag('--workflow <name>', 'only those of this workflow'),
+      flag('--id-prefix <text>', 'only those whose id begins so'),
+      wholeNumberFlag('--limit <number>', 'stop after this many events'),
+    ],
+    json: 'a CloudEvent on each line',
+    examples: ['', '--type InstanceFailed,InstanceHalted --json', `order-7 --after ${START}`],
+    async run({ connection }, { after, type: types, workflow, idPrefix, limit = Infinity, json, url }, [id]) {
+      const filter = {
+        after: after === START ? undefined : after,
+        types,
+        workflow,
+        idPrefix: id ?? idPrefix,
+      };
+      const feed = followAudit(connection, filter, {
+        onConnected: () => say(`Following the events of ${url}.`),
+        onLost: () => say('The server has gone away. Waiting for it to come back.'),
+      });
+      let leftCount = limit;
+      for await (const page of feed) {
+        const events = page.filter(({ subject }) => id === undefined || subject === id).slice(0, leftCount);
+        const isRead = await print(events.map((event) => (json ? JSON.stringify(event) : tailLine(event))));
+        leftCount -= events.length;
+        if (!isRead || leftCount === 0) return;
+      }
+    },
+  });
+}
+
+function tailLine({ time, type, subject, revision, data }: AuditEvent): string {
+  return `${time}  ${type.padEnd(TYPE_COLUMN_CHARACTERS)}  ${subject} @${revision}  ${describeData(data)}`.trimEnd();
+}
+
+export function verifyCommand(): Command {
+  return remoteCommand<object, [string?]>({
+    name: 'verify',
+    summary: 'check the hash chains, and name the first bad event',
+    details: `It exits with ${EXIT.checkFailed} if there is one. A large store takes minutes.`,
+    arguments: { '[id]': 'only this instance; by default the whole store' },
+    json: 'the findings as JSON',
+    examples: ['', 'order-7 --json'],
+    async run({ connection }, { json }, [id]) {
+      if (id === '') throw new CommandError('The instance id must not be blank.');
+      const found = await verifyChains(connection, id);
+      await (json ? printJson(found) : print(describeVerification(found)));
+      return found.isIntact ? EXIT.done : EXIT.checkFailed;
+    },
+  });
+}
+
+function describeVerification(found: Verification): string[] {
+  const { isKeyed, streamCount, eventCount, faultyStreamCount, fault } = found;
+  const checked = `${counted(eventCount, 'event')} in ${counted(streamCount, 'stream')}`;
+  if (!fault) {
+    const caveat =
+      'The server has no --audit-key, so whoever can write to the store could have made new hashes too.';
+    return [`Intact: ${checked}.`, ...(isKeyed ? [] : [caveat])];
+  }
+  const { stream, revision, type, eventId, problem } = fault;
+  return [
+    `Not intact: ${counted(faultyStreamCount, 'faulty stream')}, after checking ${checked}. The first bad event:`,
+    ...table([
+      ['  Stream', stream],
+      ['  Revision', String(revision)],
+      ['  Event', `${type} ${eventId}`],
+      ['  Problem', problem],
+    ]),
+  ];
+}

@@ -1,0 +1,120 @@
+// Instances and events, as rows for people.
+import type { HistoryEvent } from '../client/instance-handle';
+import { chainOf } from '../domain/failure';
+import type { InstanceView, Wait } from '../domain/instance/view';
+import { isJsonObject, type Json, type JsonObject } from '../domain/json';
+import { quote } from '../domain/refusal';
+import { clip } from '../node/terminal-text';
+
+const VALUE_CHARACTERS_MAX = 1000;
+const DETAIL_CHARACTERS_MAX = 80;
+const TITLE_CHARACTERS_MAX = 60;
+const WAITS_SHOWN = 20;
+
+/** The engine's own bookkeeping, which `--json` still shows. */
+const UNSHOWN_FIELDS = new Set([
+  'runId',
+  'seed',
+  'labels',
+  'idempotencyKey',
+  'createdAt',
+  'openedAt',
+  'startRevision',
+]);
+
+export const LIST_HEADING = ['ID', 'WORKFLOW', 'STATUS', 'CREATED', 'UPDATED', 'TITLE'];
+
+export function listRow({ id, workflow, status, createdAt, updatedAt, title }: InstanceView): string[] {
+  return [
+    id,
+    workflow,
+    status,
+    toSecond(createdAt),
+    toSecond(updatedAt),
+    clip(title ?? '', TITLE_CHARACTERS_MAX),
+  ];
+}
+
+/** A label and a value in each row. What the instance does not have is left out. */
+export function instanceRows(instance: InstanceView): string[][] {
+  const { id, workflow, version, title, parentId, status, revision, createdAt, updatedAt } = instance;
+  const value = (json: Json): string[] =>
+    json === null ? [] : [clip(JSON.stringify(json), VALUE_CHARACTERS_MAX)];
+  const fields: Record<string, readonly string[]> = {
+    Id: [id],
+    Workflow: [`${workflow} ${version}`],
+    Title: title === null ? [] : [title],
+    Parent: parentId === null ? [] : [parentId],
+    Status: [status],
+    Revision: [String(revision)],
+    Created: [createdAt],
+    Updated: [updatedAt],
+    Input: value(instance.input),
+    'Custom status': value(instance.customStatus),
+    'Waiting for': describeWaits(instance.waitingFor),
+    Holding: describeWaits(instance.holding),
+    Flagged: instance.flagged.map(({ name, message }) => `step ${quote(name)}: ${message}`),
+    Output: value(instance.output),
+    Error: [...(instance.error ? chainOf(instance.error) : [])].map(
+      ({ name, code, message }, index) =>
+        `${index > 0 ? 'caused by ' : ''}${name}${code ? ` (${code})` : ''}: ${message}`,
+    ),
+  };
+  return Object.entries(fields).flatMap(([label, lines]) =>
+    lines.map((line, index) => [index === 0 ? label : '', line]),
+  );
+}
+
+/** An event's data in one line: its action's number and name, then each field. */
+export function describeData(data: JsonObject): string {
+  const { sequence, name, ...rest } = data;
+  if (typeof data.type === 'string' && 'time' in data && isJsonObject(data.data ?? null))
+    return `${data.type} ${describeData(data.data as JsonObject)}`;
+  const fields = Object.entries(rest)
+    .filter(([key]) => !UNSHOWN_FIELDS.has(key))
+    .map(([key, value]) => {
+      const shown = key === 'error' && isJsonObject(value) ? value.message : value;
+      return `${key}=${clip(JSON.stringify(shown ?? null), DETAIL_CHARACTERS_MAX)}`;
+    });
+  return [typeof sequence === 'number' && `#${sequence}`, typeof name === 'string' && quote(name), ...fields]
+    .filter(Boolean)
+    .join(' ');
+}
+
+export function historyRow({ revision, time, type, data, by }: HistoryEvent): string[] {
+  const details = describeData(by?.reason === undefined ? data : { ...data, reason: by.reason });
+  return [
+    String(revision),
+    time,
+    type,
+    by?.subject ?? by?.name ?? (by && by.auth !== 'none' ? `(${by.auth})` : ''),
+    details,
+  ];
+}
+
+function describeWaits(waits: readonly Wait[]): string[] {
+  const restCount = waits.length - WAITS_SHOWN;
+  return [
+    ...waits.slice(0, WAITS_SHOWN).map(describeWait),
+    ...(restCount > 0 ? [`and ${restCount} more`] : []),
+  ];
+}
+
+function describeWait(wait: Wait): string {
+  const { kind, sequence, name, until, attempt = 1, lastError, isHalted, instanceId, entityId } = wait;
+  if (kind === 'node') return "a node that has the workflow's code";
+  return [
+    `#${sequence} ${kind}${name === undefined ? '' : ` ${quote(name)}`}`,
+    instanceId ?? entityId,
+    isHalted && 'halted',
+    attempt > 1 && `attempt ${attempt}`,
+    until && `until ${until}`,
+    lastError && `last error: ${lastError}`,
+  ]
+    .filter(Boolean)
+    .join(', ');
+}
+
+function toSecond(instant: string): string {
+  return instant.replace(/\.\d+Z$/, 'Z');
+}

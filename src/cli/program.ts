@@ -1,0 +1,54 @@
+import { Command } from 'commander';
+import { packageVersion } from '../node/package-version';
+import { tailCommand, verifyCommand } from './audit-commands';
+import { backupCommand } from './backup-command';
+import { controlCommands, raiseCommand } from './control-commands';
+import { copyStoreCommand } from './copy-store-command';
+import { EXIT, EXIT_MEANINGS } from './exit-codes';
+import { exportCommand, historyCommand, listCommand, statusCommand } from './read-commands';
+import { rebuildCommand } from './rebuild-command';
+import { replayCommand } from './replay-command';
+import { serveCommand } from './serve-command';
+import { forkCommand, startCommand } from './start-commands';
+
+const EXAMPLES = [
+  'perdure serve --workflows order.ts',
+  `perdure start order '{"item": "tea"}' --wait`,
+  'perdure list --status halted',
+  'perdure replay --all --workflows order.ts',
+];
+
+export function program(): Command {
+  const groups = {
+    'Run a server:': [serveCommand()],
+    'Start and control instances:': [startCommand(), raiseCommand(), ...controlCommands(), forkCommand()],
+    'Look into them:': [
+      listCommand(),
+      statusCommand(),
+      historyCommand(),
+      tailCommand(),
+      exportCommand(),
+      replayCommand(),
+    ],
+    'Look after the store:': [verifyCommand(), rebuildCommand(), backupCommand(), copyStoreCommand()],
+  };
+  const exitCodes = Object.entries(EXIT_MEANINGS).map(
+    ([name, meaning]) => `${EXIT[name as keyof typeof EXIT]}  ${meaning}`,
+  );
+  const perdure = new Command('perdure')
+    .description('A durable execution engine: webhook timers and workflows that finish whatever crashes.')
+    .version(packageVersion())
+    // Or else "start --version 2" would print Perdure's own.
+    .enablePositionalOptions()
+    .addHelpText(
+      'after',
+      ['', 'Examples:', ...indented(EXAMPLES), '', 'Exit codes:', ...indented(exitCodes)].join('\n'),
+    );
+  for (const [heading, commands] of Object.entries(groups))
+    for (const command of commands) perdure.addCommand(command.helpGroup(heading));
+  return perdure;
+}
+
+function indented(lines: readonly string[]): string[] {
+  return lines.map((line) => `  ${line}`);
+}

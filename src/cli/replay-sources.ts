@@ -1,0 +1,53 @@
+// Where the histories of a replay come from.
+import fs from 'node:fs';
+import type { InstanceExport } from '../client/instance-export';
+import { PerdureError } from '../client/perdure-error';
+import { OWN_ID_PREFIX } from '../domain/instance/instance-id';
+import { parseExport } from '../node/replay/read-export';
+import { CommandError } from './exit-codes';
+import { readBytes, STDIN } from './read-input';
+import type { Remote } from './remote';
+import type { ReplayFlags } from './replay-command';
+
+const UNFINISHED = ['Pending', 'Running', 'Suspended', 'Halted'] as const;
+
+/** Resolves to nothing for an instance that has been deleted since it was listed. */
+export type HistorySource = () => Promise<InstanceExport | undefined>;
+
+/** An id cannot hold a slash. Any other name is a file's if there is such a file. */
+export async function readTarget(
+  remote: Remote,
+  flags: ReplayFlags,
+  target: string,
+): Promise<InstanceExport> {
+  if (target === STDIN || /[/\\]/.test(target) || isFile(target))
+    return parseExport(await readBytes(target), target === STDIN ? 'The input' : target);
+  return exportOf(remote, flags, target).catch((error: unknown) => {
+    const explained = remote.explain(error);
+    if (!target.endsWith('.json') || !(explained instanceof CommandError)) throw explained;
+    throw new CommandError(
+      `There is no file ${target}, so it was taken for an id. ${explained.message}`,
+      explained.exitCode,
+    );
+  });
+}
+
+export async function unfinishedSources(remote: Remote, flags: ReplayFlags): Promise<HistorySource[]> {
+  const { workflow } = flags;
+  const ids = new Set<string>();
+  // Lists leave out the engine's own instances unless asked, and alerts among them run users' code.
+  for (const idPrefix of flags.idPrefix ? [flags.idPrefix] : [undefined, OWN_ID_PREFIX])
+    for await (const { id } of remote.client.list({ status: UNFINISHED, workflow, idPrefix })) ids.add(id);
+  const unlessDeleted = (error: unknown): undefined => {
+    if (!(error instanceof PerdureError) || error.code !== 'INSTANCE_NOT_FOUND') throw error;
+  };
+  return Array.from(ids, (id) => () => exportOf(remote, flags, id).catch(unlessDeleted));
+}
+
+function exportOf({ client }: Remote, { at, everyRun }: ReplayFlags, id: string): Promise<InstanceExport> {
+  return client.instance(id).export({ run: everyRun ? undefined : (at ?? 'latest') });
+}
+
+function isFile(name: string): boolean {
+  return fs.existsSync(name) && !fs.statSync(name).isDirectory();
+}
