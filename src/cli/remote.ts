@@ -67,7 +67,8 @@ function describeSilence(url: string, error: PerdureError): string {
 
 function actorHeader(): Record<string, string> {
   try {
-    return { 'X-Perdure-Actor': os.userInfo().username.replace(/[^ -~]+/g, encodeURIComponent) };
+    // A header holds bytes, which the server reads as UTF-8.
+    return { 'X-Perdure-Actor': Buffer.from(os.userInfo().username).toString('latin1') };
   } catch {
     // A container's user may have no name.
     return {};
