@@ -10,6 +10,7 @@ import { isReservedName, RESERVED_NAME_PREFIX } from '../domain/instance/instanc
 import * as perdure from '../index';
 import { entityDefinitionOf } from '../sdk/entity';
 import { definitionOf } from '../sdk/workflow';
+import { decoratedFields } from './decorated-fields';
 
 type Jiti = ReturnType<typeof createJiti>;
 
@@ -22,9 +23,14 @@ export async function loadWorkflows(files: readonly string[]): Promise<object[]>
     'class-transformer': classTransformer,
     'class-validator': classValidator,
   };
-  // Lines are kept in any case. With a map, a debugger also shows the source as it was written.
-  const sourceMaps = inspector.url() !== undefined;
-  const jiti = createJiti(__filename, { virtualModules, sourceMaps, fsCache: false, interopDefault: false });
+  const jiti = createJiti(__filename, {
+    virtualModules,
+    // Lines are kept in any case. With a map, a debugger also shows the source as it was written.
+    sourceMaps: inspector.url() !== undefined,
+    transformOptions: { babel: { plugins: [decoratedFields] } },
+    fsCache: false,
+    interopDefault: false,
+  });
   const workflows = new Set<object>();
   for (const file of files) {
     const found = workflowsIn(await load(jiti, file));

@@ -48,6 +48,17 @@ it("points a failure's stack at the line of the TypeScript source", async () => 
   expect((await node.ended('a')).error.stack).toContain('w.ts:6:');
 });
 
+it('checks an input with a class whose fields are decorated', async () => {
+  const source = `import { workflow } from 'perdure';
+    import { IsInt, IsString } from 'class-validator';
+    class Order { @IsString() item!: string; @IsInt() count: number = 1; }
+    export const w = workflow({ name: 'w', input: Order }, (_, order) => order);`;
+  const node = await new PerdureProcess(directoryWith({ 'w.ts': source })).serve(['--workflows', 'w.ts']);
+  const run = async (input) => (await node.post('/api/v1/workflows/w/instances?wait=30', input)).body;
+  expect(await run({ item: 'tea' })).toEqual({ item: 'tea', count: 1 });
+  expect((await run({ item: 7 })).TechnicalMessage).toContain('item must be a string');
+});
+
 it('takes flags from the environment, and lets the command line win', async () => {
   const directory = directoryWith({ 'a.js': commonJs('a'), 'b.js': commonJs('b') });
   const env = {
