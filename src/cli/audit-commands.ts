@@ -1,8 +1,9 @@
 // The commands that read the whole log.
 import type { Command } from 'commander';
 import { followAudit, verifyChains, type AuditEvent, type Verification } from '../client/audit';
+import type { HistoryEvent } from '../client/instance-handle';
 import { counted, table } from '../node/terminal-text';
-import { describeData } from './describe-instance';
+import { describeActor, describeData, withReason } from './describe-instance';
 import { CommandError, EXIT } from './exit-codes';
 import { flag, listFlag, nonEmptyFlag, wholeNumberFlag } from './options';
 import { print, printJson, say } from './output';
@@ -58,8 +59,11 @@ export function tailCommand(): Command {
   });
 }
 
-function tailLine({ time, type, subject, revision, data }: AuditEvent): string {
-  return `${time}  ${type.padEnd(TYPE_COLUMN_CHARACTERS)}  ${subject} @${revision}  ${describeData(data)}`.trimEnd();
+function tailLine({ time, type, subject, revision, data: { by, ...data } }: AuditEvent): string {
+  const cause = by as HistoryEvent['by'];
+  const actor = describeActor(cause);
+  const details = describeData({ ...withReason(data, cause), ...(actor && { by: actor }) });
+  return `${time}  ${type.padEnd(TYPE_COLUMN_CHARACTERS)}  ${subject} @${revision}  ${details}`.trimEnd();
 }
 
 export function verifyCommand(): Command {

@@ -82,14 +82,16 @@ export function describeData(data: JsonObject): string {
 }
 
 export function historyRow({ revision, time, type, data, by }: HistoryEvent): string[] {
-  const details = describeData(by?.reason === undefined ? data : { ...data, reason: by.reason });
-  return [
-    String(revision),
-    time,
-    type,
-    by?.subject ?? by?.name ?? (by && by.auth !== 'none' ? `(${by.auth})` : ''),
-    details,
-  ];
+  return [String(revision), time, type, describeActor(by), describeData(withReason(data, by))];
+}
+
+/** A token's subject is proven, and so comes before the name that the caller gave. */
+export function describeActor(by: HistoryEvent['by']): string {
+  return by?.subject ?? by?.name ?? (by && by.auth !== 'none' ? `(${by.auth})` : '');
+}
+
+export function withReason(data: JsonObject, by: HistoryEvent['by']): JsonObject {
+  return by?.reason === undefined ? data : { ...data, reason: by.reason };
 }
 
 function describeWaits(waits: readonly Wait[]): string[] {

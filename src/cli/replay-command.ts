@@ -27,7 +27,7 @@ export function replayCommand(): Command {
     summary: 'check local code against recorded histories',
     details:
       `It runs no step and changes nothing, and exits with ${EXIT.checkFailed} if the code does not fit. ` +
-      'For breakpoints, run it as: node --inspect-brk node_modules/.bin/perdure replay …',
+      'For breakpoints, run it as: node --inspect-brk node_modules/perdure/dist/cli/main.js replay …',
     arguments: { '[history...]': "an instance's id, an exported file, or - for stdin" },
     flags: [
       listFlag('--workflows <file>', 'a module of workflows, as for serve; the built-in ones need none'),

@@ -51,7 +51,7 @@ export function forkCommand(): Command {
     details: 'The original is left as it is. Steps that the fork has no result of are really run.',
     arguments: { '<id>': 'the original' },
     flags: [
-      wholeNumberFlag('--at <revision>', 'the last revision to take over'),
+      wholeNumberFlag('--at <revision>', 'the last revision to take over; the latest by default'),
       nonEmptyFlag('--step <name or sequence>', 'a step whose result is replaced; needs --result'),
       flag('--result <value>', `that step's result: ${INPUT_FORMS}`),
       ...newInstanceFlags(),

@@ -60,7 +60,7 @@ interface RewindOptions extends ControlOptions {
 }
 
 interface ForkOptions extends ControlOptions {
-  /** The last revision that the fork shares with the original. */
+  /** The last revision that the fork shares with the original. Default: its latest. */
   readonly at?: number;
   /** The fork's id. Generated if absent. */
   readonly id?: string;

@@ -9,6 +9,7 @@ import { afterTest } from '../support/cleanup';
 import { eventually } from '../support/eventually';
 import { MAIN } from '../support/perdure-process';
 import { startReceiver } from '../support/receiver';
+import { webhook } from '../support/timers';
 import { serverRig } from './command-rig';
 import { order as changed } from './example/changed';
 import { order } from './example/order';
@@ -160,8 +161,8 @@ it("gates a deploy on every unfinished instance, the engine's own included", asy
   await node.post('/SetTimerByCRON', {
     Name: 't',
     CRON: '0 * * * * ?',
-    Url: receiver.url,
     MaxNumberOfAttempts: 9,
+    ...webhook(receiver.url),
   });
   await node.settle();
   const gate = (...args) => perdure(['replay', '--all', ...args]);

@@ -187,7 +187,11 @@ describe('a finished instance', () => {
   });
 
   it('replays every kind of action, and the same time and chance, when stopped at any revision', async () => {
-    const counter = entity({ name: 'counter', initial: () => 0, operations: { add: (self) => ++self.state } });
+    const counter = entity({
+      name: 'counter',
+      initial: () => 0,
+      operations: { add: (self) => ++self.state },
+    });
     const child = workflow('child', () => 'done');
     const busy = async (ctx) => [
       await ctx.lock('l', () => ctx.race([ctx.sleep('1m'), ctx.waitForEvent('never')])),
