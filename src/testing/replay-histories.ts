@@ -44,7 +44,7 @@ export async function replayHistories(
   throw Object.assign(new Error(message), { name: 'ReplayError', reports });
 }
 
-function* read(given: Histories): Generator<InstanceExport> {
+function* read(given: Histories): Generator<InstanceExport, void, void> {
   if (typeof given !== 'string' && !('href' in Object(given))) return yield checkExport(given, 'The history');
   const place = typeof given === 'string' ? given : fileURLToPath((given as URL).href);
   const names =

@@ -11,12 +11,12 @@ const step = (ctx, name) => ctx.step(name, () => name);
 const never = () => new Promise(() => undefined);
 
 /** The export of an instance of `body`, once `play` has had its way with it. */
-async function record(body, play = async (_handle, _engine) => _handle, others = []) {
+async function record(body, play = async (handle) => handle, others = []) {
   const engine = new TestEngine({ workflows: [w(body), ...others] });
   afterTest(() => engine.close());
   const handle = await engine.start('w', 0, { id: 'a' });
   await engine.advance(0);
-  const played = (await play(handle, engine)) ?? handle;
+  const played = (await play(handle)) ?? handle;
   await engine.advance(0);
   return played.export();
 }

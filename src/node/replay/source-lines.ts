@@ -19,7 +19,7 @@ export class ActionLines {
     this.askedAt.set(sequence, callingLine());
     const { constructor } = task;
     // `await` calls `then` only later, off the stack. What it does at once is look at the promise's constructor.
-    Object.defineProperty(task, 'constructor', {
+    void Object.defineProperty(task, 'constructor', {
       get: () => {
         const line = this.awaitedAt.has(sequence) ? undefined : callingLine();
         if (line) this.awaitedAt.set(sequence, line);
