@@ -3,13 +3,12 @@ import fs from 'node:fs';
 import type { InstanceExport } from '../client/instance-export';
 import { PerdureError } from '../client/perdure-error';
 import { OWN_ID_PREFIX } from '../domain/instance/instance-id';
+import { UNFINISHED_STATUSES } from '../domain/instance/state';
 import { parseExport } from '../node/replay/read-export';
 import { CommandError } from './exit-codes';
 import { readBytes, STDIN } from './read-input';
 import type { Remote } from './remote';
 import type { ReplayFlags } from './replay-command';
-
-const UNFINISHED = ['Pending', 'Running', 'Suspended', 'Halted'] as const;
 
 /** Resolves to nothing for an instance that has been deleted since it was listed. */
 export type HistorySource = () => Promise<InstanceExport | undefined>;
@@ -37,7 +36,8 @@ export async function unfinishedSources(remote: Remote, flags: ReplayFlags): Pro
   const ids = new Set<string>();
   // Lists leave out the engine's own instances unless asked, and alerts among them run users' code.
   for (const idPrefix of flags.idPrefix ? [flags.idPrefix] : [undefined, OWN_ID_PREFIX])
-    for await (const { id } of remote.client.list({ status: UNFINISHED, workflow, idPrefix })) ids.add(id);
+    for await (const { id } of remote.client.list({ status: UNFINISHED_STATUSES, workflow, idPrefix }))
+      ids.add(id);
   const unlessDeleted = (error: unknown): undefined => {
     if (!(error instanceof PerdureError) || error.code !== 'INSTANCE_NOT_FOUND') throw error;
   };

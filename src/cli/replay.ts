@@ -1,4 +1,5 @@
 import type { InstanceExport } from '../client/instance-export';
+import { UNFINISHED_STATUSES } from '../domain/instance/state';
 import { DEFAULT_LIMITS } from '../domain/limits';
 import { describeReport, describeReports } from '../node/replay/describe-report';
 import { LocalCode } from '../node/replay/local-code';
@@ -65,6 +66,8 @@ async function replayMany(sources: readonly HistorySource[], flags: ReplayFlags)
     for await (const history of readInBatches(sources)) {
       progress.show(`Replaying ${replayed + 1} of ${sources.length}; ${failures.length} failed so far.`);
       const report = await replayHistory(code, history, flags);
+      // One that has finished since it was listed is no longer in a deploy's way.
+      if (flags.all && !UNFINISHED_STATUSES.includes(report.status)) continue;
       replayed += 1;
       if (report.fault) failures.push(report);
     }

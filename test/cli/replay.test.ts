@@ -183,6 +183,29 @@ it("gates a deploy on every unfinished instance, the engine's own included", asy
   ]);
 });
 
+it('leaves out of the gate what was finished or deleted after it was listed', async () => {
+  const { node, perdure } = await ordersRig('stays', 'finishes', 'goes');
+  const proxy = await startReceiver(async ({ path: target }) => {
+    if (target.includes('/finishes/')) await node.raise('finishes', 'collected');
+    if (target.includes('/goes/')) {
+      await node.command('goes', 'terminate');
+      await node.send('DELETE', '/api/v1/instances/goes');
+    }
+    const { status, text } = await node.get(target);
+    return { status, body: text };
+  });
+  const { stdout } = await perdure([
+    'replay',
+    '--all',
+    '--workflows',
+    'changed.ts',
+    '--json',
+    '--url',
+    proxy.url,
+  ]);
+  expect(JSON.parse(stdout)).toMatchObject({ replayed: 1, failures: [{ instanceId: 'stays' }] });
+});
+
 it('explains what it cannot replay, with another exit code than for a divergence', async () => {
   const { perdure, write } = await ordersRig('a');
   write('masked.json', '[]');

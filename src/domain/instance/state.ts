@@ -18,6 +18,8 @@ export const INSTANCE_STATUSES = [
 
 export type InstanceStatus = (typeof INSTANCE_STATUSES)[number];
 
+export const UNFINISHED_STATUSES: readonly InstanceStatus[] = ['Pending', 'Running', 'Suspended', 'Halted'];
+
 export type Outcome =
   | { readonly status: 'Completed'; readonly output?: Json }
   | { readonly status: 'Failed'; readonly error: Failure }
