@@ -8,7 +8,7 @@ module.exports = defineConfig(
   js.configs.recommended,
   { languageOptions: { globals: globals.node } },
   {
-    files: ['src/**/*.ts'],
+    files: ['src/**/*.{ts,tsx}'],
     extends: [typescript.configs.recommendedTypeChecked],
     languageOptions: { parserOptions: { projectService: true, tsconfigRootDir: __dirname } },
     plugins: { perdure: { rules: { 'import-direction': require('./scripts/import-direction') } } },
@@ -23,8 +23,8 @@ module.exports = defineConfig(
     },
   },
   {
-    files: ['src/**/*.ts'],
-    ignores: ['src/engine/system-clock.ts'],
+    files: ['src/**/*.{ts,tsx}'],
+    ignores: ['src/engine/system-clock.ts', 'src/console/state/clock.ts'],
     rules: {
       'no-restricted-properties': [
         'error',

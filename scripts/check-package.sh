@@ -35,6 +35,7 @@ done
 
 [ "$(curl -fsS "$url/api/v1/workflows/greet/instances?wait=30" -d '"Ada"')" = '"Hello, Ada"' ]
 curl -fsS "$url/docs/swagger-ui-bundle.js" >/dev/null
+curl -fsS "$url/" "$url/console/main.js" "$url/console/licenses.txt" --fail-early >/dev/null
 kill -TERM "$server"
 wait "$server"
 server=

@@ -12,16 +12,17 @@ const LAYERS = [
   ['engine'],
   ['index', 'projections'],
   ['client'],
-  ['store', 'sdk'],
+  ['store', 'sdk', 'console'],
   ['domain'],
 ];
 
-/** Importing `perdure` to define a workflow must load neither Nest nor a database driver. */
+/** Importing `perdure` to define a workflow must load neither Nest nor a database driver, and the console runs in a browser. */
 const PACKAGES_OF_PURE_FOLDERS = {
   domain: ['node:crypto'],
   sdk: ['node:crypto', '@standard-schema/spec'],
   client: [],
   index: [],
+  console: ['preact', 'preact/hooks', '@dagrejs/dagre', 'cronstrue'],
 };
 
 function placeOf(file) {
@@ -41,6 +42,7 @@ function faultOf(file, specifier) {
   if (from.name === 'features' && to.name === 'features' && from.feature !== to.feature) {
     return `The feature ${from.feature} must not import from the feature ${to.feature}.`;
   }
+  if (to.name === 'console' && from.name !== 'console') return 'Only a browser loads the console.';
   const isAllowed =
     from.name === 'index'
       ? ['sdk', 'client'].includes(to.name)

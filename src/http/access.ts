@@ -12,10 +12,13 @@ import { offeredCode, SignedUrls, type CodeScope } from './signed-urls';
 
 export const DOCS_PATH = '/docs';
 
-type Access = 'keyless' | 'own-code' | CodeScope;
+type Access = 'keyless' | 'page' | 'own-code' | CodeScope;
 
 /** The route needs no key. It must reveal nothing of any instance. */
 export const Keyless = (): MethodDecorator => RouteConfig({ access: 'keyless' satisfies Access });
+
+/** As `Keyless`, and a link on another site opens it too. It must change nothing. */
+export const LinkablePage = (): MethodDecorator => RouteConfig({ access: 'page' satisfies Access });
 
 /** The route also takes the signed code of the instance that its `id` parameter names. */
 export const OpenedByInstanceCode = (needed: CodeScope = 'instance'): MethodDecorator =>
@@ -52,7 +55,7 @@ export class AccessControl implements OnModuleInit {
     const { url, config } = request.routeOptions;
     const { access } = config as { access?: Access };
     if (access === 'own-code') return void noteCredentials(request, { auth: 'code' });
-    return this.checkAs(request, access, url?.startsWith(DOCS_PATH) ?? false);
+    return this.checkAs(request, access, access === 'page' || (url?.startsWith(DOCS_PATH) ?? false));
   }
 
   /** For a route that is opened by its own code, when it has been given none. */
@@ -61,11 +64,11 @@ export class AccessControl implements OnModuleInit {
     return this.checkAs(request, undefined, false);
   }
 
-  private checkAs(request: Request, access: Access | undefined, isDocs: boolean): Promise<void> | undefined {
+  private checkAs(request: Request, access: Access | undefined, isPage: boolean): Promise<void> | undefined {
     const fault =
       this.settings.apiKey === undefined && !this.jwt
-        ? (this.hostFault(request) ?? (isDocs ? undefined : this.crossSiteFault(request)))
-        : isDocs || access === 'keyless'
+        ? (this.hostFault(request) ?? (isPage ? undefined : this.crossSiteFault(request)))
+        : isPage || access === 'keyless'
           ? undefined
           : this.keyFault(request);
     return fault === undefined ? undefined : this.requireCodeOrToken(request, access, fault);

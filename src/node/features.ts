@@ -1,11 +1,19 @@
 import { AUDIT_WORKFLOWS, AuditModule } from '../features/audit/audit.module';
+import { ConsoleModule } from '../features/console/console.module';
 import { GRAPH_WORKFLOWS, GraphsModule } from '../features/graphs/graphs.module';
 import { HealthModule } from '../features/health/health.module';
 import { REQUEST_WORKFLOWS, RequestsModule } from '../features/requests/requests.module';
 import { TIMER_WORKFLOWS, TimersModule } from '../features/timers/timers.module';
 
 /** The controllers of the features that every node has. */
-export const FEATURE_MODULES = [TimersModule, RequestsModule, GraphsModule, AuditModule, HealthModule];
+export const FEATURE_MODULES = [
+  TimersModule,
+  RequestsModule,
+  GraphsModule,
+  AuditModule,
+  HealthModule,
+  ConsoleModule,
+];
 
 export const FEATURE_WORKFLOWS: readonly object[] = [
   ...TIMER_WORKFLOWS,

@@ -13,6 +13,10 @@ it.each([
   ['features/timers/a.ts', '../health/b', false],
   ['domain/a.ts', '@nestjs/common', false],
   ['index.ts', './store/b', false],
+  ['console/a.ts', '../domain/b', true],
+  ['console/a.ts', '../engine/b', false],
+  ['console/a.ts', 'node:fs', false],
+  ['features/console/a.ts', '../../console/b', false],
   ['utils/a.ts', 'node:fs', false],
 ])('the import rule, for %s importing %s, allows: %s', (file, specifier, isAllowed) => {
   const config = {

@@ -1,0 +1,115 @@
+import type { VNode } from 'preact';
+import type { Wait } from '../../domain/instance/view';
+import { useNowMs } from '../state/clock';
+import { instanceLink } from '../state/route';
+import { formatDuration } from '../text/time';
+import { countOf } from '../text/wording';
+import { Badge, toneOf, type Tone } from '../widgets/badge';
+import { ExpandableRow } from '../widgets/expandable';
+import { Icon, type IconName } from '../widgets/icon';
+import { isOpen, kindOf, type Action, type Phase } from './fold-actions';
+import { PhaseList } from './phase-list';
+
+const KIND_ICONS: Record<Wait['kind'], IconName> = {
+  step: 'code',
+  http: 'globe',
+  sleep: 'clock',
+  event: 'bolt',
+  callback: 'bolt',
+  child: 'fork',
+  entity: 'box',
+  lock: 'lock',
+  throttle: 'lock',
+  node: 'box',
+};
+
+/** A step that polls for days has more phases than a bar has pixels. */
+const BAR_PHASES_MAX = 200;
+
+interface ActionRowProps {
+  readonly action: Action;
+  readonly revision: number;
+  /** The time of the event on show. Absent for the present. */
+  readonly shownMs: number | undefined;
+  readonly percentAt: (timeMs: number) => number;
+}
+
+export function ActionRow({ action, revision, shownMs, percentAt }: ActionRowProps): VNode {
+  const { name, opened } = action;
+  const phases = action.phases.filter(({ event }) => event.revision <= revision);
+  const [first, last] = [phases[0], phases.at(-1)];
+  const attempts =
+    1 + phases.slice(0, -1).filter(({ state }) => state === 'Retrying' || state === 'Halted').length;
+  const details = (): VNode => (
+    <>
+      {opened?.type === 'ChildScheduled' && (
+        <p>
+          The child is <a href={instanceLink(opened.data.instanceId)}>{opened.data.instanceId}</a>.
+        </p>
+      )}
+      {!opened && <p class="muted">It began before the events that are loaded.</p>}
+      {last ? <PhaseList phases={phases} /> : <p class="muted">It had not begun at this revision.</p>}
+    </>
+  );
+  return (
+    <ExpandableRow
+      layout="action"
+      isFuture={!last}
+      isCurrent={shownMs !== undefined && last?.event.revision === revision}
+      details={details}
+    >
+      <span class="action-name" title={`${kindOf(action)} ${action.sequence}: ${name}`}>
+        <Icon name={KIND_ICONS[kindOf(action)]} />
+        <bdi>{name}</bdi>
+        {attempts > 1 && <small>{countOf(attempts, 'attempt')}</small>}
+      </span>
+      <Bar
+        phases={phases.slice(-BAR_PHASES_MAX)}
+        endPercent={percentAt(shownMs ?? Infinity)}
+        percentAt={percentAt}
+      />
+      <span class="action-duration">
+        {opened && first && last && (
+          <Elapsed fromMs={first.timeMs} toMs={isOpen(last) ? shownMs : last.timeMs} />
+        )}
+      </span>
+      <span>{last && <Badge state={last.state} />}</span>
+    </ExpandableRow>
+  );
+}
+
+function Elapsed({ fromMs, toMs }: { fromMs: number; toMs: number | undefined }): VNode {
+  const nowMs = useNowMs();
+  return <>{formatDuration((toMs ?? nowMs) - fromMs)}</>;
+}
+
+interface BarProps extends Pick<ActionRowProps, 'percentAt'> {
+  readonly phases: readonly Phase[];
+  readonly endPercent: number;
+}
+
+function Bar({ phases, endPercent, percentAt }: BarProps): VNode {
+  return (
+    <span class="bar" aria-hidden="true">
+      {phases.map((phase, index) => {
+        if (!isOpen(phase) && index > 0) return null;
+        const next = phases[index + 1];
+        const left = percentAt(phase.timeMs);
+        const right = next ? percentAt(next.timeMs) : isOpen(phase) ? endPercent : left;
+        return (
+          <span
+            class={phase.state === 'Running' || !isOpen(phase) ? 'work' : 'rest'}
+            data-tone={toneOfPhase(phase, next)}
+            style={{ left: `${left}%`, width: `${Math.max(right - left, 0)}%` }}
+          />
+        );
+      })}
+    </span>
+  );
+}
+
+/** An attempt takes the colour of how it ended. */
+function toneOfPhase({ state }: Phase, next: Phase | undefined): Tone {
+  if (state !== 'Running' || !next || next.state === 'Waiting') return toneOf(state);
+  return 'error' in next.event.data ? 'bad' : toneOf(next.state);
+}

@@ -1,0 +1,136 @@
+// What an operator can do to an instance: the words, the fields and the request of each command.
+import type { ComponentChildren } from 'preact';
+import { send } from '../api/request';
+import type { Instance } from '../api/shapes';
+import { instanceUrl } from '../api/urls';
+import { navigate } from '../state/route';
+import type { FormValues } from '../state/use-submission';
+import { checkedJson } from '../text/check-json';
+import { CheckField, CodeField, TextField } from '../widgets/fields';
+import type { IconName } from '../widgets/icon';
+
+export interface Command {
+  readonly label: string;
+  readonly icon: IconName;
+  readonly title: string;
+  readonly explanation: string;
+  /** What is announced once it is on disk. */
+  readonly outcome: string;
+  readonly isDestructive?: boolean;
+  readonly fields?: ComponentChildren;
+  readonly send: (values: FormValues) => Promise<unknown>;
+}
+
+const CHILDREN_TOO = <CheckField name="recursive">Its unfinished children too, and theirs</CheckField>;
+
+export function poster(
+  id: string,
+  ...segments: (string | number)[]
+): (values: FormValues, body?: string) => Promise<unknown> {
+  return ({ reason, recursive, force }, body) =>
+    send('POST', instanceUrl(id, segments, { reason, recursive, force }), { body });
+}
+
+export function commandsFor(instance: Instance): Command[] {
+  const stops = [cancel(instance), terminate(instance)];
+  switch (instance.status) {
+    case 'Pending':
+    case 'Running':
+      return [raise(instance), suspend(instance), ...stops];
+    case 'Suspended':
+      return [raise(instance), resume(instance), ...stops];
+    case 'Halted':
+      return [raise(instance), ...stops];
+    default:
+      return [purge(instance)];
+  }
+}
+
+export function raise({ id, waitingFor }: Instance, name?: string): Command {
+  const awaited = [
+    ...new Set(waitingFor.flatMap((wait) => (wait.kind === 'event' ? (wait.name ?? []) : []))),
+  ];
+  return {
+    label: 'Raise event',
+    icon: 'bolt',
+    title: `Raise an event on ${id}`,
+    explanation: 'The event is kept until a wait of its name takes it.',
+    outcome: 'Event raised',
+    fields: (
+      <>
+        <TextField
+          name="name"
+          label="Event name"
+          initial={name ?? awaited[0]}
+          suggestions={awaited}
+          isRequired
+        />
+        <CodeField name="payload" label="Payload" hint="JSON, or nothing." />
+      </>
+    ),
+    send: (values) => poster(id, 'events', values.name ?? '')(values, checkedJson('payload', values.payload)),
+  };
+}
+
+function suspend({ id }: Instance): Command {
+  return {
+    label: 'Suspend',
+    icon: 'pause',
+    title: `Suspend ${id}`,
+    explanation:
+      'No code runs and no step starts until you resume it. What arrives meanwhile is kept, in order.',
+    outcome: 'Suspended',
+    send: poster(id, 'suspend'),
+  };
+}
+
+function resume({ id }: Instance): Command {
+  return {
+    label: 'Resume',
+    icon: 'play',
+    title: `Resume ${id}`,
+    explanation: 'It goes on, beginning with what arrived while it was suspended.',
+    outcome: 'Resumed',
+    send: poster(id, 'resume'),
+  };
+}
+
+function cancel({ id }: Instance): Command {
+  return {
+    label: 'Cancel',
+    icon: 'cross',
+    title: `Cancel ${id}?`,
+    explanation:
+      'All that it waits for throws a CanceledError, and its catch and finally blocks may clean up. This cannot be undone.',
+    outcome: 'Asked to cancel',
+    isDestructive: true,
+    fields: CHILDREN_TOO,
+    send: poster(id, 'cancel'),
+  };
+}
+
+function terminate({ id }: Instance): Command {
+  return {
+    label: 'Terminate',
+    icon: 'stop',
+    title: `Terminate ${id}?`,
+    explanation:
+      'It ends at once. No more of its code runs, so nothing is cleaned up. This cannot be undone.',
+    outcome: 'Terminated',
+    isDestructive: true,
+    fields: CHILDREN_TOO,
+    send: poster(id, 'terminate'),
+  };
+}
+
+function purge({ id }: Instance): Command {
+  return {
+    label: 'Delete',
+    icon: 'trash',
+    title: `Delete ${id}?`,
+    explanation: 'The instance and its whole history are erased. This cannot be undone.',
+    outcome: 'Deleted',
+    isDestructive: true,
+    send: ({ reason }) => send('DELETE', instanceUrl(id, [], { reason })).then(() => navigate('#/instances')),
+  };
+}

@@ -1,0 +1,146 @@
+// Says why an instance has halted or failed, and what mends it.
+import type { ComponentChildren, VNode } from 'preact';
+import type { Halt } from '../../domain/instance/events';
+import type { Instance } from '../api/shapes';
+import { serverUrl } from '../api/urls';
+import { changeQuery } from '../state/route';
+import { BUILT_IN_LABELS } from '../text/built-ins';
+import { shellWord } from '../text/wording';
+import type { Tone } from '../widgets/badge';
+import { ShellCommand } from '../widgets/copy';
+import { FailureDetails } from '../widgets/failure-details';
+import { Icon } from '../widgets/icon';
+import type { Command } from './commands';
+import { forceFailure, forceResult, retry } from './mending-commands';
+
+const CODE_HALTS: Record<Halt['code'], readonly [title: string, cure: string]> = {
+  REPLAY_DIVERGED: [
+    'The code no longer matches this history',
+    'Restore the code, or put the change behind ctx.patched. Then restart Perdure and retry.',
+  ],
+  WORKFLOW_NOT_REGISTERED: [
+    'Its workflow is not served',
+    'Export that workflow and version from a --workflows file. Then restart Perdure and retry.',
+  ],
+  NOT_DURABLE: [
+    'The code awaited something that cannot be replayed',
+    'Move the I/O into ctx.step, and timers into ctx.sleep. Then restart Perdure and retry.',
+  ],
+  RUN_TOO_LONG: [
+    'The run has too many events',
+    'Raise --run-events-max, and have the code continue as new. Then restart Perdure and retry.',
+  ],
+  EVENT_TOO_LARGE: [
+    'A value is too large for the store',
+    'Raise the store’s append cap. Then restart Perdure and retry.',
+  ],
+  NO_PUBLIC_URL: [
+    'There is no URL to hand out for a callback',
+    'Set publicUrl. Then restart the app and retry.',
+  ],
+};
+
+interface DiagnosisProps {
+  readonly instance: Instance;
+  readonly onCommand: (command: Command) => void;
+}
+
+export function Diagnosis({ instance, onCommand }: DiagnosisProps): VNode | null {
+  const { id, status, error, waitingFor } = instance;
+  if (!error || (status !== 'Failed' && status !== 'Halted')) return null;
+  const common = { instance, onCommand };
+  if (status === 'Failed') {
+    return (
+      <Banner
+        {...common}
+        tone="bad"
+        title="It failed"
+        cure="A retry rewinds it to just before the failure, and keeps what had succeeded."
+      >
+        <FailureDetails failure={error} />
+      </Banner>
+    );
+  }
+  if ('sequence' in error) {
+    const { sequence, cause } = error;
+    const step = {
+      sequence,
+      name: waitingFor.find((wait) => wait.sequence === sequence)?.name ?? String(sequence),
+    };
+    return (
+      <Banner
+        {...common}
+        tone="warning"
+        title={`The step “${step.name}” failed, and waits for you`}
+        cure="Nothing is lost. Mend the cause and retry, or decide the step’s outcome yourself."
+        others={[forceResult(id, step), forceFailure(id, step)]}
+      >
+        <FailureDetails failure={cause} />
+      </Banner>
+    );
+  }
+  const halt = error as Halt;
+  const [title, cure] = CODE_HALTS[halt.code];
+  return (
+    <Banner {...common} tone="warning" title={title} cure={`Its history is untouched. ${cure}`}>
+      {halt.recorded === undefined ? <p>{halt.message}</p> : <Divergence halt={halt} />}
+    </Banner>
+  );
+}
+
+interface BannerProps extends DiagnosisProps {
+  readonly tone: Tone;
+  readonly title: string;
+  readonly cure: string;
+  readonly others?: readonly Command[];
+  readonly children: ComponentChildren;
+}
+
+function Banner({ instance, onCommand, tone, title, cure, others = [], children }: BannerProps): VNode {
+  return (
+    <section class="diagnosis" data-tone={tone} aria-label="Diagnosis">
+      <Icon name="alert" />
+      <div class="stack">
+        <h2>{title}</h2>
+        {children}
+        <p class="muted">{cure}</p>
+        {!BUILT_IN_LABELS.has(instance.workflow) && (
+          <details>
+            <summary>Replay it against your code, with no side effects</summary>
+            <ShellCommand
+              command={`perdure replay ${shellWord(instance.id)} --url ${shellWord(serverUrl())} --workflows FILE`}
+            />
+          </details>
+        )}
+      </div>
+      <div class="row">
+        {[retry(instance), ...others].map((command, index) => (
+          <button class={index === 0 ? 'button primary' : 'button'} onClick={() => onCommand(command)}>
+            <Icon name={command.icon} />
+            {command.label}
+          </button>
+        ))}
+      </div>
+    </section>
+  );
+}
+
+function Divergence({ halt: { revision, recorded, requested } }: { halt: Halt }): VNode {
+  return (
+    <dl class="divergence">
+      <div>
+        <dt>
+          The history holds, at{' '}
+          <button class="link" onClick={() => changeQuery({ at: revision, tab: 'events' })}>
+            revision {revision}
+          </button>
+        </dt>
+        <dd>{recorded}</dd>
+      </div>
+      <div>
+        <dt>The code asked for</dt>
+        <dd>{requested}</dd>
+      </div>
+    </dl>
+  );
+}

@@ -1,0 +1,70 @@
+import type { VNode } from 'preact';
+import type { HistoryEvent, Instance } from '../api/shapes';
+import { instanceLink, linkTo } from '../state/route';
+import { workflowLabel } from '../text/built-ins';
+import { Badge } from '../widgets/badge';
+import { CopyButton } from '../widgets/copy';
+import { Icon } from '../widgets/icon';
+import { RelativeTime } from '../widgets/time';
+import { commandsFor, type Command } from './commands';
+import { forkCommand } from './fork-command';
+
+interface InstanceHeaderProps {
+  readonly present: Instance;
+  readonly revision: number;
+  readonly events: readonly HistoryEvent[];
+  readonly onCommand: (command: Command) => void;
+}
+
+export function InstanceHeader({ present, revision, events, onCommand }: InstanceHeaderProps): VNode {
+  const { id, title, status, workflow, version, parentId, createdAt } = present;
+  const source = events.find((event) => event.type === 'InstanceForked')?.data.source;
+  const commands = [forkCommand(present, revision, events), ...commandsFor(present)];
+  return (
+    <header class="page-header">
+      <div>
+        <div class="row">
+          <h1>
+            <bdi>{id}</bdi>
+          </h1>
+          <CopyButton text={id} label="Copy the id" />
+          <Badge state={status} />
+        </div>
+        <p class="byline">
+          {title !== null && title !== id && <bdi>{title}</bdi>}
+          <span>
+            <a href={linkTo(['instances'], { workflow })}>{workflowLabel(workflow)}</a> v{version}
+          </span>
+          <span>
+            started <RelativeTime time={createdAt} />
+          </span>
+          {parentId !== null && (
+            <span>
+              child of <a href={instanceLink(parentId)}>{parentId}</a>
+            </span>
+          )}
+          {source && (
+            <span>
+              forked from{' '}
+              <a href={instanceLink(source.instanceId, { at: source.revision })}>
+                {source.instanceId} at {source.revision}
+              </a>
+            </span>
+          )}
+        </p>
+      </div>
+      <div class="row" role="group" aria-label="Commands">
+        {commands.map((command) => (
+          <button
+            key={command.label}
+            class={command.isDestructive ? 'button danger' : 'button'}
+            onClick={() => onCommand(command)}
+          >
+            <Icon name={command.icon} />
+            {command.label}
+          </button>
+        ))}
+      </div>
+    </header>
+  );
+}

@@ -1,0 +1,103 @@
+import type { VNode } from 'preact';
+import { useState } from 'preact/hooks';
+import { useChangeCount } from '../api/live';
+import type { HistoryEvent, Instance, Page } from '../api/shapes';
+import { instanceUrl } from '../api/urls';
+import { Slider } from '../history/slider';
+import { useHistory } from '../history/use-history';
+import { integerOf, useRoute } from '../state/route';
+import { useGet } from '../state/use-query';
+import { Awaiting, EmptyState, ErrorNotice } from '../widgets/notices';
+import { useDocumentTitle } from '../widgets/page-header';
+import { CommandDialog } from './command-dialog';
+import type { Command } from './commands';
+import { Diagnosis } from './diagnosis';
+import { InstanceHeader } from './instance-header';
+import { InstanceTabs } from './instance-tabs';
+import { StatePanel } from './state-panel';
+
+export function InstancePage({ id }: { id: string }): VNode {
+  useDocumentTitle(id);
+  const [commandCount, setCommandCount] = useState(0);
+  const version = useChangeCount({ idPrefix: id }) + commandCount;
+  const { data: present, error } = useGet<Instance>(instanceUrl(id), version);
+  // Retention and deletion erase a history from its start.
+  const start = useGet<Page<HistoryEvent>>(
+    present && instanceUrl(id, ['history'], { limit: 1 }),
+    present?.revision,
+  );
+  if (error?.code === 'INSTANCE_NOT_FOUND') {
+    return (
+      <EmptyState icon="search" title="There is no such instance">
+        <p>
+          Nothing has the id <code>{id}</code>. It may have been deleted, and letter case counts. If it
+          starts, it will show here.
+        </p>
+        <a class="button" href="#/instances">
+          See all instances
+        </a>
+      </EmptyState>
+    );
+  }
+  if (!present || !start.data) return <Awaiting error={error ?? start.error} />;
+  return (
+    <LoadedInstance
+      present={present}
+      firstRevision={start.data.items[0]?.revision ?? 1}
+      onChanged={() => setCommandCount((count) => count + 1)}
+    />
+  );
+}
+
+interface LoadedInstanceProps {
+  readonly present: Instance;
+  readonly firstRevision: number;
+  readonly onChanged: () => void;
+}
+
+function LoadedInstance({ present, firstRevision, onChanged }: LoadedInstanceProps): VNode {
+  const { id, revision: lastRevision } = present;
+  const [command, setCommand] = useState<Command>();
+  const revision = Math.min(
+    Math.max(integerOf(useRoute().query.at) ?? Infinity, firstRevision),
+    lastRevision,
+  );
+  const isPresent = revision === lastRevision;
+  const past = useGet<Instance>(isPresent ? undefined : instanceUrl(id, ['state'], { at: revision }));
+  const history = useHistory(id, revision, lastRevision);
+  const shown = past.data ?? present;
+  const event = history.data?.findLast((each) => each.revision <= revision);
+  const onCommand = isPresent ? setCommand : undefined;
+  return (
+    <>
+      <InstanceHeader
+        present={present}
+        revision={revision}
+        events={history.data ?? []}
+        onCommand={setCommand}
+      />
+      {/* Of the present, or the slider would move under the pointer as it is dragged. */}
+      <Diagnosis instance={present} onCommand={setCommand} />
+      <Slider
+        firstRevision={firstRevision}
+        lastRevision={lastRevision}
+        revision={revision}
+        event={isPresent || event?.revision === revision ? event : undefined}
+      />
+      <ErrorNotice error={past.error} />
+      <div class="with-aside">
+        <InstanceTabs
+          instance={shown}
+          revision={revision}
+          revisionCount={lastRevision - firstRevision + 1}
+          isPresent={isPresent}
+          history={history}
+        />
+        <StatePanel instance={shown} isPresent={isPresent} isStale={past.isStale} onCommand={onCommand} />
+      </div>
+      {command && (
+        <CommandDialog command={command} onDone={onChanged} onClose={() => setCommand(undefined)} />
+      )}
+    </>
+  );
+}

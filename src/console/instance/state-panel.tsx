@@ -1,0 +1,122 @@
+import type { VNode } from 'preact';
+import type { Wait } from '../../domain/instance/view';
+import type { Instance } from '../api/shapes';
+import { instanceLink } from '../state/route';
+import { describeWait } from '../text/describe-wait';
+import { formatDateAndTime } from '../text/time';
+import { formatCount, preview } from '../text/wording';
+import { Badge } from '../widgets/badge';
+import { Payload } from '../widgets/payload';
+import { RelativeTime } from '../widgets/time';
+import { raise, type Command } from './commands';
+import { retryStep, unflag } from './mending-commands';
+
+const LISTED_MAX = 8;
+
+interface StatePanelProps {
+  readonly instance: Instance;
+  readonly isPresent: boolean;
+  readonly isStale: boolean;
+  /** Absent in the past, where nothing can be changed. */
+  readonly onCommand?: (command: Command) => void;
+}
+
+export function StatePanel({ instance, isPresent, isStale, onCommand }: StatePanelProps): VNode {
+  const { status, revision, waitingFor, holding, flagged, customStatus, input, output, error } = instance;
+  const isExplainedAbove = isPresent && (status === 'Halted' || status === 'Failed');
+  return (
+    <aside class="card panel" aria-label="State" aria-busy={isStale}>
+      <header>
+        <h2>{isPresent ? 'State now' : `State at revision ${formatCount(revision)}`}</h2>
+        <Badge state={status} />
+      </header>
+      {error && !isExplainedAbove && <p>{error.message}</p>}
+      <Listing
+        title="Waiting for"
+        items={waitingFor}
+        draw={(wait) => <WaitItem wait={wait} instance={instance} onCommand={onCommand} />}
+      />
+      <Listing
+        title="Holding"
+        items={holding}
+        draw={({ kind, name }) => (
+          <>
+            The {kind} “{name}”
+          </>
+        )}
+      />
+      <Listing
+        title="Flagged"
+        items={flagged}
+        draw={({ name, message }) => (
+          <>
+            “{name}” fell back <small>{preview(message)}</small>
+          </>
+        )}
+      />
+      {flagged.length > 0 && onCommand && (
+        <button class="link" onClick={() => onCommand(unflag(instance))}>
+          Clear flags
+        </button>
+      )}
+      {customStatus !== null && <Payload label="Custom status" value={customStatus} />}
+      {status === 'Completed' && <Payload label="Output" value={output} />}
+      <Payload label="Input" value={input} />
+    </aside>
+  );
+}
+
+interface ListingProps<Item> {
+  readonly title: string;
+  readonly items: readonly Item[];
+  readonly draw: (item: Item) => VNode;
+}
+
+function Listing<Item>({ title, items, draw }: ListingProps<Item>): VNode | null {
+  if (items.length === 0) return null;
+  return (
+    <section>
+      <h3>{title}</h3>
+      <ul class="listing">
+        {items.slice(0, LISTED_MAX).map((item) => (
+          <li>{draw(item)}</li>
+        ))}
+        {items.length > LISTED_MAX && (
+          <li class="muted">and {formatCount(items.length - LISTED_MAX)} more</li>
+        )}
+      </ul>
+    </section>
+  );
+}
+
+function WaitItem({
+  wait,
+  instance,
+  onCommand,
+}: Pick<StatePanelProps, 'instance' | 'onCommand'> & { wait: Wait }): VNode {
+  const { kind, sequence = 0, name = '', until, lastError, instanceId } = wait;
+  const isResting = until !== undefined && lastError !== undefined;
+  const command =
+    kind === 'event' ? raise(instance, name) : isResting && retryStep(instance.id, { sequence, name });
+  return (
+    <>
+      {instanceId === undefined ? (
+        describeWait(wait)
+      ) : (
+        <a href={instanceLink(instanceId)}>{describeWait(wait)}</a>
+      )}
+      {lastError !== undefined && <small>{preview(lastError)}</small>}
+      {until !== undefined && (
+        <small>
+          {kind === 'sleep' || isResting ? 'Due' : 'Time is up'}{' '}
+          {onCommand ? <RelativeTime time={until} /> : formatDateAndTime(until)}
+        </small>
+      )}
+      {command && onCommand && (
+        <button class="link" onClick={() => onCommand(command)}>
+          {kind === 'event' ? 'Raise it' : command.label}
+        </button>
+      )}
+    </>
+  );
+}

@@ -1,0 +1,75 @@
+import type { VNode } from 'preact';
+import type { Instance } from '../api/shapes';
+import { instanceLink } from '../state/route';
+import { GRAPH_RUN, workflowLabel } from '../text/built-ins';
+import { describeWait } from '../text/describe-wait';
+import { formatDuration } from '../text/time';
+import { countOf, preview } from '../text/wording';
+import { Badge } from '../widgets/badge';
+import { RelativeTime } from '../widgets/time';
+
+export function InstanceTable({ instances }: { instances: readonly Instance[] }): VNode {
+  return (
+    <table class="table">
+      <thead>
+        <tr>
+          <th class="status-column">Status</th>
+          <th>Instance</th>
+          <th class="medium-column optional">Workflow</th>
+          <th class="optional">Now</th>
+          <th class="time-column">Started</th>
+          <th class="time-column optional">Updated</th>
+        </tr>
+      </thead>
+      <tbody>
+        {instances.map((instance) => (
+          <InstanceRow key={instance.id} instance={instance} />
+        ))}
+      </tbody>
+    </table>
+  );
+}
+
+function InstanceRow({ instance }: { instance: Instance }): VNode {
+  const { id, title, status, workflow, flagged, createdAt, updatedAt } = instance;
+  return (
+    <tr>
+      <td>
+        <Badge state={status} />
+      </td>
+      <td>
+        <a class="row-link" href={instanceLink(id)} data-row>
+          {id}
+        </a>
+        {flagged.length > 0 && <Badge state="Flagged" tone="warning" />}
+        {title !== null && title !== id && <bdi class="muted">{title}</bdi>}
+      </td>
+      <td class="optional">{workflowLabel(workflow)}</td>
+      <td class="muted optional">{summarise(instance)}</td>
+      <td class="muted time-column">
+        <RelativeTime time={createdAt} />
+      </td>
+      <td class="muted time-column optional">
+        <RelativeTime time={updatedAt} />
+      </td>
+    </tr>
+  );
+}
+
+function summarise({
+  status,
+  workflow,
+  error,
+  waitingFor,
+  customStatus,
+  createdAt,
+  updatedAt,
+}: Instance): string {
+  if (error) return preview(error.message);
+  if (status === 'Completed') return `Took ${formatDuration(Date.parse(updatedAt) - Date.parse(createdAt))}`;
+  const [first, ...others] = waitingFor;
+  if (!first) return preview(customStatus);
+  // A graph's actions have names that only its interpreter should read.
+  if (workflow === GRAPH_RUN) return `${countOf(waitingFor.length, 'action')} under way`;
+  return describeWait(first) + (others.length > 0 ? `, and ${others.length} more` : '');
+}

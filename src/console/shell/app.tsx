@@ -1,0 +1,65 @@
+import type { VNode } from 'preact';
+import { useEffect, useErrorBoundary, useRef } from 'preact/hooks';
+import { accessRefusal } from '../api/credentials';
+import { toApiError } from '../api/request';
+import { AuditPage } from '../audit/audit-page';
+import { InstancePage } from '../instance/instance-page';
+import { InstancesPage } from '../instances/instances-page';
+import { StartPage } from '../start/start-page';
+import { useObserved } from '../state/observable';
+import { useRoute } from '../state/route';
+import { NewTimerPage } from '../timers/new-timer-page';
+import { TimersPage } from '../timers/timers-page';
+import { EmptyState } from '../widgets/notices';
+import { Toast } from '../widgets/toast';
+import { KeyPrompt } from './key-prompt';
+import { TopBar } from './top-bar';
+
+export function App(): VNode {
+  const refusal = useObserved(accessRefusal);
+  const { segments } = useRoute();
+  const path = JSON.stringify(segments);
+  const main = useRef<HTMLElement>(null);
+  // As after a real page load: at the top, where a screen reader begins anew.
+  useEffect(() => {
+    if (!main.current?.contains(document.activeElement)) main.current?.focus({ preventScroll: true });
+    window.scrollTo(0, 0);
+  }, [path]);
+  if (refusal !== undefined) return <KeyPrompt refusal={refusal} />;
+  return (
+    <>
+      <TopBar section={segments[0] ?? 'instances'} />
+      <main ref={main} tabIndex={-1}>
+        <GuardedPage key={path} segments={segments} />
+      </main>
+      <Toast />
+    </>
+  );
+}
+
+function GuardedPage({ segments }: { segments: readonly string[] }): VNode {
+  const [thrown, reset]: [unknown, () => void] = useErrorBoundary();
+  if (thrown === undefined) return pageAt(segments);
+  return (
+    <EmptyState icon="alert" title="The console could not draw this page">
+      <p>{toApiError(thrown).message}</p>
+      <button class="button" onClick={reset}>
+        Try again
+      </button>
+    </EmptyState>
+  );
+}
+
+function pageAt([section = 'instances', item]: readonly string[]): VNode {
+  if (section === 'instances') return item === undefined ? <InstancesPage /> : <InstancePage id={item} />;
+  if (section === 'timers') return item === 'new' ? <NewTimerPage /> : <TimersPage />;
+  if (section === 'start') return <StartPage />;
+  if (section === 'audit') return <AuditPage />;
+  return (
+    <EmptyState icon="search" title="There is no such page">
+      <a class="button" href="#/instances">
+        See all instances
+      </a>
+    </EmptyState>
+  );
+}

@@ -1,0 +1,81 @@
+// All that a link must reproduce is in the URL's fragment, so the console works under any path prefix.
+import { Observable, useObserved } from './observable';
+
+export type Parameters = Readonly<Record<string, string | number | boolean | null | undefined>>;
+
+export interface Route {
+  readonly segments: readonly string[];
+  readonly query: Readonly<Partial<Record<string, string>>>;
+}
+
+/** Safari throws if the address changes more than 100 times in ten seconds, as it would under a slider. */
+const ADDRESS_DELAY_MS = 120;
+
+const route = new Observable(parseRoute(location.hash));
+let addressTimer: number | undefined;
+
+export function followAddressBar(): void {
+  window.addEventListener('hashchange', () => {
+    window.clearTimeout(addressTimer);
+    addressTimer = undefined;
+    route.set(parseRoute(location.hash));
+  });
+}
+
+export function useRoute(): Route {
+  return useObserved(route);
+}
+
+/** Leaves out what is absent, blank or false. */
+export function queryText(parameters: Parameters): string {
+  const query = new URLSearchParams();
+  for (const [name, value] of Object.entries(parameters)) {
+    if (value || value === 0) query.set(name, String(value));
+  }
+  return query.size > 0 ? `?${query}` : '';
+}
+
+export function linkTo(segments: readonly string[], parameters: Parameters = {}): string {
+  return `#/${segments.map(encodeURIComponent).join('/')}${queryText(parameters)}`;
+}
+
+export function instanceLink(id: string, parameters?: Parameters): string {
+  return linkTo(['instances', id], parameters);
+}
+
+export function navigate(link: string): void {
+  location.hash = link;
+}
+
+/** Changes the view within a page, and adds nothing to the browser's history. */
+export function changeQuery(changes: Parameters): void {
+  const { segments, query } = route.value;
+  route.set(parseRoute(linkTo(segments, { ...query, ...changes })));
+  const addressBefore = location.hash;
+  addressTimer ??= window.setTimeout(() => {
+    addressTimer = undefined;
+    if (location.hash === addressBefore)
+      history.replaceState(null, '', linkTo(route.value.segments, route.value.query));
+  }, ADDRESS_DELAY_MS);
+}
+
+export function integerOf(text: string | undefined): number | undefined {
+  return text !== undefined && /^-?\d{1,15}$/.test(text) ? Number(text) : undefined;
+}
+
+function parseRoute(hash: string): Route {
+  const [path = '', ...query] = hash.replace(/^#/, '').split('?');
+  return {
+    segments: path.split('/').filter(Boolean).map(decodeSegment),
+    query: Object.fromEntries(new URLSearchParams(query.join('?'))),
+  };
+}
+
+function decodeSegment(segment: string): string {
+  try {
+    return decodeURIComponent(segment);
+  } catch {
+    // Typed by hand, with a bare percent sign.
+    return segment;
+  }
+}

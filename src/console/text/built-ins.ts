@@ -1,0 +1,17 @@
+export const CRON_TIMER = 'perdure.cronTimer';
+export const RETRY_TIMER = 'perdure.retryTimer';
+export const GRAPH_RUN = 'perdure.graphRun';
+
+export const BUILT_IN_LABELS: ReadonlyMap<string, string> = new Map([
+  [CRON_TIMER, 'Cron timer'],
+  [RETRY_TIMER, 'Retry timer'],
+  [GRAPH_RUN, 'Graph run'],
+]);
+
+export function workflowLabel(workflow: string): string {
+  return BUILT_IN_LABELS.get(workflow) ?? workflow;
+}
+
+export function isTimer(workflow: string): boolean {
+  return workflow === CRON_TIMER || workflow === RETRY_TIMER;
+}

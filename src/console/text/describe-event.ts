@@ -1,0 +1,59 @@
+import type { Failure } from '../../domain/failure';
+import type { Actor } from '../api/shapes';
+import type { Tone } from '../widgets/badge';
+import { formatDateAndTime } from './time';
+import { preview } from './wording';
+
+/** The fields that events of many types share. */
+interface Telling {
+  readonly name?: string;
+  readonly workflow?: string;
+  readonly operation?: string;
+  readonly type?: string;
+  readonly error?: Failure;
+  readonly message?: string;
+  readonly reason?: string;
+  readonly fireAt?: string;
+  readonly alert?: { readonly kind: string };
+  readonly source?: { readonly instanceId: string };
+  readonly result?: unknown;
+  readonly output?: unknown;
+  readonly payload?: unknown;
+  readonly value?: unknown;
+}
+
+/** One line for an event of any type, those that a later server adds included. */
+export function describeEvent({ data }: { readonly data: object }): string {
+  const told: Telling = data;
+  const subject = told.name ?? told.operation ?? told.workflow ?? told.type ?? told.alert?.kind;
+  const detail =
+    told.error?.message ??
+    told.message ??
+    told.reason ??
+    (told.source && `from ${told.source.instanceId}`) ??
+    (told.fireAt && `until ${formatDateAndTime(told.fireAt)}`) ??
+    told.result ??
+    told.output ??
+    told.payload ??
+    told.value;
+  return [subject, detail].map(preview).filter(Boolean).join(' · ');
+}
+
+const TONES_BY_TYPE: readonly (readonly [RegExp, Tone])[] = [
+  [/Halted|AttemptFailed|FellBack|Alert/, 'warning'],
+  [/Failed|TimedOut|Terminated|Refused/, 'bad'],
+  [/Completed|Received|Fired|Granted/, 'good'],
+  [/Suspended|Resumed|Retried|Raised|Rewound|Forked|Cancel/, 'paused'],
+  [/Started|Scheduled|Awaited|Created|Called|Requested|Continued/, 'active'],
+];
+
+export function toneOfEvent(type: string): Tone {
+  return TONES_BY_TYPE.find(([pattern]) => pattern.test(type))?.[1] ?? 'neutral';
+}
+
+const CREDENTIALS = { none: undefined, key: 'the API key', token: 'a token', code: 'a signed URL' };
+
+export function describeActor({ auth, subject, name, reason }: Actor): string {
+  const who = [subject, name].filter(Boolean).join(' as ') || 'a caller';
+  return `by ${who}${CREDENTIALS[auth] ? `, with ${CREDENTIALS[auth]}` : ''}${reason ? `: “${reason}”` : ''}`;
+}

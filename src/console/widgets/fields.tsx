@@ -1,0 +1,121 @@
+import type { ComponentChildren, VNode } from 'preact';
+import { useId } from 'preact/hooks';
+
+interface FieldProps {
+  readonly name: string;
+  readonly label: string;
+  readonly hint?: string;
+  readonly initial?: string | number;
+  readonly placeholder?: string;
+  readonly isRequired?: boolean;
+}
+
+interface ControlAttributes {
+  readonly id: string;
+  readonly name: string;
+  readonly required?: boolean;
+  readonly 'aria-describedby'?: string;
+}
+
+function Labelled({
+  name,
+  label,
+  hint,
+  isRequired,
+  control,
+}: FieldProps & { control: (attributes: ControlAttributes) => VNode }): VNode {
+  const id = useId();
+  return (
+    <div class="field">
+      <label for={id}>{label}</label>
+      {control({ id, name, required: isRequired, 'aria-describedby': hint && `${id}-hint` })}
+      {hint && <small id={`${id}-hint`}>{hint}</small>}
+    </div>
+  );
+}
+
+export function TextField(props: FieldProps & { suggestions?: readonly string[]; isCode?: boolean }): VNode {
+  const { initial, placeholder, suggestions, isCode } = props;
+  const control = (attributes: ControlAttributes): VNode => (
+    <>
+      <input
+        {...attributes}
+        class={isCode ? 'mono' : undefined}
+        defaultValue={initial}
+        placeholder={placeholder}
+        list={`${attributes.id}-list`}
+        autocomplete="off"
+        spellcheck={false}
+      />
+      <datalist id={`${attributes.id}-list`}>
+        {suggestions?.map((each) => (
+          <option value={each} />
+        ))}
+      </datalist>
+    </>
+  );
+  return <Labelled {...props} control={control} />;
+}
+
+export function NumberField(props: FieldProps & { minimum?: number; isFractional?: boolean }): VNode {
+  const { initial, placeholder, minimum = 1, isFractional } = props;
+  const control = (attributes: ControlAttributes): VNode => (
+    <input
+      {...attributes}
+      type="number"
+      min={minimum}
+      step={isFractional ? 'any' : 1}
+      defaultValue={initial}
+      placeholder={placeholder}
+    />
+  );
+  return <Labelled {...props} control={control} />;
+}
+
+export function CodeField(props: FieldProps & { rows?: number }): VNode {
+  const { initial, placeholder, rows = 4 } = props;
+  const control = (attributes: ControlAttributes): VNode => (
+    <textarea
+      {...attributes}
+      class="mono"
+      rows={rows}
+      defaultValue={initial}
+      placeholder={placeholder}
+      spellcheck={false}
+    />
+  );
+  return <Labelled {...props} control={control} />;
+}
+
+interface ChoiceFieldProps extends FieldProps {
+  readonly options: readonly (readonly [value: string, label: string])[];
+  /** Without it, the first option is chosen at the start. */
+  readonly chosen?: string;
+  readonly onChoose?: (value: string) => void;
+}
+
+export function ChoiceField(props: ChoiceFieldProps): VNode {
+  const control = (attributes: ControlAttributes): VNode => (
+    <select
+      {...attributes}
+      value={props.chosen}
+      onChange={({ currentTarget }) => props.onChoose?.(currentTarget.value)}
+    >
+      {props.options.map(([value, label]) => (
+        <option key={value} value={value}>
+          {label}
+        </option>
+      ))}
+    </select>
+  );
+  return <Labelled {...props} control={control} />;
+}
+
+export function CheckField({ name, children }: { name: string; children: ComponentChildren }): VNode {
+  return (
+    <label class="check">
+      <input type="checkbox" name={name} value="true" />
+      {children}
+    </label>
+  );
+}

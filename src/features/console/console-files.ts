@@ -1,0 +1,46 @@
+import { createHash } from 'node:crypto';
+import { readFile } from 'node:fs/promises';
+import path from 'node:path';
+import { Injectable } from '@nestjs/common';
+import { toFailure } from '../../domain/failure';
+import { quote, Refusal } from '../../domain/refusal';
+
+/** The same folder whether this file runs from src/ or from dist/. */
+const BUNDLE_DIRECTORY = path.join(__dirname, '../../../dist/console');
+
+const CONTENT_TYPES = new Map([
+  ['index.html', 'text/html; charset=utf-8'],
+  ['main.js', 'text/javascript; charset=utf-8'],
+  ['main.css', 'text/css; charset=utf-8'],
+  ['icon.svg', 'image/svg+xml'],
+  ['licenses.txt', 'text/plain; charset=utf-8'],
+]);
+
+export interface ConsoleFile {
+  readonly content: Buffer;
+  readonly contentType: string;
+  readonly entityTag: string;
+}
+
+/** Reads each file at its first request, so that a node starts without the bundle. */
+@Injectable()
+export class ConsoleFiles {
+  private readonly loaded = new Map<string, ConsoleFile>();
+
+  async read(name: string): Promise<ConsoleFile> {
+    const file = this.loaded.get(name) ?? (await load(name));
+    this.loaded.set(name, file);
+    return file;
+  }
+}
+
+async function load(name: string): Promise<ConsoleFile> {
+  const contentType = CONTENT_TYPES.get(name);
+  if (contentType === undefined)
+    throw new Refusal('UNKNOWN_ROUTE', `The console has no file ${quote(name)}.`);
+  const content = await readFile(path.join(BUNDLE_DIRECTORY, name)).catch((error: unknown) => {
+    if (toFailure(error).code !== 'ENOENT') throw error;
+    throw new Refusal('UNKNOWN_ROUTE', 'The console has not been built. Run "npm run build".');
+  });
+  return { content, contentType, entityTag: `"${createHash('sha256').update(content).digest('base64url')}"` };
+}
