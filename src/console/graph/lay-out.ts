@@ -14,7 +14,8 @@ export function layOut({ stepNumbers, edges }: Neighbourhood): Drawing {
   const graph = new Graph<GraphLabel, NodeLabel, EdgeLabel>();
   graph.setGraph({ rankdir: 'TB', nodesep: 22, ranksep: 34, marginx: 24, marginy: 24 });
   for (const stepNumber of stepNumbers) graph.setNode(String(stepNumber), { ...NODE_SIZE_PX });
-  for (const [parent, child] of edges) graph.setEdge(String(parent), String(child), {});
+  // Dagre puts the last of equal children on the left.
+  for (const [parent, child] of edges.toReversed()) graph.setEdge(String(parent), String(child), {});
   layout(graph);
   const centreOf = (stepNumber: number): Point => {
     const { x = 0, y = 0 } = graph.node(String(stepNumber));

@@ -1,7 +1,7 @@
 import type { VNode } from 'preact';
 import { useSubmission } from '../state/use-submission';
 import { Dialog } from '../widgets/dialog';
-import { CheckField, TextField } from '../widgets/fields';
+import { CheckField, ReasonField } from '../widgets/fields';
 import { ErrorNotice } from '../widgets/notices';
 import { announce } from '../widgets/toast';
 import type { Command } from './commands';
@@ -24,7 +24,7 @@ export function CommandDialog({ command, onDone, onClose }: CommandDialogProps):
       <form class="form" onSubmit={onSubmit}>
         <p class="muted">{command.explanation}</p>
         {command.fields}
-        <TextField name="reason" label="Reason" hint="Optional. It is kept in the audit log." />
+        <ReasonField />
         <ErrorNotice error={error} />
         {error?.code === 'REWIND_REPEATS_WORK' && (
           <CheckField name="force">Go ahead, and let that work run again</CheckField>

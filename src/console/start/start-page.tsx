@@ -3,7 +3,7 @@ import { changeQuery, instanceLink, navigate, useRoute } from '../state/route';
 import { useQuery } from '../state/use-query';
 import { useSubmission } from '../state/use-submission';
 import { ShellCommand } from '../widgets/copy';
-import { ChoiceField, CodeField, NumberField, TextField } from '../widgets/fields';
+import { ChoiceField, CodeField, NumberField, ReasonField, TextField } from '../widgets/fields';
 import { Awaiting, EmptyState, ErrorNotice } from '../widgets/notices';
 import { PageHeader } from '../widgets/page-header';
 import { announce } from '../widgets/toast';
@@ -56,11 +56,8 @@ function StartForm({ startables, chosen }: { startables: readonly Startable[]; c
           hint={isGraph ? 'Any text, or nothing.' : 'JSON, or nothing.'}
           initial={inputSchema ? JSON.stringify(exampleOf(inputSchema), null, 2) : ''}
         />
-        {isGraph ? (
-          <NumberField name="loop" label="Loops" placeholder="1" />
-        ) : (
-          <TextField name="reason" label="Reason" hint="Optional. It is kept in the audit log." />
-        )}
+        {isGraph && <NumberField name="loop" label="Loops" placeholder="1" />}
+        <ReasonField />
         <ErrorNotice error={error} />
         <footer>
           <button class="button primary" disabled={isBusy}>

@@ -49,7 +49,12 @@ function fromGraph({ key }: { key: string }): Startable {
     key: `graph/${key}`,
     label: `${key} (graph)`,
     isGraph: true,
-    start: async ({ id, input, loop }) =>
-      (await postJson<{ id: string }>(graphsUrl(['Start', key, ...(id ? [id] : [])], { loop }), input)).id,
+    start: async ({ id, input, loop, reason }) =>
+      (
+        await postJson<{ id: string }>(
+          graphsUrl(['Start', key, ...(id ? [id] : [])], { loop, reason }),
+          input,
+        )
+      ).id,
   };
 }

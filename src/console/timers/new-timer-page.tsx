@@ -3,7 +3,7 @@ import { useLayoutEffect, useRef, useState } from 'preact/hooks';
 import { postJson } from '../api/request';
 import { instanceLink, navigate } from '../state/route';
 import { useSubmission, valuesOf, type FormValues } from '../state/use-submission';
-import { CheckField, ChoiceField, CodeField, NumberField, TextField } from '../widgets/fields';
+import { CheckField, ChoiceField, CodeField, NumberField, ReasonField, TextField } from '../widgets/fields';
 import { ErrorNotice } from '../widgets/notices';
 import { PageHeader } from '../widgets/page-header';
 import { announce } from '../widgets/toast';
@@ -127,6 +127,7 @@ function MoreOptions(): VNode {
         </div>
         <CheckField name="continueOnFailure">Keep ticking after a call has run out of attempts</CheckField>
         <CheckField name="poll">Follow a 202 to its result</CheckField>
+        <ReasonField />
       </div>
     </details>
   );

@@ -1,4 +1,5 @@
 // Turns the form's fields into the body of a timer. The server checks it, and names each faulty field.
+import { queryText } from '../state/route';
 import type { FormValues } from '../state/use-submission';
 import type { Policy } from './schedule';
 
@@ -32,7 +33,8 @@ export function timerRequestOf(values: FormValues): { url: string; body: string 
     PollIf202: values.poll,
     ...schedule,
   };
-  return { url: isCron ? 'SetTimerByCRON' : 'SetTimerByRetry', body: JSON.stringify(definition) };
+  const route = isCron ? 'SetTimerByCRON' : 'SetTimerByRetry';
+  return { url: route + queryText({ reason: values.reason }), body: JSON.stringify(definition) };
 }
 
 function headersOf(text: string): Record<string, string[]> {

@@ -57,6 +57,10 @@ export function TextField(props: FieldProps & { suggestions?: readonly string[];
   return <Labelled {...props} control={control} />;
 }
 
+export function ReasonField(): VNode {
+  return <TextField name="reason" label="Reason" hint="Optional. It is kept in the audit log." />;
+}
+
 export function NumberField(props: FieldProps & { minimum?: number; isFractional?: boolean }): VNode {
   const { initial, placeholder, minimum = 1, isFractional } = props;
   const control = (attributes: ControlAttributes): VNode => (

@@ -3,7 +3,8 @@ import { readFile } from 'node:fs/promises';
 import path from 'node:path';
 import { Injectable } from '@nestjs/common';
 import { toFailure } from '../../domain/failure';
-import { quote, Refusal } from '../../domain/refusal';
+import { quote } from '../../domain/refusal';
+import { ProblemError } from '../../http/error-filter';
 
 /** The same folder whether this file runs from src/ or from dist/. */
 const BUNDLE_DIRECTORY = path.join(__dirname, '../../../dist/console');
@@ -36,11 +37,14 @@ export class ConsoleFiles {
 
 async function load(name: string): Promise<ConsoleFile> {
   const contentType = CONTENT_TYPES.get(name);
-  if (contentType === undefined)
-    throw new Refusal('UNKNOWN_ROUTE', `The console has no file ${quote(name)}.`);
+  if (contentType === undefined) throw missing(`The console has no file ${quote(name)}.`);
   const content = await readFile(path.join(BUNDLE_DIRECTORY, name)).catch((error: unknown) => {
     if (toFailure(error).code !== 'ENOENT') throw error;
-    throw new Refusal('UNKNOWN_ROUTE', 'The console has not been built. Run "npm run build".');
+    throw missing('The console has not been built. Run "npm run build".');
   });
   return { content, contentType, entityTag: `"${createHash('sha256').update(content).digest('base64url')}"` };
+}
+
+function missing(message: string): ProblemError {
+  return new ProblemError({ status: 404, type: 'ServiceContract', code: 'UNKNOWN_ROUTE', message });
 }
