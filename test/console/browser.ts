@@ -1,0 +1,90 @@
+// The tests here drive the built console, so run `npm run build:console` after changing it.
+import fs from 'node:fs';
+import path from 'node:path';
+import { chromium } from 'playwright-core';
+import { afterTest } from '../support/cleanup';
+import { eventually } from '../support/eventually';
+
+const BROWSER_NAMES = ['chromium', 'chromium-browser', 'google-chrome'];
+const QUIET_FLAGS = [
+  '--disable-gpu',
+  '--disable-quic',
+  '--no-first-run',
+  '--disable-background-networking',
+  '--disable-component-update',
+  '--disable-sync',
+];
+/** As with `eventually`, this only ends a test that has already failed. */
+const PATIENCE_MS = 45_000;
+
+function findBrowser() {
+  const onPath = process.env.PATH.split(path.delimiter).flatMap((directory) =>
+    BROWSER_NAMES.map((name) => path.join(directory, name)),
+  );
+  const found = process.env.CHROMIUM_PATH || onPath.find((file) => fs.existsSync(file));
+  if (!found)
+    throw new Error('The tests of the console need Chromium on PATH, or its file in CHROMIUM_PATH.');
+  return found;
+}
+
+let launching;
+afterAll(async () => (await launching)?.close());
+
+/** A fresh browser profile. The test fails if the page throws, breaks its security policy or leaves its server. */
+export async function openConsole({ url }, route = '', options = {}) {
+  launching ??= chromium.launch({ executablePath: findBrowser(), args: QUIET_FLAGS });
+  const context = await (
+    await launching
+  ).newContext({ locale: 'en-US', timezoneId: 'UTC', reducedMotion: 'reduce', ...options });
+  context.setDefaultTimeout(PATIENCE_MS);
+  const page = await context.newPage();
+  const faults = [];
+  page.on('pageerror', (error) => faults.push(error.stack));
+  page.on('dialog', (dialog) => faults.push(dialog.message()));
+  page.on(
+    'console',
+    (message) => /Content.Security|Trusted/i.test(message.text()) && faults.push(message.text()),
+  );
+  page.on('request', (request) => request.url().startsWith(`${url}/`) || faults.push(request.url()));
+  afterTest(async () => {
+    await context.close();
+    expect(faults).toEqual([]);
+  });
+  await page.goto(`${url}/#/${route}`);
+  return page;
+}
+
+/** Waits until the elements' texts are these, in order. A string must be a part of its text. */
+export async function expectTexts(locator, ...expected) {
+  const matchers = expected.map((each) =>
+    typeof each === 'string' ? expect.stringContaining(each) : expect.stringMatching(each),
+  );
+  let texts;
+  await eventually(async () => {
+    texts = (await locator.allTextContents()).map((text) => text.replace(/\s+/g, ' '));
+    return (
+      texts.length === matchers.length &&
+      matchers.every((matcher, index) => matcher.asymmetricMatch(texts[index]))
+    );
+  }).catch(() => undefined);
+  expect(texts).toEqual(matchers);
+}
+
+export const button = (scope, name) => scope.getByRole('button', { name, exact: true });
+export const field = (scope, label) => scope.getByLabel(label, { exact: true });
+export const rowsOf = (page, list) => page.locator(`[aria-label="${list}"] > li`);
+export const statusOf = (page) => page.locator('.page-header .badge');
+export const openTab = (page, name) => page.getByRole('tab', { name }).click();
+
+export async function fillIn(scope, values) {
+  for (const [label, value] of Object.entries(values)) await field(scope, label).fill(value);
+}
+
+/** Gives a command through its dialog. */
+export async function command(page, name, values = {}) {
+  await button(page, name).click();
+  const dialog = page.getByRole('dialog');
+  await fillIn(dialog, values);
+  await button(dialog, name).click();
+  await dialog.waitFor({ state: 'detached' });
+}

@@ -1,0 +1,31 @@
+import { workflow } from '../../src';
+
+export const quick = workflow({ name: 'quick', title: (input) => input?.title }, (ctx, input) =>
+  ctx.step('echo', () => input),
+);
+
+export const approval = workflow('approval', async (ctx) => {
+  ctx.setStatus('asking');
+  const answer = await ctx.waitForEvent('approved');
+  ctx.setStatus('answered');
+  return answer;
+});
+
+export const fails = (message) => () => {
+  throw new Error(message);
+};
+
+export const RETRY_OPTIONS = {
+  Interval: 1,
+  MaxRetryInterval: 1,
+  MaxNumberOfAttempts: 1,
+  BackoffCoefficient: 1,
+};
+
+export async function startGraph(node, id, Steps) {
+  const reply = await node.post(`/microflow/v1/QuickInsertAndStartWorkflow/flow/${id}`, {
+    WorkflowName: 'flow',
+    Steps,
+  });
+  expect(reply.status).toBe(202);
+}
