@@ -1,38 +1,17 @@
 // The tests here drive the built console, so run `npm run build:console` after changing it.
-import fs from 'node:fs';
-import path from 'node:path';
-import { chromium } from 'playwright-core';
+import { launchChromium } from '../../scripts/launch-chromium';
 import { afterTest } from '../support/cleanup';
 import { eventually } from '../support/eventually';
 
-const BROWSER_NAMES = ['chromium', 'chromium-browser', 'google-chrome'];
-const QUIET_FLAGS = [
-  '--disable-gpu',
-  '--disable-quic',
-  '--no-first-run',
-  '--disable-background-networking',
-  '--disable-component-update',
-  '--disable-sync',
-];
 /** As with `eventually`, this only ends a test that has already failed. */
 const PATIENCE_MS = 45_000;
-
-function findBrowser() {
-  const onPath = process.env.PATH.split(path.delimiter).flatMap((directory) =>
-    BROWSER_NAMES.map((name) => path.join(directory, name)),
-  );
-  const found = process.env.CHROMIUM_PATH || onPath.find((file) => fs.existsSync(file));
-  if (!found)
-    throw new Error('The tests of the console need Chromium on PATH, or its file in CHROMIUM_PATH.');
-  return found;
-}
 
 let launching;
 afterAll(async () => (await launching)?.close());
 
 /** A fresh browser profile. The test fails if the page throws, breaks its security policy or leaves its server. */
 export async function openConsole({ url }, route = '', options = {}) {
-  launching ??= chromium.launch({ executablePath: findBrowser(), args: QUIET_FLAGS });
+  launching ??= launchChromium();
   const context = await (
     await launching
   ).newContext({ locale: 'en-US', timezoneId: 'UTC', reducedMotion: 'reduce', ...options });

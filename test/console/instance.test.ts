@@ -126,6 +126,33 @@ it('explains a halted step and a failure, and mends them', async () => {
   await expectTexts(rowsOf(page, 'Timeline'), /discount.*Fell back/, /price.*Completed/);
 });
 
+it('a retry that would repeat work is refused, and goes ahead only when told to', async () => {
+  let isMended = false;
+  const branching = workflow('branching', async (ctx) => {
+    const [first] = await Promise.allSettled([
+      ctx
+        .step('first', () => isMended || fails('Broken')())
+        .catch((error) => ctx.step('undo', () => 0).then(() => Promise.reject(error))),
+      ctx.sleep('1m').then(() => ctx.step('second', () => 2)),
+    ]);
+    if (first.status === 'rejected') throw first.reason;
+  });
+  const node = await startNode([branching]);
+  await node.start('branching', 'one');
+  await node.pass(60_000);
+  isMended = true;
+  const page = await openConsole(node, 'instances/one');
+  await button(page, 'Retry').click();
+  const dialog = page.getByRole('dialog');
+  await button(dialog, 'Retry').click();
+  await expectTexts(dialog.getByRole('alert'), 'second');
+  await dialog.getByRole('checkbox').check();
+  await button(dialog, 'Retry').click();
+  await dialog.waitFor({ state: 'detached' });
+  await node.pass(60_000);
+  await expectTexts(statusOf(page), 'Completed');
+});
+
 it('shows a divergence side by side, and retries once the code is restored', async () => {
   const code = (stepName) =>
     workflow('changing', async (ctx) => {

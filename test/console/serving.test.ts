@@ -1,4 +1,7 @@
 import fs from 'node:fs';
+import { PerdureModule } from '../../src/nest';
+import { startHost } from '../nest/host';
+import { temporaryDirectory } from '../support/cleanup';
 import { startNode } from '../support/test-node';
 
 it('serves the console without a key, locked down, and nothing else from its folder', async () => {
@@ -46,4 +49,14 @@ it('a node without the bundle runs, and says how to build it', async () => {
   const { status, body } = await node.get('/');
   expect([status, body.TechnicalMessage]).toEqual([404, expect.stringContaining('npm run build')]);
   expect((await node.get('/')).status).toBe(200);
+});
+
+it('a Nest host that serves the API serves the console under the same path', async () => {
+  const host = await startHost({
+    imports: [
+      PerdureModule.forRoot({ store: `sqlite:${temporaryDirectory()}/events.db`, api: { apiKey: 'secret' } }),
+    ],
+  });
+  expect((await host.get('/perdure/')).text).toContain('console/main.js');
+  expect((await host.get('/perdure/console/main.js')).headers['content-type']).toContain('javascript');
 });

@@ -13,10 +13,11 @@ export const BLOCK_EVENTS = 1000;
 export function useHistory(
   id: string,
   revision: number,
+  firstRevision: number,
   lastRevision: number,
 ): Query<readonly HistoryEvent[]> {
   const block = Math.floor((revision - 1) / BLOCK_EVENTS);
-  const from = Math.max((block - 1) * BLOCK_EVENTS, 0) + 1;
+  const from = Math.max((block - 1) * BLOCK_EVENTS + 1, firstRevision);
   const through = Math.min((block + 2) * BLOCK_EVENTS, lastRevision);
   const held = useRef({ from, events: [] as readonly HistoryEvent[] });
   const load = async (signal: AbortSignal): Promise<readonly HistoryEvent[]> => {

@@ -64,7 +64,7 @@ function LoadedInstance({ present, firstRevision, onChanged }: LoadedInstancePro
   );
   const isPresent = revision === lastRevision;
   const past = useGet<Instance>(isPresent ? undefined : instanceUrl(id, ['state'], { at: revision }));
-  const history = useHistory(id, revision, lastRevision);
+  const history = useHistory(id, revision, firstRevision, lastRevision);
   const shown = past.data ?? present;
   const event = history.data?.findLast((each) => each.revision <= revision);
   const onCommand = isPresent ? setCommand : undefined;

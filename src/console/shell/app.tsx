@@ -38,7 +38,7 @@ export function App(): VNode {
 }
 
 function GuardedPage({ segments }: { segments: readonly string[] }): VNode {
-  const [thrown, reset]: [unknown, () => void] = useErrorBoundary();
+  const [thrown, reset] = useErrorBoundary() as [unknown, () => void];
   if (thrown === undefined) return pageAt(segments);
   return (
     <EmptyState icon="alert" title="The console could not draw this page">

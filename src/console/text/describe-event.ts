@@ -32,11 +32,18 @@ export function describeEvent({ data }: { readonly data: object }): string {
     told.reason ??
     (told.source && `from ${told.source.instanceId}`) ??
     (told.fireAt && `until ${formatDateAndTime(told.fireAt)}`) ??
+    describeReply(told.result) ??
     told.result ??
     told.output ??
     told.payload ??
     told.value;
   return [subject, detail].map(preview).filter(Boolean).join(' · ');
+}
+
+/** An HTTP call's result, without the headers that would fill the line. */
+function describeReply(result: unknown): string | undefined {
+  const { status, headers, body } = Object(result) as Record<string, unknown>;
+  return typeof status === 'number' && headers ? `${status} ${preview(body)}` : undefined;
 }
 
 const TONES_BY_TYPE: readonly (readonly [RegExp, Tone])[] = [

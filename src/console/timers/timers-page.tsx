@@ -115,7 +115,9 @@ function TimerRow({ timer }: { timer: Instance }): VNode {
           </small>
         )}
       </td>
-      <td class="time-column">{nextTick ? <RelativeTime time={nextTick} /> : '–'}</td>
+      <td class="time-column">
+        {nextTick ? <RelativeTime time={nextTick} /> : timer.status === 'Running' ? 'calling' : '–'}
+      </td>
     </tr>
   );
 }
