@@ -3,7 +3,7 @@ import type { VNode } from 'preact';
 import { useLayoutEffect, useMemo, useRef, useState } from 'preact/hooks';
 import type { GraphStep } from '../api/shapes';
 import { changeQuery } from '../state/route';
-import { clip } from '../text/wording';
+import { clipMiddle } from '../text/wording';
 import { stateLabel, toneOf } from '../widgets/badge';
 import { layOut, NODE_SIZE_PX } from './lay-out';
 import type { Neighbourhood } from './neighbourhood';
@@ -92,7 +92,7 @@ function StepNode({ step, place, isChosen }: { step: GraphStep; place: Point; is
       <title>{label}</title>
       <rect width={width} height={height} rx={10} />
       <text class="node-label" x={13} y={22}>
-        {clip(label, LABEL_CHARACTERS_MAX)}
+        {clipMiddle(label, LABEL_CHARACTERS_MAX)}
       </text>
       <text class="node-state" x={13} y={39}>
         {stateLabel(state)}

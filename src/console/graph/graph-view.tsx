@@ -19,7 +19,9 @@ interface GraphViewProps {
 }
 
 export function GraphView({ id, revision, isPresent }: GraphViewProps): VNode {
-  const { data: graph, error } = useGet<RunGraph>(graphsUrl(['GetRunGraph', id], { at: revision }));
+  const version = isPresent && revision;
+  const url = graphsUrl(['GetRunGraph', id], { at: !isPresent && revision });
+  const { data: graph, error, isStale } = useGet<RunGraph>(url, version);
   const chosenNumber = integerOf(useRoute().query.step);
   const steps = useMemo(() => new Map(graph?.steps.map((step) => [step.stepNumber, step])), [graph]);
   const chosen = chosenNumber === undefined ? undefined : steps.get(chosenNumber);
@@ -49,14 +51,14 @@ export function GraphView({ id, revision, isPresent }: GraphViewProps): VNode {
       {drawn.omittedEdgeCount > 0 && (
         <p class="note">The drawing leaves out {countOf(drawn.omittedEdgeCount, 'edge')}.</p>
       )}
-      <div class="graph">
+      <div class="graph" aria-busy={isStale}>
         <GraphDrawing drawn={drawn} steps={steps} centre={centre} chosenNumber={chosen?.stepNumber} />
         {chosen && (
           <StepDetails
             key={chosen.stepNumber}
             id={id}
             step={chosen}
-            version={isPresent && revision}
+            version={version}
             isPresent={isPresent}
           />
         )}

@@ -18,40 +18,53 @@ interface Answer<Data> {
   readonly error?: ApiError;
 }
 
+interface Job<Data> {
+  readonly key: string;
+  readonly load: Load<Data>;
+}
+
 const RETRY_MS = 2000;
+/** So that keeping a costly view live takes at most a third of the server's time. */
+const REST_PER_LOAD_TIME = 2;
 
 /** Runs one load at a time and then only the newest that waits, so a dragged slider builds no queue. */
 class Loader<Data> {
   private readonly stopping = new AbortController();
-  private wanted?: { key: string; load: Load<Data> };
-  private isBusy = false;
+  private resting = new AbortController();
+  private running?: Job<Data>;
+  private wanted?: Job<Data>;
 
   constructor(private readonly onAnswer: (answer: Answer<Data>) => void) {}
 
-  async request(key: string, load: Load<Data>): Promise<void> {
-    this.wanted = { key, load };
-    if (this.isBusy) return;
-    this.isBusy = true;
-    while (this.wanted && !this.stopping.signal.aborted) await this.run(this.wanted);
-    this.isBusy = false;
+  async request(job: Job<Data>): Promise<void> {
+    this.wanted = job;
+    // Only a refresh waits for the rest to end. Another key is someone asking.
+    if (job.key !== this.running?.key) this.resting.abort();
+    if (this.running) return;
+    while (this.wanted && !this.stopping.signal.aborted) {
+      [this.running, this.wanted, this.resting] = [this.wanted, undefined, new AbortController()];
+      await pause(await this.run(this.running), this.resting.signal);
+    }
+    this.running = undefined;
   }
 
   stop(): void {
     this.stopping.abort();
   }
 
-  private async run(job: { key: string; load: Load<Data> }): Promise<void> {
-    const { signal } = this.stopping;
-    this.wanted = undefined;
+  /** Resolves to how long to rest, in milliseconds. */
+  private async run(job: Job<Data>): Promise<number> {
+    const startMs = performance.now();
     try {
-      this.onAnswer({ key: job.key, data: await job.load(signal) });
+      this.onAnswer({ key: job.key, data: await job.load(this.stopping.signal) });
+      return (performance.now() - startMs) * REST_PER_LOAD_TIME;
     } catch (thrown) {
-      if (signal.aborted) return;
+      if (this.stopping.signal.aborted) return 0;
       const error = toApiError(thrown);
       this.onAnswer({ key: job.key, error });
-      if (!error.isPassing) return;
+      if (!error.isPassing) return 0;
       this.wanted ??= job;
-      await pause(RETRY_MS, signal);
+      return RETRY_MS;
     }
   }
 }
@@ -65,7 +78,7 @@ export function useQuery<Data>(key: string | undefined, load: Load<Data>, versio
   );
   useEffect(() => () => loader.current?.stop(), []);
   useEffect(() => {
-    if (key !== undefined) void loader.current?.request(key, load);
+    if (key !== undefined) void loader.current?.request({ key, load });
   }, [key, version]);
   if (key === undefined) return { isStale: false };
   const isStale = answer.key !== key;

@@ -9,7 +9,9 @@ interface Telling {
   readonly name?: string;
   readonly workflow?: string;
   readonly operation?: string;
+  /** Of the event that an `EventKept` holds. */
   readonly type?: string;
+  readonly data?: object;
   readonly error?: Failure;
   readonly message?: string;
   readonly reason?: string;
@@ -25,7 +27,8 @@ interface Telling {
 /** One line for an event of any type, those that a later server adds included. */
 export function describeEvent({ data }: { readonly data: object }): string {
   const told: Telling = data;
-  const subject = told.name ?? told.operation ?? told.workflow ?? told.type ?? told.alert?.kind;
+  if (told.type && told.data) return `${told.type} ${describeEvent({ data: told.data })}`;
+  const subject = told.name ?? told.operation ?? told.workflow ?? told.alert?.kind;
   const detail =
     told.error?.message ??
     told.message ??

@@ -6,8 +6,14 @@ export function countOf(count: number, noun: string): string {
   return `${formatCount(count)} ${noun}${count === 1 ? '' : 's'}`;
 }
 
-export function clip(text: string, charactersMax: number): string {
+function clip(text: string, charactersMax: number): string {
   return text.length > charactersMax ? `${text.slice(0, charactersMax - 1)}…` : text;
+}
+
+/** For names, which often differ only in how they end. */
+export function clipMiddle(text: string, charactersMax: number): string {
+  const endLength = Math.floor(charactersMax / 3);
+  return text.length > charactersMax ? clip(text, charactersMax - endLength) + text.slice(-endLength) : text;
 }
 
 const PREVIEW_CHARACTERS_MAX = 160;
