@@ -200,6 +200,7 @@ it('the audit feed is live, misses nothing while paused, filters, and links to t
   await node.start('quick', 'live');
   await expectTexts(rows, 'InstanceCompletedlive', 'StepCompleted', 'StepScheduled', 'InstanceStartedlive');
   await button(page, 'Pause').click();
+  await expectTexts(page.locator('.note'), 'Paused');
   await node.start('quick', 'meanwhile');
   await node.ended('meanwhile');
   expect(await rows.count()).toBe(4);

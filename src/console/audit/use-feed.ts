@@ -1,4 +1,4 @@
-import { useEffect, useRef, useState } from 'preact/hooks';
+import { useLayoutEffect, useRef, useState } from 'preact/hooks';
 import { keepReading, LONG_POLL_SECONDS, readAudit } from '../api/live';
 import type { ApiError } from '../api/request';
 import type { AuditEvent } from '../api/shapes';
@@ -23,7 +23,7 @@ export interface Feed {
 export function useFeed(filter: Parameters, after: string | undefined, isPaused: boolean): Feed {
   const [feed, setFeed] = useState<Feed>({ events: [], readCount: 0, isBehind: false, hasBegun: false });
   const cursor = useRef(after);
-  useEffect(() => {
+  useLayoutEffect(() => {
     if (isPaused) return undefined;
     // The first read answers at once, with a position that a later one can go on from.
     let wait = 0;
