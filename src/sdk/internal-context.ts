@@ -68,7 +68,8 @@ export interface LogPage {
 
 export interface SignedWebhook {
   readonly url: string;
-  readonly secret: string;
+  /** Without it, nothing is signed. */
+  readonly secret?: string;
   /** The same for every delivery of one message. */
   readonly id: string;
   readonly headers: Readonly<Record<string, string | string[]>>;
@@ -83,7 +84,7 @@ export interface NodeView {
   readonly storeId: string;
   nowMs(): number;
   readLog(request: LogRequest, limit: number): Promise<LogPage>;
-  /** POSTs it with a Standard Webhooks signature, and throws unless the answer is a 2xx. */
+  /** POSTs it as Standard Webhooks says, and throws unless the answer is a 2xx. */
   sendWebhook(webhook: SignedWebhook, signal: AbortSignal): Promise<void>;
   /** They are shared, and must not be changed. */
   entityStates(entityIds: readonly string[]): Promise<(Json | undefined)[]>;

@@ -1,8 +1,12 @@
 import fs from 'node:fs';
 import path from 'node:path';
+import { alertHook, workflow } from 'perdure';
+import { alertWebhook } from '../../src/sdk/alerts';
 import { temporaryDirectory } from '../support/cleanup';
 import { PerdureProcess, runPerdure } from '../support/perdure-process';
 import { startReceiver } from '../support/receiver';
+import { startNode } from '../support/test-node';
+import { fail, MINUTE } from '../support/workflows';
 
 const MODULE = `import { workflow } from 'perdure';
 const fail = () => { throw new Error('No stock.'); };
@@ -22,6 +26,18 @@ it('--alert-url is POSTed every failure and halt', async () => {
     { kind: 'failed', instanceId: 'a', error: { message: 'No stock.' } },
     { kind: 'halted', instanceId: 'b', step: { name: 'pick' } },
   ]);
+});
+
+it('an alert that is under way goes to whichever kind of hook is served next', async () => {
+  const receiver = await startReceiver(() => 503);
+  const [broken, told] = [workflow('broken', fail()), jest.fn()];
+  const node = await startNode([broken, alertWebhook(receiver.url)]);
+  await node.start('broken', 'a');
+  await receiver.called(1);
+  await node.settle();
+  await node.restart({ workflows: [broken, alertHook(told)] });
+  await node.pass(MINUTE);
+  expect(told.mock.calls.map(([{ instanceId }]) => instanceId)).toEqual(['a']);
 });
 
 it('--alert-url must be a URL', async () => {

@@ -5,7 +5,7 @@ import fs from 'node:fs';
 import { ApiClient } from '../support/api-client';
 import { afterTest, temporaryDirectory } from '../support/cleanup';
 import { eventually } from '../support/eventually';
-import { ROOT } from '../support/perdure-process';
+import { ROOT, runPerdure } from '../support/perdure-process';
 import { startReceiver } from '../support/receiver';
 import { command, expectTexts, field, openConsole, statusOf } from './browser';
 
@@ -42,7 +42,24 @@ it('the demo has one of everything, its halted order can be mended, and Ctrl-C l
 
   const page = await openConsole(api, 'instances/order-1004');
   await expectTexts(field(page, 'Diagnosis'), 'No tax rate for NO');
-  await api.post('/api/v1/instances/order-1004/fork?id=what-if&step=look%20up%20tax%20rate', 0.25);
+  const perdure = async (...args) => {
+    const run = runPerdure(args, { cwd: ROOT, env: { PERDURE_URL: api.url } });
+    expect([await run.exited, args]).toEqual([0, args]);
+    return run.stdout;
+  };
+  const replayed = await perdure('replay', 'order-1004', '--workflows', 'examples/demo/workflows.ts');
+  expect(fs.readFileSync(`${ROOT}/docs/debugging.md`, 'utf8')).toContain(`text\n${replayed}`);
+  await perdure(
+    'fork',
+    'order-1004',
+    '--id',
+    'what-if',
+    '--step',
+    'look up tax rate',
+    '--result',
+    '0.25',
+    '--wait',
+  );
   expect(await api.output('what-if')).toMatchObject({ total: 800 });
   await api.send('PUT', /curl -X PUT (\S+)/.exec(demo.output)[1]);
   await command(page, 'Retry');

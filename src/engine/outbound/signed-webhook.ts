@@ -17,7 +17,7 @@ export async function sendSignedWebhook(
   clock: Clock,
 ): Promise<void> {
   const now = new Date(clock.nowMs());
-  const signature = {
+  const signature = secret !== undefined && {
     'webhook-id': id,
     'webhook-timestamp': String(Math.floor(now.getTime() / SECOND_MS)),
     'webhook-signature': new Webhook(secret).sign(id, now, body),

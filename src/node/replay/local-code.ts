@@ -27,12 +27,11 @@ export class LocalCode {
     this.registry = new WorkflowRegistry([...FEATURE_WORKFLOWS, ...toServed(workflows, SILENT)]);
   }
 
-  find({ opened: { data }, events }: RecordedRun): WorkflowDefinition | undefined {
+  find({ opened: { data } }: RecordedRun): WorkflowDefinition | undefined {
     const found = this.registry.find(data.workflow, data.version);
     if (found || data.workflow !== ALERT_WORKFLOW) return found;
     // The hook of --alert-url is in no file.
-    const isOwnHook = events.some((event) => event.type === 'StepScheduled' && !event.data.request);
-    return isOwnHook ? undefined : definitionOf(alertWebhook(REPLAY_URL));
+    return definitionOf(alertWebhook(REPLAY_URL));
   }
 
   describeMissing({ opened: { data } }: RecordedRun): string {
