@@ -70,7 +70,7 @@ describe('storing', () => {
     const response = await completed(id);
     expect((await node.get(`/api/v1/acme/test/Requests/${id}/Response`)).body).toEqual(response);
     const paths = Object.keys((await node.get('/docs-json')).body.paths);
-    for (const name of new Set(paths.flatMap((path) => /^\/api\/v1\/(\w+)/.exec(path)?.[1] ?? [])))
+    for (const name of new Set(paths.flatMap((path) => /^\/api\/v1\/([\w-]+)/.exec(path)?.[1] ?? [])))
       expect([name, (await node.post(`/api/v1/${name}/a/Requests`, definition())).status]).toEqual([
         name,
         404,
