@@ -22,7 +22,8 @@ export async function nodeCalling(respond?, workflows = []) {
  */
 export async function resumeRecorded(name, { seconds, play, respond = undefined, workflows = [] }) {
   const file = path.join(__dirname, `../fixtures/histories/format-1/${name}.json`);
-  if (process.env.PERDURE_RECORD_HISTORIES && !fs.existsSync(file)) await record(file, await play());
+  if (process.env.PERDURE_RECORD_HISTORIES && !fs.existsSync(file))
+    await record(file, await withoutStacks(play));
 
   const { node, receiver } = await nodeCalling(respond, workflows);
   await node.stop();
@@ -39,6 +40,13 @@ export async function resumeRecorded(name, { seconds, play, respond = undefined,
   await store.close();
   await node.restart({ downMs: seconds * 1000 });
   return { node, receiver };
+}
+
+/** A recorded error's stack would name the recorder's own files. */
+function withoutStacks(play) {
+  const { stackTraceLimit } = Error;
+  Error.stackTraceLimit = 0;
+  return play().finally(() => (Error.stackTraceLimit = stackTraceLimit));
 }
 
 /** Keeps the streams of instances and throttles, and not the node's own. */
