@@ -1,7 +1,7 @@
 import type { Stamped } from '../../domain/decider';
 import type { Failure } from '../../domain/failure';
 import type { InstanceEvent } from '../../domain/instance/events';
-import { unwrapKept } from '../../domain/instance/rewind';
+import { unwrapKept } from '../../domain/instance/kept-history';
 import type { Json } from '../../domain/json';
 import { maskSecrets } from '../../domain/masking';
 import { toInstant } from '../../domain/time';

@@ -100,7 +100,6 @@ export function decideFork(
 ): InstanceEvent[] {
   const { kept, later, replaced, source, runId, idempotencyKey } = request;
   const open = openActionsOf(kept);
-  const stillOpenUrls = new Set(open.keys());
   for (const { data } of later) if ('sequence' in data) open.delete(data.sequence);
   const forced =
     replaced && forcedOutcome(open.get(replaced.sequence), { kind: 'result', result: replaced.result });
@@ -124,7 +123,7 @@ export function decideFork(
   return [
     { type: 'InstanceForked', data: { ...start, ...birth, ...startingPointOf(kept) } },
     ...carryOver(state),
-    ...keptEventsOf(withoutUrls(kept, stillOpenUrls)),
+    ...keptEventsOf(withoutUrls(kept)),
     ...reopen(own, kept, [], undefined, context.nowMs),
     { type: 'ActionsSetAside', data: { throughSequence: lastSequenceOf(kept), seed: context.newId() } },
     ...later.map(keep),
@@ -137,9 +136,10 @@ export function formerIdsOf({ source, kept }: ForkPlan): string[] {
 }
 
 /** A callback that is still open gets a URL of the fork's own, as the code replays. */
-export function withoutUrls(kept: History, sequences: ReadonlySet<number>): History {
+export function withoutUrls(kept: History): History {
+  const open = openActionsOf(kept);
   return kept.map((event) =>
-    event.type === 'CallbackAwaited' && sequences.has(event.data.sequence)
+    event.type === 'CallbackAwaited' && open.has(event.data.sequence)
       ? { ...event, data: { ...event.data, url: '' } }
       : event,
   );

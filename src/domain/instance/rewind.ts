@@ -24,8 +24,6 @@ import { isAskedAgain } from './messages';
 import { rewindPointOf, unrelatedWork, type Cut, type History } from './rewind-point';
 import { statusOf, type InstanceState, type Run } from './state';
 
-export { unwrapKept };
-
 export interface RewindRequest {
   /** The failed generation, as stored. */
   readonly generation: History;

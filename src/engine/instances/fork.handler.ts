@@ -9,7 +9,7 @@ import {
   type Replacement,
 } from '../../domain/instance/fork';
 import { OWN_ID_PREFIX } from '../../domain/instance/instance-id';
-import { openActionsOf, unwrapKept } from '../../domain/instance/kept-history';
+import { unwrapKept } from '../../domain/instance/kept-history';
 import type { History } from '../../domain/instance/rewind-point';
 import { toPayload } from '../../domain/payload';
 import { Refusal } from '../../domain/refusal';
@@ -75,7 +75,7 @@ export class ForkInstanceHandler implements ICommandHandler<ForkInstanceCommand>
       ...first,
       data: { ...first.data, runId, formerIds: formerIdsOf(plan) },
     } as RunOpened)?.();
-    await executor?.feed(withoutUrls(kept, new Set(openActionsOf(kept).keys())));
+    await executor?.feed(withoutUrls(kept));
     return !executor || executor.hasFault ? [] : executor.openActions();
   }
 }

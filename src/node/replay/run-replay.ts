@@ -8,7 +8,7 @@ import {
   type InstanceEvent,
   type RunOpened,
 } from '../../domain/instance/events';
-import { unwrapKept } from '../../domain/instance/rewind';
+import { unwrapKept } from '../../domain/instance/kept-history';
 import { statusOf, type Run } from '../../domain/instance/state';
 import { copyJson } from '../../domain/json';
 import { maskSecrets } from '../../domain/masking';

@@ -9,7 +9,7 @@ import {
   type Halt,
   type InstanceEvent,
 } from '../../domain/instance/events';
-import { unwrapKept } from '../../domain/instance/rewind';
+import { unwrapKept } from '../../domain/instance/kept-history';
 import { quote } from '../../domain/refusal';
 import type { StepWork } from '../step-work';
 import type { Mismatch } from './action-ledger';
