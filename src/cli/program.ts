@@ -4,6 +4,7 @@ import { tailCommand, verifyCommand } from './audit-commands';
 import { backupCommand } from './backup-command';
 import { controlCommands, raiseCommand } from './control-commands';
 import { copyStoreCommand } from './copy-store-command';
+import { eventsCommand } from './events-command';
 import { EXIT, EXIT_MEANINGS } from './exit-codes';
 import { exportCommand, historyCommand, listCommand, statusCommand } from './read-commands';
 import { rebuildCommand } from './rebuild-command';
@@ -30,6 +31,7 @@ export function program(): Command {
       exportCommand(),
       replayCommand(),
     ],
+    'Configure:': [eventsCommand()],
     'Look after the store:': [verifyCommand(), rebuildCommand(), backupCommand(), copyStoreCommand()],
   };
   const exitCodes = Object.entries(EXIT_MEANINGS).map(

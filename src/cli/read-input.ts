@@ -3,7 +3,7 @@ import { buffer } from 'node:stream/consumers';
 import { messageOf, toFailure } from '../domain/failure';
 import type { Json } from '../domain/json';
 import { decodeText } from '../engine/decode-text';
-import { parsePayload } from '../http/input/parse-json';
+import { parseDefinition, parsePayload } from '../http/input/parse-json';
 import { CommandError } from './exit-codes';
 
 export const STDIN = '-';
@@ -30,11 +30,24 @@ export async function readPayload(given: string | undefined, subject: string): P
   try {
     return parsePayload(bytes ? decodeText(bytes, undefined) : given, NESTING_LEVELS_MAX);
   } catch (error) {
-    const fault = messageOf(error)
-      .replace('The body', subject)
-      .replace(/, or declare it.*/, '.');
     const advice =
       !bytes && /^\s*[^\s[{"\d-]/.test(given) ? ` Give a text as '"text"', and a file as @FILE.` : '';
-    throw new CommandError(fault + advice);
+    throw new CommandError(describeFault(error, subject) + advice);
   }
+}
+
+/** Reads a file as the server reads a definition. */
+export async function readDefinitionFile(file: string): Promise<Json> {
+  const bytes = await readBytes(file);
+  try {
+    return parseDefinition(decodeText(bytes, undefined), NESTING_LEVELS_MAX);
+  } catch (error) {
+    throw new CommandError(describeFault(error, file === STDIN ? 'The input' : file));
+  }
+}
+
+function describeFault(error: unknown, subject: string): string {
+  return messageOf(error)
+    .replace('The body', () => subject)
+    .replace(/, or declare it.*/, '.');
 }

@@ -10,6 +10,7 @@ const DEFAULT_URL = `http://${SERVER_DEFAULTS.host}:${SERVER_DEFAULTS.port}`;
 const SHARED_FLAG = /^(url|api-key|json|reason|workflows|.*-max)$/;
 
 interface RemoteCommandSpec<Flags, Arguments> {
+  /** With the command that it stands under, if any. */
   readonly name: string;
   readonly summary: string;
   /** What `--help` adds to the summary. */
@@ -29,7 +30,7 @@ export function remoteCommand<Flags, Arguments extends unknown[]>(
 ): Command {
   const { name, summary, details, json, examples } = spec;
   const sentence = `${summary.charAt(0).toUpperCase()}${summary.slice(1)}.`;
-  const command = new Command(name)
+  const command = new Command(name.split(' ').at(-1))
     .summary(summary)
     .description(details ? `${sentence} ${details}` : sentence)
     .showHelpAfterError(`See perdure ${name} --help.`)
@@ -63,7 +64,9 @@ function commonFlags(json: string | undefined): Option[] {
 /** A PERDURE_VERSION or PERDURE_TO that was set for something else must not change what is started or listed. */
 function withOwnTwin(commandName: string, option: Option): Option {
   if (SHARED_FLAG.test(option.name())) return option;
-  return option.env(option.envVar?.replace('PERDURE_', `PERDURE_${commandName.toUpperCase()}_`) ?? '');
+  return option.env(
+    option.envVar?.replace('PERDURE_', `PERDURE_${commandName.toUpperCase().replace(' ', '_')}_`) ?? '',
+  );
 }
 
 /** Commander takes any value for "on", even "false". */

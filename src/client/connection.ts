@@ -14,7 +14,7 @@ const REPLY_MS_MAX = 60_000;
 const NEVER_CONNECTED = new Set(['ECONNREFUSED', 'ENOTFOUND', 'EAI_AGAIN', 'UND_ERR_CONNECT_TIMEOUT']);
 
 export interface ApiRequest {
-  readonly method: 'GET' | 'POST' | 'DELETE';
+  readonly method: 'GET' | 'PUT' | 'POST' | 'DELETE';
   /** A path under `/api/v1`, or a URL that the server handed out. */
   readonly target: string | URL;
   readonly query?: Query;
@@ -66,7 +66,7 @@ export class Connection {
     const { method, target, query = {}, idempotencyKey, isPatient } = request;
     const url = withQuery(typeof target === 'string' ? this.baseUrl.href + target : target, query);
     const attempts = isPatient ? Infinity : (this.#options.attempts ?? DEFAULT_ATTEMPTS);
-    const isRepeatable = method === 'GET' || idempotencyKey !== undefined;
+    const isRepeatable = method === 'GET' || method === 'PUT' || idempotencyKey !== undefined;
     return withinTimeout(given, describe(method, url), async (options) => {
       for (let attempt = 1; ; attempt++) {
         const answer = await this.sendOnce(request, url, options);

@@ -12,7 +12,9 @@ export type RefusalCode =
   | 'UNKNOWN_ENTITY'
   | 'ENTITY_NOT_FOUND'
   | 'NOT_FOUND'
+  | 'CONFLICT'
   | 'ON_HOLD'
+  | 'VALUE_LOCKED'
   | 'OVERLOADED'
   | 'UNAVAILABLE';
 

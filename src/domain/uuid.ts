@@ -11,3 +11,9 @@ export function timeOrderedUuid(timeMs: number, randomHex: string): string {
 export function derivedUuid(name: string): string {
   return timeOrderedUuid(parseInt(name.replace('-', '').slice(0, 12), 16), hash('sha256', name));
 }
+
+/** Always the same for one text, and in no order. */
+export function uuidFrom(text: string): string {
+  const digits = hash('sha256', text);
+  return timeOrderedUuid(parseInt(digits.slice(0, 12), 16), digits.slice(12));
+}

@@ -167,7 +167,7 @@ export class EngineModule {
         ...COMMAND_HANDLERS,
         ...QUERY_HANDLERS,
       ],
-      exports: [Engine, Environment, Links, LogReader, OutboundHttp],
+      exports: [Engine, Environment, Links, LocalNode, LogReader, OutboundHttp],
     };
   }
 }

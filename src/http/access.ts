@@ -94,9 +94,7 @@ export class AccessControl implements OnModuleInit {
 
   private keyFault(request: Request): string | undefined {
     const { apiKey } = this.settings;
-    const offered = [bearerOf(request), headerOf(request, 'x-functions-key'), request.query.code].filter(
-      (key) => key !== undefined,
-    );
+    const offered = offeredKeys(request);
     if (apiKey !== undefined && offered.some((key) => equalInConstantTime(key, apiKey)))
       return void noteCredentials(request, { auth: 'key' });
     if (offered.length > 0) return 'The key or code is not valid for this request.';
@@ -121,6 +119,12 @@ export class AccessControl implements OnModuleInit {
     if (isOwnPage || (from === undefined && site !== 'cross-site' && site !== 'same-site')) return undefined;
     return 'A browser request from another site is refused. Start with --api-key to take such requests.';
   }
+}
+
+export function offeredKeys(request: Request): string[] {
+  return [bearerOf(request), headerOf(request, 'x-functions-key'), request.query.code].filter(
+    (key) => key !== undefined,
+  );
 }
 
 function bearerOf(request: Request): string | undefined {

@@ -12,9 +12,13 @@ export function noteCredentials(request: Request, checked: Credentials): void {
   credentials.set(request, checked);
 }
 
+export function credentialsOf(request: Request): Credentials {
+  return credentials.get(request) ?? { auth: 'none' };
+}
+
 /** For every command that a request gives. */
 export function causeOf(request: Request): Cause {
-  const { auth = 'none', subject } = credentials.get(request) ?? {};
+  const { auth, subject } = credentialsOf(request);
   const name = textOf(request, 'x-perdure-actor')?.slice(0, NAME_CHARACTERS_MAX);
   const reason = (request.query.reason || textOf(request, 'x-perdure-reason'))?.slice(
     0,

@@ -45,7 +45,9 @@ export const REFUSAL_PROBLEMS: Readonly<Record<RefusalCode, Omit<Problem, 'code'
   UNKNOWN_ENTITY: { status: 400, type: 'NotFound', retryAfterSeconds: 60 },
   ENTITY_NOT_FOUND: { status: 400, type: 'NotFound', retryAfterSeconds: 60 },
   NOT_FOUND: { status: 400, type: 'NotFound', retryAfterSeconds: 60 },
+  CONFLICT: { status: 400, type: 'Conflict' },
   ON_HOLD: { status: 423, type: 'ResourceLocked' },
+  VALUE_LOCKED: { status: 423, type: 'ResourceLocked', retryAfterSeconds: 2 },
   OVERLOADED: { status: 429, type: 'TryAgain', retryAfterSeconds: 2 },
   UNAVAILABLE: { status: 500, type: 'TryAgain', retryAfterSeconds: 2 },
 };

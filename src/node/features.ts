@@ -1,4 +1,8 @@
 import { AUDIT_WORKFLOWS, AuditModule } from '../features/audit/audit.module';
+import {
+  BUSINESS_EVENT_WORKFLOWS,
+  BusinessEventsModule,
+} from '../features/business-events/business-events.module';
 import { ConsoleModule } from '../features/console/console.module';
 import { GRAPH_WORKFLOWS, GraphsModule } from '../features/graphs/graphs.module';
 import { HealthModule } from '../features/health/health.module';
@@ -11,6 +15,7 @@ export const FEATURE_MODULES = [
   RequestsModule,
   GraphsModule,
   AuditModule,
+  BusinessEventsModule,
   HealthModule,
   ConsoleModule,
 ];
@@ -19,5 +24,6 @@ export const FEATURE_WORKFLOWS: readonly object[] = [
   ...TIMER_WORKFLOWS,
   ...REQUEST_WORKFLOWS,
   ...GRAPH_WORKFLOWS,
+  ...BUSINESS_EVENT_WORKFLOWS,
   ...AUDIT_WORKFLOWS,
 ];

@@ -27,6 +27,8 @@ export const COORDINATOR_TABLES = `
 export interface EntityFilter {
   /** The built-in entities are left out unless this asks for them. */
   readonly name?: string;
+  /** Counts only with a name. */
+  readonly keyPrefix?: string;
   /** Both inclusive. */
   readonly lastOperationFromMs?: number;
   readonly lastOperationToMs?: number;
@@ -104,8 +106,8 @@ export class CoordinatorTable {
 
   /** Among the saved ones. */
   listEntities(filter: EntityFilter, afterId: string, limit: number): RowPage<CoordinatorSummary> {
-    const { name, lastOperationFromMs = 0, lastOperationToMs = LAST_INSTANT_MS } = filter;
-    const prefix = name === undefined ? '' : formatEntityId({ name, key: '' });
+    const { name, keyPrefix = '', lastOperationFromMs = 0, lastOperationToMs = LAST_INSTANT_MS } = filter;
+    const prefix = name === undefined ? '' : formatEntityId({ name, key: keyPrefix });
     const rows = this.selectEntities.iterate(
       afterId,
       prefix,

@@ -3,6 +3,7 @@ import type { Duration } from './duration';
 import type { Entity, EntityHandle, WithDelete } from './entity';
 import type { HttpRequest, HttpResponse } from './http';
 import type { Log } from './log';
+import type { Publication } from './publication';
 import type { StepOptions } from './step-policy';
 import type { Workflow, WorkflowClass } from './workflow';
 
@@ -86,6 +87,9 @@ export interface WorkflowContext<Input = unknown> {
     workflow: Workflow<ChildInput, unknown> | WorkflowClass<ChildInput, unknown>,
     ...rest: ChildArguments<ChildInput>
   ): Promise<string>;
+
+  /** Publishes a business event, and resolves once it is on disk. It throws if the payload breaks its contract. */
+  publish(publication: Publication, payload: object): Promise<{ messageId: string }>;
 
   entity<Operations>(entity: Entity<unknown, Operations>, key: string): EntityHandle<WithDelete<Operations>>;
 

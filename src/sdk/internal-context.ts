@@ -12,6 +12,7 @@ import type {
 } from './context';
 import type { InternalHttpRequest, InternalHttpResponse } from './http';
 import type { StepOptions } from './step-policy';
+import type { Workflow } from './workflow';
 
 export interface InternalThrottleOptions<Alternative = never> extends ThrottleOptions<Alternative> {
   /** From 0 to 1, higher first, in steps of 0.01. Default 0.5. */
@@ -76,6 +77,13 @@ export interface SignedWebhook {
   readonly body: string;
 }
 
+export interface NamedStart {
+  readonly workflow: string;
+  readonly input: Json;
+  readonly id?: string;
+  readonly idempotencyKey: string;
+}
+
 /** Reads see all that was committed before them, on any node. */
 export interface NodeView {
   /** Where the node is reached, if it knows. */
@@ -86,13 +94,21 @@ export interface NodeView {
   readLog(request: LogRequest, limit: number): Promise<LogPage>;
   /** POSTs it as Standard Webhooks says, and throws unless the answer is a 2xx. */
   sendWebhook(webhook: SignedWebhook, signal: AbortSignal): Promise<void>;
+  /** As a start over REST. It throws a `Refusal`. */
+  startInstance(start: NamedStart, correlationId: string): Promise<string>;
+  /** As a raise over REST. It throws a `Refusal`. */
+  raiseEvent(instanceId: string, name: string, payload: Json, correlationId: string): Promise<void>;
   /** They are shared, and must not be changed. */
   entityStates(entityIds: readonly string[]): Promise<(Json | undefined)[]>;
   /** In order of id. */
   instancesWithOpenAction(label: string, afterId: string, limit: number): Promise<string[]>;
 }
 
+/** For a step that only looks at the projection, which fails only while the store is away. */
+export const READING_OPTIONS = { retry: { attempts: Infinity, maxDelay: '10s' } };
+
 export interface InternalStepContext extends StepContext {
+  readonly correlationId: string;
   readonly node: NodeView;
 }
 
@@ -117,6 +133,10 @@ export interface InternalContext<Input = unknown> extends WorkflowContext<Input>
     section: () => Result,
     options: InternalThrottleOptions<Alternative>,
   ): Promise<Awaited<Result | Alternative>>;
+
+  /** As `child` or `spawn`, under an id of the kind that lists leave out. `unique` is the rest of that id. */
+  ownChild<ChildInput, Output>(workflow: Workflow<ChildInput, Output>, input: ChildInput): Promise<Output>;
+  ownSpawn<ChildInput>(workflow: Workflow<ChildInput>, input: ChildInput, unique: string): Promise<string>;
 
   /** Has a built-in workflow started when this instance ends, however it ends. Call it once, not in every run. */
   followUp(workflow: string, input: JsonObject): void;

@@ -17,6 +17,7 @@ const INTERNAL = [
   'ownUrl',
   'retryUntil',
   'tellsAttempt',
+  'startedOnlyBy',
 ];
 
 const KNOWN_OPTIONS = {
@@ -31,6 +32,7 @@ const KNOWN_OPTIONS = {
   'ctx.callback': ['timeout'],
   'ctx.child': ['id'],
   'ctx.spawn': ['id'],
+  'ctx.publish': ['entity', 'event', 'major', 'minor', 'publicationId', 'client'],
   'ctx.lock': LOCK,
   'ctx.throttle': ['limit', 'per', ...LOCK],
   'ctx.map': ['concurrency'],

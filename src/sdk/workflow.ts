@@ -52,6 +52,8 @@ export interface WorkflowDefinition {
   readonly input?: StandardSchemaV1 | InputClass;
   readonly defaults: StepDefaults;
   readonly logs: LogPolicy;
+  /** For a built-in workflow that trusts its input: what starts it, since no start route may. */
+  readonly startedOnlyBy?: string;
   readonly body: (ctx: InternalContext, input: unknown) => unknown;
 }
 
@@ -78,7 +80,8 @@ export function workflow(nameOrOptions: string | object, body: unknown): Workflo
     title,
     input,
     defaults = {},
-  } = options as WorkflowOptions & Pick<WorkflowDefinition, 'input'>;
+    startedOnlyBy,
+  } = options as WorkflowOptions & Pick<WorkflowDefinition, 'input' | 'startedOnlyBy'>;
   if (typeof name !== 'string' || !/^[^/\\#?\p{Cc}]{1,256}$/u.test(name) || name.trim() === '') {
     throw new TypeError(
       'A workflow needs a name of 1 to 256 characters, without / \\ # ? or control characters.',
@@ -96,7 +99,18 @@ export function workflow(nameOrOptions: string | object, body: unknown): Workflo
   }
   const logs = checkSettings(options, subject);
   const identity = { name, version: `${parsed.major}.${parsed.minor}` };
-  return Object.freeze({ ...identity, [DEFINITION]: { ...identity, title, input, defaults, logs, body } });
+  return Object.freeze({
+    ...identity,
+    [DEFINITION]: { ...identity, title, input, defaults, logs, startedOnlyBy, body },
+  });
+}
+
+/** Defines a built-in workflow whose input is made by its own feature, and so is not checked again. */
+export function trustingWorkflow<Input, Output>(
+  options: WorkflowOptions<Input> & Required<Pick<WorkflowDefinition, 'startedOnlyBy'>>,
+  body: (ctx: InternalContext, input: Input) => Output,
+): Workflow<Input, Awaited<Output>> {
+  return workflow(options, (ctx, input: Input) => body(ctx as InternalContext, input));
 }
 
 /** A slip here stops the server from starting, rather than failing every instance. */

@@ -54,18 +54,23 @@ export class TestEngine extends PerdureClient {
   async callBack(url: string, payload?: unknown): Promise<void> {
     if (!String(url).startsWith(`${TEST_URL}/`))
       throw new TypeError(`${quote(String(url))} is not a URL that this engine handed out.`);
-    const body = toBody(payload, 'The payload of the callback');
-    const reply = await readReply(
-      await this.#bench.fetch(url, { method: 'POST', body }),
-      'POST',
-      new URL(url),
-    );
-    if ('error' in reply) throw reply.error;
+    await this.#send('POST', url, toBody(payload, 'The payload of the callback'));
+  }
+
+  /** Applies a configuration of business events, which `ctx.publish` needs. Deliveries go to `stubHttp`. */
+  async configureEvents(configuration: object): Promise<void> {
+    const body = toBody(configuration, 'The configuration');
+    await this.#send('PUT', `${TEST_URL}/api/v1/BusinessEvents/Configuration`, body);
   }
 
   /** Aborts running steps, and frees the memory. An engine that is left open keeps no process alive. */
   close(): Promise<void> {
     return this.#bench.close();
+  }
+
+  async #send(method: string, url: string, body: string | undefined): Promise<void> {
+    const reply = await readReply(await this.#bench.fetch(url, { method, body }), method, new URL(url));
+    if ('error' in reply) throw reply.error;
   }
 
   #momentOf(given: Duration | Date, method: string): number {

@@ -175,7 +175,7 @@ it.each([
   [`${PATH}/k/calls/rob`, /no operation "rob"; it has deposit, withdraw/],
   [`${PATH}/%00/signals/deposit`, /key must not contain control/],
   [`${DURABLE}/entities/account/k`, /no operation ""/],
-  ['/api/v1/workflows/perdure.entityCall/instances', /Call an entity with POST/],
+  ['/api/v1/workflows/perdure.entityCall/instances', /started only by POST \/api\/v1\/entities/],
 ])('POST %s is refused, with nothing stored', async (path, message) => {
   const node = await startNode([account]);
   node.aroundAppend = jest.fn((append) => append());

@@ -70,10 +70,9 @@ export class StartInstanceHandler implements ICommandHandler<StartInstanceComman
   ) {}
 
   async execute({ workflow, input, options }: StartInstanceCommand): Promise<InstanceIdentity> {
-    return this.starter.start(
-      await this.requests.create(this.requests.resolve(workflow, options.version), input),
-      options,
-    );
+    const served = this.requests.resolve(workflow, options.version);
+    if (!options.isOwn) this.requests.assertStartable(served);
+    return this.starter.start(await this.requests.create(served, input), options);
   }
 }
 
@@ -92,6 +91,7 @@ export class RestartInstanceHandler implements ICommandHandler<RestartInstanceCo
     // A key counts among the restarts of this instance alone, or it would lead to any start that had it.
     const idempotencyKey = options.idempotencyKey && `${sourceId}/restart/${options.idempotencyKey}`;
     const { name, version } = this.requests.resolve(opening.workflow, options.version ?? opening.version);
+    this.requests.assertStartable({ name, version });
     // The stored input is already the schema's output, which the schema need not accept a second time.
     return this.starter.start(
       {

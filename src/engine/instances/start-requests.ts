@@ -37,6 +37,12 @@ export class StartRequests {
     throw new Refusal('UNKNOWN_WORKFLOW', this.registry.describeMissing(name, version));
   }
 
+  assertStartable({ name, version }: ServedWorkflow): void {
+    const starter = this.registry.find(name, version)?.startedOnlyBy;
+    if (starter)
+      throw new Refusal('INVALID_INPUT', `The workflow ${quote(name)} is started only by ${starter}.`);
+  }
+
   /** Without the code there is no schema, so the check is left to the node that first runs the instance. */
   async create({ name, version }: ServedWorkflow, given: Json | undefined): Promise<StartRequest> {
     const { limits } = this.environment;

@@ -1,14 +1,16 @@
 import { Injectable } from '@nestjs/common';
+import { CommandBus } from '@nestjs/cqrs';
 import type { Json } from '../../domain/json';
 import { Projections } from '../../projections/projections';
-import type { LogPage, LogRequest, NodeView, SignedWebhook } from '../../sdk/internal-context';
+import type { LogPage, LogRequest, NamedStart, NodeView, SignedWebhook } from '../../sdk/internal-context';
 import { LogReader } from '../audit/log-reader';
 import { Environment } from '../environment';
+import { RaiseEventCommand, StartInstanceCommand } from '../instances/commands';
 import { Links } from '../links';
 import { OutboundHttp } from '../outbound/outbound-http';
 import { sendSignedWebhook } from '../outbound/signed-webhook';
 
-/** What the steps of built-in workflows may read of the node that runs them. */
+/** What the steps of built-in workflows may ask of the node that runs them. */
 @Injectable()
 export class LocalNode implements NodeView {
   readonly payloadBytesMax: number;
@@ -20,6 +22,7 @@ export class LocalNode implements NodeView {
     private readonly outbound: OutboundHttp,
     private readonly projections: Projections,
     private readonly links: Links,
+    private readonly commandBus: CommandBus,
   ) {
     this.payloadBytesMax = environment.limits.payloadBytesMax;
     this.storeId = environment.store.id;
@@ -39,6 +42,15 @@ export class LocalNode implements NodeView {
 
   sendWebhook(webhook: SignedWebhook, signal: AbortSignal): Promise<void> {
     return sendSignedWebhook(webhook, signal, this.outbound, this.environment.clock);
+  }
+
+  async startInstance({ workflow, input, ...options }: NamedStart, cause: string): Promise<string> {
+    return (await this.commandBus.execute(new StartInstanceCommand(workflow, input, { ...options, cause })))
+      .id;
+  }
+
+  raiseEvent(instanceId: string, name: string, payload: Json, cause: string): Promise<void> {
+    return this.commandBus.execute(new RaiseEventCommand(instanceId, name, payload, cause));
   }
 
   async entityStates(entityIds: readonly string[]): Promise<(Json | undefined)[]> {

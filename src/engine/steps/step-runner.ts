@@ -26,6 +26,7 @@ export interface StepReport {
 class RunningStep implements InternalStepContext {
   readonly idempotencyKey: string;
   readonly attempt: number;
+  readonly correlationId: string;
   readonly #node: NodeView;
   readonly #makeLog: () => Log;
   #log?: Log;
@@ -35,6 +36,7 @@ class RunningStep implements InternalStepContext {
     this.#node = node;
     this.idempotencyKey = call.idempotencyKey;
     this.attempt = call.attempt;
+    this.correlationId = call.correlationId;
     this.#makeLog = (): Log =>
       createLog(
         work.policy.logs,

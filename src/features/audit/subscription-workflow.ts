@@ -1,14 +1,12 @@
 // A subscription is an endless instance. Its checkpoint is its custom status, so it is in the log like all else.
 import { ownId } from '../../domain/instance/instance-id';
 import { SECOND_MS, toInstant, type Instant } from '../../domain/time';
-import { readFields } from '../../http/input/read-fields';
-import { inputReadBy } from '../../http/input/workflow-input';
 import { CanceledError } from '../../sdk/errors';
 import type { InternalContext, InternalStepContext, LogRequest } from '../../sdk/internal-context';
-import { workflow } from '../../sdk/workflow';
+import { trustingWorkflow } from '../../sdk/workflow';
 import { toCloudEvent } from './cloud-event';
 import { logRequestOf } from './filter';
-import { Subscription } from './subscription-shape';
+import type { Subscription } from './subscription-shape';
 
 export const SUBSCRIPTION_WORKFLOW = 'perdure.auditSubscription';
 export const SUBSCRIPTION_ID_PREFIX = ownId(SUBSCRIPTION_WORKFLOW, '');
@@ -38,9 +36,13 @@ interface Batch {
   readonly isAtEnd: boolean;
 }
 
-export const subscriptionWorkflow = workflow(
-  { name: SUBSCRIPTION_WORKFLOW, input: inputReadBy(readSettled), title: ({ url }) => new URL(url).origin },
-  (ctx, subscription) => push(ctx as InternalContext, subscription),
+export const subscriptionWorkflow = trustingWorkflow(
+  {
+    name: SUBSCRIPTION_WORKFLOW,
+    startedOnlyBy: 'PUT /api/v1/audit/subscriptions/{name}',
+    title: ({ url }) => new URL(url).origin,
+  },
+  push,
 );
 
 /** No subscription sees the events of any, or two would feed each other for ever. */
@@ -54,12 +56,8 @@ export function unreadBy(subscription: Subscription, after: string): LogRequest 
   };
 }
 
-function readSettled(given: Parameters<typeof readFields>[1]): SettledSubscription {
-  return readFields(Subscription, given, { subject: 'The subscription' }).value as SettledSubscription;
-}
-
 async function push(ctx: InternalContext, subscription: SettledSubscription): Promise<never> {
-  // Under any other id, it would be fed its own events.
+  // Under any other id, as a fork has, it would be fed its own events.
   if (!ctx.instanceId.startsWith(SUBSCRIPTION_ID_PREFIX))
     throw new Error('A subscription is made with PUT /api/v1/audit/subscriptions/{name}.');
   let checkpoint = (ctx.memo as Checkpoint | undefined) ?? {

@@ -3,7 +3,7 @@ import { Field } from '../../http/input/field';
 import { choice, verbatimText } from '../../http/input/field-kinds';
 import { inputOf } from '../../http/input/workflow-input';
 import { entity, type Entity, type EntityContext } from '../../sdk/entity';
-import type { InternalContext } from '../../sdk/internal-context';
+import { READING_OPTIONS, type InternalContext } from '../../sdk/internal-context';
 import { workflow } from '../../sdk/workflow';
 import { CONTROL_WORKFLOW, SWITCH_ENTITIES, switchId } from './names';
 
@@ -14,9 +14,6 @@ export type SwitchState = (typeof SWITCH_STATES)[number];
 
 /** A run may wait for both at once, and one event ends only one wait. */
 export const SWITCH_EVENTS = { notPaused: 'ready or stop', stopped: 'stop' };
-
-/** A look at the projection fails only while the store is away. */
-export const READING_OPTIONS = { retry: { attempts: Infinity, maxDelay: '10s' } };
 
 const WOKEN_AT_ONCE_MAX = 500;
 

@@ -1,12 +1,11 @@
 // Unfinished callbacks replay against this code. Changing its actions or their order needs a new major version.
-import type { StandardSchemaV1 } from '@standard-schema/spec';
 import type { Outcome } from '../../domain/instance/state';
 import type { Json } from '../../domain/json';
 import { Refusal } from '../../domain/refusal';
 import { toErrorBody } from '../../http/error-body';
 import { unsuccessfulOutcome } from '../../http/unsuccessful-outcome';
 import type { InternalContext } from '../../sdk/internal-context';
-import { workflow } from '../../sdk/workflow';
+import { trustingWorkflow } from '../../sdk/workflow';
 import type { Callback } from './request-definition';
 import { answered, endedResponse, type Answer, type RequestResponse } from './request-response';
 import { CALLBACK_WORKFLOW, REQUEST_WORKFLOW } from './workflow-names';
@@ -27,19 +26,9 @@ interface CallbackInput {
   readonly customStatus?: Json;
 }
 
-// The engine starts it with no check. From a start route it would report an ending that never was.
-const input: StandardSchemaV1<never, unknown> = {
-  '~standard': {
-    version: 1,
-    vendor: 'perdure',
-    validate: () => ({
-      issues: [{ message: 'It is started by POST /api/v1/instances/{id}/callback alone.' }],
-    }),
-  },
-};
-
-export const callbackWorkflow = workflow({ name: CALLBACK_WORKFLOW, input }, (ctx, given) =>
-  callBack(ctx as InternalContext, given as CallbackInput),
+export const callbackWorkflow = trustingWorkflow(
+  { name: CALLBACK_WORKFLOW, startedOnlyBy: 'POST /api/v1/instances/{id}/callback' },
+  callBack,
 );
 
 async function callBack(ctx: InternalContext, ended: CallbackInput): Promise<{ status: number }> {

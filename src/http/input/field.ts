@@ -8,6 +8,8 @@ export type Shape<T extends object = object> = new () => T;
 /** A list of objects. `labelOf` says what a person calls one, for the path of its faults. */
 export interface ListOf {
   readonly items: Shape;
+  /** The field that an item stands for, if it is given as text alone. */
+  readonly shorthandFor?: string;
   labelOf?(item: JsonObject): string | undefined;
 }
 

@@ -98,7 +98,9 @@ function readList(list: ListOf, given: Json, path: string, report: Report): obje
     if (report.faults.size >= LISTED_MAX) return [];
     const label = isJsonObject(item) ? list.labelOf?.(item) : undefined;
     const itemPath = label ?? `${path}[${index}]`;
-    const value = readObject(list.items, item, itemPath, report);
+    const { shorthandFor } = list;
+    const whole = shorthandFor !== undefined && typeof item === 'string' ? { [shorthandFor]: item } : item;
+    const value = readObject(list.items, whole, itemPath, report);
     if (value) addValidationErrors(validateSync(value, { stopAtFirstError: true }), itemPath, report);
     return value ?? [];
   });

@@ -1,6 +1,6 @@
 // The members of `ctx` that ask for one action each.
 import { formatEntityId, keyFault } from '../../domain/entity/entity-id';
-import { childIdOf, instanceIdFault } from '../../domain/instance/instance-id';
+import { childIdOf, instanceIdFault, ownId } from '../../domain/instance/instance-id';
 import { toPayload } from '../../domain/payload';
 import { quote } from '../../domain/refusal';
 import { toInstant } from '../../domain/time';
@@ -10,9 +10,10 @@ import { describeMissingOperation, entityDefinitionOf } from '../entity';
 import { toHttpWork, type InternalHttpRequest } from '../http';
 import type { InternalCallback, InternalCallbackOptions, InternalWaitOptions } from '../internal-context';
 import { checkOptions } from '../options';
+import { BUSINESS_EVENT_WORKFLOW, type Publication } from '../publication';
 import type { StepOptions } from '../step-policy';
 import { toFunctionWork, type FunctionWork } from '../step-work';
-import { definitionOf } from '../workflow';
+import { definitionOf, type Workflow } from '../workflow';
 import type { OpenAction } from './action-ledger';
 import { assertName, NAME_CHARACTERS_MAX, nextSequence, timeoutOf, type ContextHost } from './context-host';
 
@@ -80,9 +81,11 @@ export function callback(
   return Object.defineProperty(made, 'expireAt', { value: expireAt }) as InternalCallback<unknown>;
 }
 
+type ChildCall = 'ctx.child' | 'ctx.spawn' | 'ctx.publish';
+
 export function child(
   host: ContextHost,
-  call: 'ctx.child' | 'ctx.spawn',
+  call: ChildCall,
   workflow: unknown,
   given?: unknown,
   options?: { id?: string },
@@ -90,19 +93,47 @@ export function child(
   const sequence = nextSequence(host, call);
   const definition = definitionOf(workflow);
   if (!definition) throw new TypeError(`${call} takes a workflow, as returned by workflow().`);
-  const { name, version } = definition;
   checkOptions(call, options, host.warn);
-  const id = options?.id;
-  const idFault = id === undefined ? undefined : instanceIdFault(String(id), host.limits.idCharactersMax);
-  if (idFault) throw new TypeError(`The id of child ${quote(name)} ${idFault}.`);
-  const { runId, formerIds } = host.opened.data;
-  // In a fork, the given id would be that of the original's child.
-  const instanceId = id === undefined || formerIds ? childIdOf(runId, sequence) : String(id);
-  const input = toPayload(given, `The input of child ${quote(name)}`, host.limits);
+  const id = options?.id === undefined ? undefined : String(options.id);
+  const idFault = id === undefined ? undefined : instanceIdFault(id, host.limits.idCharactersMax);
+  if (idFault) throw new TypeError(`The id of child ${quote(definition.name)} ${idFault}.`);
+  return scheduleChild(host, call, definition, given, chooseChildId(host, sequence, id));
+}
+
+export function ownChild(
+  host: ContextHost,
+  call: ChildCall,
+  workflow: Pick<Workflow, 'name' | 'version'>,
+  given: unknown,
+  unique?: string,
+): Promise<unknown> {
+  const id = ownId(workflow.name, chooseChildId(host, nextSequence(host, call), unique));
+  return scheduleChild(host, call, workflow, given, id);
+}
+
+export function publish(host: ContextHost, publication: Publication, payload: unknown): Promise<unknown> {
+  checkOptions('ctx.publish', publication ?? null, host.warn);
+  return ownChild(host, 'ctx.publish', BUSINESS_EVENT_WORKFLOW, { publication, payload });
+}
+
+/** In a fork, the given id would be that of the original's child. */
+function chooseChildId({ opened }: ContextHost, sequence: number, id: string | undefined): string {
+  return id === undefined || opened.data.formerIds ? childIdOf(opened.data.runId, sequence) : id;
+}
+
+function scheduleChild(
+  host: ContextHost,
+  call: ChildCall,
+  { name, version }: Pick<Workflow, 'name' | 'version'>,
+  given: unknown,
+  instanceId: string,
+): Promise<unknown> {
+  const subject = call === 'ctx.publish' ? 'The event of ctx.publish' : `The input of child ${quote(name)}`;
+  const input = toPayload(given, subject, host.limits);
   const isDetached = call === 'ctx.spawn' || undefined;
   return host.ledger.open({
     type: 'ChildScheduled',
-    data: { sequence, name, version, instanceId, input, isDetached },
+    data: { sequence: host.ledger.nextSequence, name, version, instanceId, input, isDetached },
   }).task;
 }
 

@@ -5,7 +5,18 @@ import { toPayload } from '../../domain/payload';
 import { timeOrderedUuid } from '../../domain/uuid';
 import type { InternalContext } from '../internal-context';
 import { createLog, type Log } from '../log';
-import { callback, child, entityHandle, http, sendToEntity, sleep, step, waitForEvent } from './actions';
+import {
+  callback,
+  child,
+  entityHandle,
+  http,
+  ownChild,
+  publish,
+  sendToEntity,
+  sleep,
+  step,
+  waitForEvent,
+} from './actions';
 import { map, race } from './combinators';
 import { assertName, type ContextHost } from './context-host';
 import { lock, throttle } from './slots';
@@ -30,6 +41,9 @@ export function createContext(host: ContextHost): InternalContext {
     callback: callback.bind(undefined, host),
     child: child.bind(undefined, host, 'ctx.child'),
     spawn: child.bind(undefined, host, 'ctx.spawn'),
+    ownChild: ownChild.bind(undefined, host, 'ctx.child'),
+    ownSpawn: ownChild.bind(undefined, host, 'ctx.spawn'),
+    publish: publish.bind(undefined, host),
     entity: entityHandle.bind(undefined, host),
     callEntity: (entityId: string, operation: string, input: unknown): Promise<unknown> =>
       sendToEntity(host, 'EntityCalled', entityId, operation, input).task,

@@ -1,10 +1,10 @@
 // The steps by which a run looks at its definition and its switches. What they saw is recorded, so replay is exact.
 import { ServiceError } from '../../../sdk/errors';
-import type { InternalContext, NodeView } from '../../../sdk/internal-context';
+import { READING_OPTIONS, type InternalContext, type NodeView } from '../../../sdk/internal-context';
 import { graphNotFound, type StoredGraph } from '../definition/graph-entity';
 import { graphOf, isOld, type Step } from '../definition/model';
 import { graphId, switchId } from '../names';
-import { READING_OPTIONS, type SwitchState } from '../switches';
+import type { SwitchState } from '../switches';
 
 /** What is the same for all of one instance. */
 export interface Run {

@@ -1,0 +1,58 @@
+import { Injectable } from '@nestjs/common';
+import { CommandBus } from '@nestjs/cqrs';
+import type { Cause } from '../../../domain/cause';
+import { copyJson, type Json } from '../../../domain/json';
+import { RunOperationCommand } from '../../../engine/entities/run-operation.handler';
+import { LocalNode } from '../../../engine/steps/local-node';
+import { CATALOG_ENTITY } from '../names';
+import { applyConfiguration } from './apply-configuration';
+import { Catalog, type CatalogState, type Registration } from './catalog';
+import { changesBetween } from './changes';
+import { applyRegistration } from './registration';
+import type { GivenConfiguration } from './shapes';
+
+export interface Transition {
+  readonly before: CatalogState;
+  readonly after: CatalogState;
+}
+
+/** The catalog, from outside. A change is tried here first, so one that is refused or changes nothing stores nothing. */
+@Injectable()
+export class CatalogKeeper {
+  constructor(
+    private readonly commandBus: CommandBus,
+    private readonly node: LocalNode,
+  ) {}
+
+  read(): Promise<Catalog> {
+    return Catalog.read(this.node);
+  }
+
+  async plan(given: GivenConfiguration): Promise<Transition> {
+    const before = (await this.read()).state;
+    return { before, after: applyConfiguration(before, given) };
+  }
+
+  async configure(given: GivenConfiguration, cause: Cause): Promise<Transition> {
+    const transition = await this.plan(given);
+    await this.operate(transition, 'configure', given, cause);
+    return transition;
+  }
+
+  async register(given: Registration, cause: Cause): Promise<void> {
+    const before = (await this.read()).state;
+    await this.operate({ before, after: applyRegistration(before, given) }, 'register', given, cause);
+  }
+
+  private async operate(
+    { before, after }: Transition,
+    operation: string,
+    input: object,
+    cause: Cause,
+  ): Promise<void> {
+    if (changesBetween(before, after).length === 0) return;
+    await this.commandBus.execute(
+      new RunOperationCommand(CATALOG_ENTITY, operation, copyJson(input as Json), cause),
+    );
+  }
+}

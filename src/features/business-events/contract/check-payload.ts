@@ -1,0 +1,56 @@
+import { isJsonObject, type Json, type JsonObject } from '../../../domain/json';
+import { quote, type Fault } from '../../../domain/refusal';
+import { describeValue } from '../../../http/input/field-kinds';
+import { isSameName } from '../names';
+import { pathTo, type ValueType } from './contract';
+import { CONCEPT, SCALARS } from './scalars';
+
+/** A list of empty objects could otherwise have millions. */
+const FAULTS_MAX = 1000;
+
+/** Attributes that the contract does not name are no fault. */
+export function payloadFaults(contract: ValueType, payload: Json | undefined): Fault[] {
+  if (!isJsonObject(payload)) {
+    const given = payload === undefined ? 'empty' : describeValue(payload);
+    return [{ path: '', message: `It must be a JSON object, not ${given}` }];
+  }
+  const faults: Fault[] = [];
+  for (const fault of faultsIn(contract, payload, '')) {
+    if (faults.length === FAULTS_MAX) return [...faults, { path: '', message: 'There are more faults' }];
+    faults.push(fault);
+  }
+  return faults;
+}
+
+function* faultsIn(type: ValueType, value: Json, path: string): Iterable<Fault> {
+  const mustBe = (expected: string): Fault => ({
+    path,
+    message: `must be ${expected}, not ${describeValue(value)}`,
+  });
+  if (value === null && type.isOptional) return;
+  if (type.kind === 'object') {
+    if (isJsonObject(value)) yield* attributeFaults(type.attributes, value, path);
+    else yield mustBe('an object');
+  } else if (type.kind === 'list') {
+    if (!Array.isArray(value)) return yield mustBe('a list');
+    for (const [index, item] of value.entries()) yield* faultsIn(type.item, item, `${path}[${index}]`);
+  } else {
+    const scalar = type.kind === 'concept' ? CONCEPT : SCALARS[type.name];
+    if (!scalar.accepts(value)) yield mustBe(scalar.expected);
+  }
+}
+
+function* attributeFaults(
+  attributes: ReadonlyMap<string, ValueType>,
+  given: JsonObject,
+  path: string,
+): Iterable<Fault> {
+  for (const [name, type] of attributes) {
+    if (Object.hasOwn(given, name)) yield* faultsIn(type, given[name] ?? null, pathTo(path, name));
+    else if (!type.isOptional) {
+      const alike = Object.keys(given).find((key) => isSameName(key, name));
+      const hint = alike === undefined ? '' : `, and ${quote(alike)} differs in letter case`;
+      yield { path: pathTo(path, name), message: `is required${hint}` };
+    }
+  }
+}

@@ -1,0 +1,84 @@
+import { Injectable } from '@nestjs/common';
+import { CommandBus, QueryBus } from '@nestjs/cqrs';
+import type { Cause } from '../../../domain/cause';
+import { ownId } from '../../../domain/instance/instance-id';
+import { quote, Refusal } from '../../../domain/refusal';
+import { RaiseEventCommand, StartInstanceCommand } from '../../../engine/instances/commands';
+import {
+  GetInstanceQuery,
+  ListInstancesQuery,
+  PAGE_ITEMS_MAX,
+  type InstanceSnapshot,
+  type Page,
+  type PageRequest,
+} from '../../../engine/instances/queries';
+import { DELIVERY_WORKFLOW, type EventName } from '../names';
+import { instanceStatusesOf, type DeliveryStatus } from './delivery-view';
+import { SEND_NOW_EVENT, titlePartFor } from './delivery-workflow';
+
+const ID_PREFIX = ownId(DELIVERY_WORKFLOW, '');
+
+export interface DeliveryFilter {
+  readonly status?: DeliveryStatus;
+  readonly client?: string;
+  readonly event?: EventName;
+  readonly messageId?: string;
+}
+
+/** Deliveries are instances of one workflow, and have no table of their own. */
+@Injectable()
+export class Deliveries {
+  constructor(
+    private readonly commandBus: CommandBus,
+    private readonly queryBus: QueryBus,
+  ) {}
+
+  list(
+    { status, client, event, messageId }: DeliveryFilter,
+    page: PageRequest,
+  ): Promise<Page<InstanceSnapshot>> {
+    const filter = {
+      workflow: DELIVERY_WORKFLOW,
+      statuses: status && instanceStatusesOf(status),
+      idPrefix: ID_PREFIX + (messageId === undefined ? '' : `${messageId.toLowerCase()}:`),
+      titlePart: titlePartFor(event, client),
+    };
+    return this.queryBus.execute(new ListInstancesQuery(filter, page));
+  }
+
+  async find(id: string): Promise<InstanceSnapshot> {
+    try {
+      return await this.queryBus.execute(new GetInstanceQuery(ID_PREFIX + id));
+    } catch (error) {
+      const isMissing = error instanceof Refusal && error.code === 'INSTANCE_NOT_FOUND';
+      throw isMissing ? new Refusal('NOT_FOUND', `There is no delivery ${quote(id)}.`) : error;
+    }
+  }
+
+  /** One that has ended starts over, with all its attempts. One that rests goes now, and any other is on its way. */
+  async resend({ id, opening, outcome, view }: InstanceSnapshot, cause: Cause): Promise<void> {
+    try {
+      if (outcome) {
+        const options = { id: id.slice(ID_PREFIX.length), isOwn: true, cause };
+        await this.commandBus.execute(new StartInstanceCommand(DELIVERY_WORKFLOW, opening.input, options));
+      } else if (view.waitingFor.some(({ name }) => name === SEND_NOW_EVENT))
+        await this.commandBus.execute(new RaiseEventCommand(id, SEND_NOW_EVENT, undefined, cause));
+    } catch (error) {
+      // It was sent in the meantime.
+      if (!(error instanceof Refusal && /^INSTANCE_(UN)?FINISHED$/.test(error.code))) throw error;
+    }
+  }
+
+  /** One that starts over is then the newest, and so is not met again further down the list. */
+  async resendAll(filter: DeliveryFilter, cause: Cause): Promise<number> {
+    let count = 0;
+    let cursor: string | undefined;
+    do {
+      const page = await this.list(filter, { limit: PAGE_ITEMS_MAX, cursor });
+      await Promise.all(page.items.map((delivery) => this.resend(delivery, cause)));
+      count += page.items.length;
+      cursor = page.cursor ?? undefined;
+    } while (cursor !== undefined);
+    return count;
+  }
+}

@@ -1,0 +1,96 @@
+// Unfinished deliveries replay against this code. Changing its actions or their order needs a new major version.
+import { hash } from 'node:crypto';
+import { toFailure } from '../../../domain/failure';
+import { CanceledError, TimeoutError } from '../../../sdk/errors';
+import type { InternalContext } from '../../../sdk/internal-context';
+import { backoffDelayMs, toRetrySchedule } from '../../../sdk/retry-policy';
+import { trustingWorkflow } from '../../../sdk/workflow';
+import { PRIORITY_MAX } from '../catalog/shapes';
+import { DELIVERY_WORKFLOW, type EventName } from '../names';
+import { versionOf, type Message, type Recipient } from '../publishing/accept';
+import { supplyDefaultValues } from '../translation/default-values';
+import { handOver, type Delivery } from './hand-over';
+
+/** Ends the rest between two attempts. */
+export const SEND_NOW_EVENT = 'send now';
+
+/** About three days. */
+const RETRY = toRetrySchedule({
+  attempts: 26,
+  delay: '2s',
+  maxDelay: '6h',
+  jitter: 0.1,
+  nonRetryable: ['INVALID_INPUT', 'TOO_LARGE', 'INSTANCE_FINISHED'],
+});
+const TURNSTILE = 'perdure.eventDeliveries';
+const TURNSTILE_WIDTH = 4;
+
+/** Its custom status. */
+export interface Progress {
+  readonly failedAttempts: number;
+  readonly lastError: string;
+}
+
+export const deliveryWorkflow = trustingWorkflow(
+  { name: DELIVERY_WORKFLOW, startedOnlyBy: 'a published event', title: titleOf },
+  deliver,
+);
+
+export function deliveryIdOf({ metaData }: Message, { client }: Recipient): string {
+  return `${metaData.MessageId}:${client}`;
+}
+
+/** Lists search the titles. No name has a bracket, so each part of one matches only itself. */
+export function titlePartFor(event: EventName | undefined, client: string | undefined): string {
+  return `${event ? `[${event.entity}/${event.event}]` : ''} to ${client === undefined ? '' : `[${client}]`}`;
+}
+
+function titleOf({ message, recipient }: Delivery): string {
+  const version = versionOf(message.metaData);
+  return `${titlePartFor(version, recipient.client)}, version ${version.major}.${version.minor}`;
+}
+
+/** The retries are the workflow's, since a step's own would keep the subscriber's slot through each rest. */
+async function deliver(ctx: InternalContext, delivery: Delivery): Promise<{ instanceId?: string }> {
+  await supplyDefaultValues(ctx, delivery.message, delivery.recipient.client);
+  for (let attempt = 1; ; attempt++) {
+    try {
+      return { instanceId: await attemptInTurn(ctx, delivery) };
+    } catch (error) {
+      if (error instanceof CanceledError) throw error;
+      const { message, code = '' } = toFailure(error);
+      ctx.setStatus({ failedAttempts: attempt, lastError: message } satisfies Progress);
+      if (attempt === RETRY.attempts || RETRY.nonRetryable.includes(code)) throw error;
+    }
+    await rest(ctx, backoffDelayMs(RETRY, attempt - 1) * (1 - RETRY.jitter * ctx.random()));
+  }
+}
+
+/**
+ * Each subscriber has a throttle of its own. All then pass one turnstile, where a queue forms only when the engine
+ * is behind. No call is made inside it, so a subscriber that hangs holds up no other.
+ */
+function attemptInTurn(ctx: InternalContext, delivery: Delivery): Promise<string | undefined> {
+  const { recipient } = delivery;
+  const priority =
+    recipient.priority === undefined ? 0 : (PRIORITY_MAX + 1 - recipient.priority) / PRIORITY_MAX;
+  const attempt = async (): Promise<string | undefined> => {
+    await ctx.throttle(TURNSTILE, () => undefined, { limit: TURNSTILE_WIDTH, priority });
+    const sign = (purpose: string, text: string): string => ctx.sign(purpose, text);
+    return ctx.step('deliver', (step) => handOver(delivery, sign, step), { retry: { attempts: 1 } });
+  };
+  return ctx.throttle(laneOf(recipient), attempt, { limit: recipient.concurrency, priority });
+}
+
+function laneOf({ client, url }: Recipient): string {
+  const host = url === undefined ? 'instances' : hash('sha256', new URL(url).origin).slice(0, 8);
+  return `${TURNSTILE}:${client.toLowerCase()}:${host}`;
+}
+
+async function rest(ctx: InternalContext, durationMs: number): Promise<void> {
+  try {
+    await ctx.waitForEvent(SEND_NOW_EVENT, { timeout: Math.round(durationMs) });
+  } catch (error) {
+    if (!(error instanceof TimeoutError)) throw error;
+  }
+}

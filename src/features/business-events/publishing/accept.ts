@@ -1,0 +1,106 @@
+// From what a publisher sends to what each subscriber is owed.
+import type { Json, JsonObject } from '../../../domain/json';
+import { invalidInput, quote, Refusal } from '../../../domain/refusal';
+import type { Instant } from '../../../domain/time';
+import type { Publication } from '../../../sdk/publication';
+import type { Catalog, EventVersion, Subscription } from '../catalog/catalog';
+import { listNames, requireClient, requireVersion } from '../catalog/lookups';
+import { DEFAULT_CONCURRENCY } from '../catalog/shapes';
+import { payloadFaults } from '../contract/check-payload';
+import { conceptsIn, METADATA, typeOf } from '../contract/contract';
+import { mapConcepts } from '../contract/map-concepts';
+import { describeVersion, type Version } from '../names';
+import { parseWrapped, privateContextOf, wrap } from '../translation/wrapped-value';
+
+export type MetaData = {
+  MessageId: string;
+  PublisherName: string;
+  EntityName: string;
+  EventName: string;
+  MajorVersion: number;
+  MinorVersion: number;
+  PublishedAt: Instant;
+};
+
+/** What the publisher sent, with its concept attributes wrapped. */
+export interface Contents {
+  readonly payload: JsonObject;
+  /** Only if it has concepts, which are found by it. */
+  readonly contract?: JsonObject;
+}
+
+export interface Message extends Contents {
+  readonly metaData: MetaData;
+}
+
+export interface Recipient extends Subscription {
+  readonly concurrency: number;
+}
+
+export interface AcceptedEvent {
+  readonly message: Message;
+  readonly recipients: readonly Recipient[];
+}
+
+export interface Source {
+  readonly version: EventVersion;
+  readonly client: string;
+}
+
+/** Any client may be named beside a publication's id. One that is named beside an event must be among its publishers. */
+export function findSource(catalog: Catalog, publication: Publication): Source {
+  const client =
+    publication.client === undefined ? undefined : requireClient(catalog, publication.client).name;
+  if ('publicationId' in publication) {
+    const found = catalog.publication(publication.publicationId);
+    if (found) return { version: found.version, client: client ?? found.publisher.client };
+    throw new Refusal('NOT_FOUND', `There is no publication ${quote(publication.publicationId)}.`);
+  }
+  const version = requireVersion(catalog, publication);
+  const publishers = version.publishers.map((each) => each.client);
+  const [chosen, ...others] = publishers.filter((name) => name === (client ?? name));
+  if (chosen !== undefined && others.length === 0) return { version, client: chosen };
+  const known = `The publishers of ${describeVersion(version)} are: ${listNames(publishers)}.`;
+  if (client === undefined) throw new Refusal('INVALID_INPUT', `Name the client that publishes. ${known}`);
+  throw new Refusal('NOT_FOUND', `The client ${quote(client)} has no such publication. ${known}`);
+}
+
+export function accept(
+  catalog: Catalog,
+  source: Source,
+  payload: Json | undefined,
+  stamp: Pick<MetaData, 'MessageId' | 'PublishedAt'>,
+): AcceptedEvent {
+  const { version, client } = source;
+  const faults = payloadFaults(typeOf(version.contract), payload);
+  if (faults.length > 0) throw invalidInput(`The payload of ${describeVersion(version)}`, faults);
+  const metaData = {
+    MessageId: stamp.MessageId,
+    PublisherName: client,
+    EntityName: version.entity,
+    EventName: version.event,
+    MajorVersion: version.major,
+    MinorVersion: version.minor,
+    PublishedAt: stamp.PublishedAt,
+  };
+  const recipients = catalog.subscriptionsOf(version).map((subscription) => ({
+    ...subscription,
+    concurrency: catalog.client(subscription.client)?.concurrency ?? DEFAULT_CONCURRENCY,
+  }));
+  return { message: { metaData, ...contentsOf(source, payload as JsonObject) }, recipients };
+}
+
+/** A `MetaData` is left out: it is that of an earlier delivery, which is being published on. */
+export function contentsOf({ version: { contract }, client }: Source, given: JsonObject): Contents {
+  const payload = Object.fromEntries(Object.entries(given).filter(([name]) => name !== METADATA));
+  const [firstConcept] = conceptsIn(typeOf(contract));
+  if (!firstConcept) return { payload };
+  const wrapValue = (value: string, concept: string): string =>
+    parseWrapped(value) ? value : wrap({ concept, context: privateContextOf(client), value });
+  return { payload: mapConcepts(typeOf(contract), payload, wrapValue), contract };
+}
+
+export function versionOf(metaData: MetaData): Version {
+  const { EntityName: entity, EventName: event, MajorVersion: major, MinorVersion: minor } = metaData;
+  return { entity, event, major, minor };
+}

@@ -1,0 +1,71 @@
+import { Controller, Post, Req } from '@nestjs/common';
+import { ApiTags } from '@nestjs/swagger';
+import { fieldInAnyCase, isJsonObject, type Json } from '../../../domain/json';
+import type { Request } from '../../../http/exchange';
+import { Field } from '../../../http/input/field';
+import { integer, text } from '../../../http/input/field-kinds';
+import { readFields } from '../../../http/input/read-fields';
+import type { Version } from '../names';
+import { PUBLISH_ROUTE, Publishing } from './publishing';
+import { CLIENT_QUERY, EventsRoute, TAG, VERSION_PATH } from './route';
+import { TEST_BENCH_ROUTE, TestBench } from './test-bench';
+
+class GivenMetadata {
+  @Field(text, { description: 'Such as Person.', required: true })
+  EntityName!: string;
+
+  @Field(text, { description: 'Such as Created.', required: true })
+  EventName!: string;
+
+  @Field(integer, { description: 'Such as 1.', required: true })
+  MajorVersion!: number;
+
+  @Field(integer, { description: 'Such as 0.', required: true })
+  MinorVersion!: number;
+}
+
+class SelfDescribedEvent {
+  @Field(GivenMetadata, { description: 'Which event the rest of the body is.', required: true })
+  Metadata!: GivenMetadata;
+}
+
+/** The routes that Nexus puts in its business and platform APIs. */
+@ApiTags(TAG)
+@Controller()
+export class PlatformController {
+  constructor(
+    private readonly publishing: Publishing,
+    private readonly testBench: TestBench,
+  ) {}
+
+  @Post('api/Integration/v1/BusinessEvents/v1/Events')
+  @EventsRoute({
+    ...PUBLISH_ROUTE,
+    summary: 'Publish an event that names itself',
+    query: CLIENT_QUERY,
+    body: SelfDescribedEvent,
+  })
+  publish(@Req() request: Request): Promise<object> {
+    return this.publishing.publish(request, versionNamedIn);
+  }
+
+  @Post(`BusinessEvents/TestBench/${VERSION_PATH}`)
+  @EventsRoute(TEST_BENCH_ROUTE)
+  test(@Req() request: Request): Promise<object> {
+    return this.testBench.test(request);
+  }
+}
+
+function versionNamedIn(payload: Json | undefined): Version {
+  // An event that is published on has the MetaData of its delivery too.
+  const given = isJsonObject(payload)
+    ? { Metadata: payload.Metadata ?? fieldInAnyCase(payload, 'metadata') ?? null }
+    : payload;
+  const { Metadata } = readFields(SelfDescribedEvent, given, { subject: 'The event' }).value;
+  return {
+    entity: Metadata.EntityName,
+    event: Metadata.EventName,
+    major: Metadata.MajorVersion,
+    minor: Metadata.MinorVersion,
+  };
+}

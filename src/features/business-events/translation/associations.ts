@@ -1,0 +1,75 @@
+import { Injectable } from '@nestjs/common';
+import { CommandBus, QueryBus } from '@nestjs/cqrs';
+import type { Cause } from '../../../domain/cause';
+import type { Json } from '../../../domain/json';
+import { quote, Refusal } from '../../../domain/refusal';
+import { MINUTE_MS } from '../../../domain/time';
+import { ListEntitiesQuery } from '../../../engine/entities/entity-query.handlers';
+import { StartInstanceCommand } from '../../../engine/instances/commands';
+import { GetInstanceQuery, type Page, type PageRequest } from '../../../engine/instances/queries';
+import { LocalNode } from '../../../engine/steps/local-node';
+import { ASSOCIATION_WORKFLOW, VALUE_ENTITY } from '../names';
+import { readAssociations, valueIn, type Association, type AssociationChange } from './association';
+import type { ChangeOutcome } from './association-workflow';
+import { DEFAULT_CONTEXT } from './default-values';
+import { entityKeyOf, type ConceptValue } from './wrapped-value';
+
+export interface ValueOrLock {
+  readonly IsLock: boolean;
+  readonly Value: string | null;
+  readonly LockId: string | null;
+}
+
+/** The associations, from outside. */
+@Injectable()
+export class Associations {
+  constructor(
+    private readonly commandBus: CommandBus,
+    private readonly queryBus: QueryBus,
+    private readonly node: LocalNode,
+  ) {}
+
+  async find(value: ConceptValue): Promise<Association | undefined> {
+    const [association] = await readAssociations([value], this.node);
+    return association && association.values.length > 1 ? association : undefined;
+  }
+
+  /** Each is listed at its first value, so a page may be short of its limit. */
+  async list(concept: string | undefined, page: PageRequest): Promise<Page<Association>> {
+    const keyPrefix = concept === undefined ? '' : `${concept.toLowerCase()}!`;
+    const { items, cursor } = await this.queryBus.execute(
+      new ListEntitiesQuery({ name: VALUE_ENTITY, keyPrefix }, page),
+    );
+    const associations = items.flatMap(({ key, state }) => {
+      const association = state as unknown as Association;
+      const [first, second] = association.values;
+      return first && second && entityKeyOf(first) === key ? [association] : [];
+    });
+    return { items: associations, cursor };
+  }
+
+  async valueOrLock(value: ConceptValue, context: string, cause: Cause): Promise<ValueOrLock> {
+    const known = valueIn((await readAssociations([value], this.node))[0], context);
+    if (known !== undefined) return { IsLock: false, Value: known, LockId: null };
+    const kind = context === DEFAULT_CONTEXT ? 'supply' : 'lock';
+    const { association, newId } = await this.change({ kind, value, context }, cause);
+    const Value = valueIn(association, context) ?? null;
+    return { IsLock: Value === null, Value, LockId: Value === null ? newId : null };
+  }
+
+  /** Once it resolves, every delivery sees it. */
+  async change(
+    change: AssociationChange,
+    cause: Cause,
+  ): Promise<Exclude<ChangeOutcome, { refusal: unknown }>> {
+    const { id } = await this.commandBus.execute(
+      new StartInstanceCommand(ASSOCIATION_WORKFLOW, change as unknown as Json, { isOwn: true, cause }),
+    );
+    const { outcome } = await this.queryBus.execute(new GetInstanceQuery(id, MINUTE_MS));
+    if (outcome?.status !== 'Completed')
+      throw new Refusal('UNAVAILABLE', `The change has yet to be applied. It is the instance ${quote(id)}.`);
+    const result = outcome.output as unknown as ChangeOutcome;
+    if ('refusal' in result) throw new Refusal(result.refusal.code, result.refusal.message);
+    return result;
+  }
+}
