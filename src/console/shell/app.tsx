@@ -3,6 +3,7 @@ import { useEffect, useErrorBoundary, useRef } from 'preact/hooks';
 import { accessRefusal } from '../api/credentials';
 import { toApiError } from '../api/request';
 import { AuditPage } from '../audit/audit-page';
+import { EventsPage } from '../events/events-page';
 import { InstancePage } from '../instance/instance-page';
 import { InstancesPage } from '../instances/instances-page';
 import { StartPage } from '../start/start-page';
@@ -53,6 +54,7 @@ function GuardedPage({ segments }: { segments: readonly string[] }): VNode {
 function pageAt([section = 'instances', item]: readonly string[]): VNode {
   if (section === 'instances') return item === undefined ? <InstancesPage /> : <InstancePage id={item} />;
   if (section === 'timers') return item === 'new' ? <NewTimerPage /> : <TimersPage />;
+  if (section === 'events') return <EventsPage chosenName={item} />;
   if (section === 'start') return <StartPage />;
   if (section === 'audit') return <AuditPage />;
   return (

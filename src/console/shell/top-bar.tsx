@@ -11,6 +11,7 @@ import { Shortcuts } from './shortcuts';
 const SECTIONS = [
   ['instances', 'Instances', 'list'],
   ['timers', 'Timers', 'clock'],
+  ['events', 'Events', 'bolt'],
   ['audit', 'Audit', 'pulse'],
   ['start', 'Start', 'play'],
 ] as const;

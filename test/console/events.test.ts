@@ -1,0 +1,58 @@
+import { EVENTS, eventsRig, personEvent } from '../business-events/events-rig';
+import { button, expectTexts, field, openConsole, rowsOf } from './browser';
+
+const MARKUP = '<img src=x onerror=alert(1)>';
+
+it('says how to configure events, and then shows them with their deliveries', async () => {
+  let status = 503;
+  const { node, receiver, configure, publish, to } = await eventsRig(({ path }) =>
+    path === '/erp' ? status : 200,
+  );
+  const page = await openConsole(node);
+  await page.getByRole('link', { name: 'Events' }).click();
+  await page.getByText('No events are configured').waitFor();
+
+  await configure(personEvent({ subscriptions: [to('erp'), to('web')] }));
+  await expectTexts(page.locator('[aria-label=Events] tbody tr'), /Person\/Created 1.0crmerp, web/);
+  const rows = page.locator('[aria-label=Deliveries] tbody tr');
+  await publish();
+  await field(page, 'Subscriber').selectOption('erp');
+  await expectTexts(rows, /Retrying.*to erp.*1 attempt.*503/);
+  await button(page, 'Send now').click();
+  await expectTexts(rows, '2 attempts');
+
+  await node.pass(4 * 86_400_000);
+  await field(page, 'Status').selectOption('exhausted');
+  await expectTexts(rows, /Exhausted.*26 attempts/);
+  status = 200;
+  await button(page, 'Send all again').click();
+  await page.getByText('No delivery matches').waitFor();
+  await receiver.called(28);
+  await field(page, 'Status').selectOption('');
+  await rows.getByRole('link').click();
+  await page.getByText('[Person/Created] to [erp]').first().waitFor();
+});
+
+it('tries a payload on the test bench, and keeps its text as text', async () => {
+  const { node, receiver, configure, to } = await eventsRig();
+  await configure(personEvent({ contract: { Id: 'person.id', Age: 'int' }, subscriptions: [to('erp')] }));
+  await node.post(`${EVENTS}/Associations`, {
+    values: ['(person.id!~crm!17)', `(person.id!~erp!${MARKUP})`],
+  });
+  const page = await openConsole(node, 'events');
+  await page.getByRole('link', { name: 'Person/Created 1.0' }).click();
+  expect(JSON.parse(await field(page, 'Payload').inputValue())).toEqual({ Id: '', Age: 0 });
+
+  await field(page, 'Payload').fill(JSON.stringify({ Age: MARKUP }));
+  await button(page, 'Test').click();
+  await expectTexts(
+    rowsOf(page, 'Faults'),
+    'Id: is required',
+    `Age: must be a whole number, not "${MARKUP}"`,
+  );
+  await field(page, 'Payload').fill('{"Id": 17, "Age": 36}');
+  await button(page, 'Test').click();
+  await expectTexts(field(page, 'As erp would get it'), MARKUP);
+  await expectTexts(page.locator('form .badge'), /^Verified$/);
+  expect(receiver.calls).toEqual([]);
+});
