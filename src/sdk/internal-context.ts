@@ -2,6 +2,7 @@
 import type { Fact, Stamped } from '../domain/decider';
 import type { Json, JsonObject } from '../domain/json';
 import type { Address } from '../domain/messages/message';
+import type { PayloadLimits } from '../domain/payload';
 import type {
   Callback,
   Recorded,
@@ -88,13 +89,13 @@ export interface NamedStart {
 export interface NodeView {
   /** Where the node is reached, if it knows. */
   readonly baseUrl?: string;
-  readonly payloadBytesMax: number;
+  readonly limits: PayloadLimits;
   readonly storeId: string;
   nowMs(): number;
   readLog(request: LogRequest, limit: number): Promise<LogPage>;
   /** POSTs it as Standard Webhooks says, and throws unless the answer is a 2xx. */
   sendWebhook(webhook: SignedWebhook, signal: AbortSignal): Promise<void>;
-  /** As a start over REST. It throws a `Refusal`. */
+  /** As a start over REST, but it replaces no instance. It throws a `Refusal`. */
   startInstance(start: NamedStart, correlationId: string): Promise<string>;
   /** As a raise over REST. It throws a `Refusal`. */
   raiseEvent(instanceId: string, name: string, payload: Json, correlationId: string): Promise<void>;

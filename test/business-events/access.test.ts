@@ -55,6 +55,7 @@ it.each(['key', 'token'])('a client with its %s acts only as itself', async (kin
     ['GET', `${EVENTS}/Deliveries/${messageId}:erp`, undefined, 'erp', 'web'],
     ['POST', `${EVENTS}/Deliveries/${messageId}:erp/Resend`, undefined, 'erp', 'web'],
     ['POST', `${EVENTS}/Associations`, { values }, 'erp', 'web'],
+    ['POST', `${EVENTS}/Associations`, { values: [...values, '(x.id!~web!1)'] }, undefined, 'web'],
     ['POST', `${EVENTS}/Associations/ValueOrLock`, { value: values[0], client: 'erp' }, 'erp', 'web'],
     ['DELETE', `${EVENTS}/Associations?value=${values[1]}`, undefined, 'erp', 'crm'],
     ['POST', `${TENANT}/Clients/web/Subscriptions`, [], 'web', 'crm'],

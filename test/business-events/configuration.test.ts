@@ -155,6 +155,31 @@ it('warns of what is allowed but likely a slip', async () => {
   ]);
 });
 
+it('warns of a change that would have no effect, or another than it seems to', async () => {
+  const { node, configure, to } = await eventsRig();
+  await configure(personEvent());
+  await node.post(`${TENANT}/Clients/web/Subscriptions`, []);
+  const event = personEvent({ subscriptions: [to('web'), { client: 'erp', workflow: 'welcom' }] });
+  expect(
+    (await configure(event, [{ name: 'crm', contexts: { '*': 'iso' } }, ...CLIENTS.slice(1)])).warnings,
+  ).toEqual([
+    expect.stringMatching(/"web" has registered its own list/),
+    expect.stringMatching(/No node serves the workflow "welcom"/),
+    expect.stringMatching(/The contexts of "crm" change/),
+  ]);
+});
+
+it('masks no attribute of a contract', async () => {
+  const { node, configure } = await eventsRig();
+  const contract = { Authorization: 'string', RowHeaders: [{ Key: 'string' }] };
+  const replies = [
+    await configure(personEvent({ contract })),
+    (await node.get(`${EVENTS}/Configuration`)).body,
+    (await node.get(`${EVENTS}/Events`)).body,
+  ];
+  for (const reply of replies) expect(JSON.stringify(reply)).toContain(JSON.stringify(contract));
+});
+
 it('exports a contract as JSON Schema', async () => {
   const { node, configure } = await eventsRig();
   await configure(personEvent({ contract: { Born: 'iso8601date', Email: 'email | null' } }));

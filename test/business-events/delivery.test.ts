@@ -3,6 +3,7 @@ import { workflow } from 'perdure';
 import { Webhook } from 'standardwebhooks';
 import { z } from 'zod';
 import { SetThrottleLimitCommand } from '../../src/engine/semaphores/set-limit.handler';
+import { DURABLE } from '../support/api-client';
 import { eventually } from '../support/eventually';
 import { startReceiver } from '../support/receiver';
 import { bodiesOf, CLIENTS, EVENTS, eventsRig, personEvent, refusalOf } from './events-rig';
@@ -45,7 +46,11 @@ it("signs each attempt with the subscriber's own secret, under one id, through a
     expect(body).toBe(receiver.calls[0].body);
   }
   const shown = await Promise.all(
-    [`${EVENTS}/Configuration`, '/api/v1/audit?limit=1000'].map((path) => node.get(path)),
+    [
+      `${EVENTS}/Configuration`,
+      '/api/v1/audit?limit=1000',
+      `${DURABLE}/entities/perdure.eventCatalog/all`,
+    ].map((path) => node.get(path)),
   );
   for (const hidden of [SECRET, secret]) expect(JSON.stringify(shown)).not.toContain(hidden);
 });
@@ -74,11 +79,15 @@ it('backs off over days, lists what is exhausted, and sends it again to the mend
   ]);
 
   await configure(personEvent({ subscriptions: [to('erp', { url: `${receiver.url}/mended` })] }));
+  for (const [query, body] of [['?clinet=web'], ['?client='], ['', { client: 'web' }]])
+    await refusalOf(node.post(`${EVENTS}/Deliveries/Resend${query}`, body));
   expect((await node.post(`${EVENTS}/Deliveries/Resend?client=web`)).body).toEqual({ count: 0 });
   expect((await node.post(`${EVENTS}/Deliveries/Resend`)).body).toEqual({ count: 1 });
   await node.settle();
   expect(receiver.to('/mended').map(({ body }) => body)).toEqual([receiver.calls[0].body]);
-  expect((await deliveries()).map(({ status }) => status)).toEqual(['delivered', 'delivered']);
+  expect(await deliveries('client=erp')).toMatchObject([
+    { status: 'delivered', target: { url: `${receiver.url}/mended` } },
+  ]);
 });
 
 it('sends one now if it rests, and again if it is done', async () => {
@@ -182,6 +191,18 @@ it('lets the urgent subscriber go first when the engine is behind', async () => 
   ]);
 });
 
+it('goes on to the last URL that it tried, once the subscription is gone', async () => {
+  const { node, receiver, configure, publish, to } = await eventsRig(() => 500);
+  await configure(personEvent({ subscriptions: [to('erp')] }));
+  await publish();
+  await node.settle();
+  await configure(personEvent({ subscriptions: [to('erp', { url: `${receiver.url}/new` })] }));
+  await node.pass(2000);
+  await configure(personEvent());
+  await node.pass(4000);
+  expect(receiver.calls.map(({ path }) => path)).toEqual(['/erp', '/new', '/new']);
+});
+
 it('still delivers to a subscription that has gone, but not to a client that has', async () => {
   const { node, configure, publish, deliveries } = await eventsRig();
   const receiver = await startReceiver(({ number }) => (number <= 2 ? 500 : 200));
@@ -231,19 +252,23 @@ describe('a subscription with no URL', () => {
   it('raises an event, and waits for the instance to be there', async () => {
     const { node, configure, publish } = await eventsRig(undefined, { workflows });
     await configure(
-      personEvent({ subscriptions: [{ client: 'erp', raise: 'created', instanceId: '{Name}' }] }),
+      personEvent({
+        contract: { Name: 'person.name' },
+        subscriptions: [{ client: 'erp', raise: 'created', instanceId: '{Name}' }],
+      }),
     );
     await publish();
     await node.pass(10_000);
     await node.start('waiter', 'Ada');
     await node.pass(60_000);
-    expect(await node.output('Ada')).toMatchObject({ Name: 'Ada', MetaData: { EventName: 'Created' } });
+    expect(await node.output('Ada')).toMatchObject({ MetaData: { EventName: 'Created' } });
   });
 
   it.each([
     [{ workflow: 'welcome' }, 'A', /input of workflow "welcome" is not valid/],
     [{ raise: 'created', instanceId: '{Name}' }, '@eventDelivery:x', /must not begin with @/],
     [{ raise: 'created', instanceId: '{Name}' }, 'done', /already finished/],
+    [{ workflow: 'waiter', instanceId: '{Name}' }, 'done', /"done" exists and is Completed/],
   ])('%j gives up at once for %s', async (target, Name, fault) => {
     const { node, configure, publish, deliveries } = await eventsRig(undefined, { workflows });
     await node.start('welcome', 'done', { Name: 'Ada' });

@@ -111,6 +111,9 @@ describe('the test bench', () => {
       expect(await test(good, 'x/0')).toMatchObject(failing(/major/));
       expect(await test(good, '1/0', 'erp')).toMatchObject(failing(/no such publication/));
       expect(await test('')).toMatchObject(failing(/not empty/));
+      expect(await test(JSON.stringify({ ...Payload, Name: 'x'.repeat(1900) }))).toMatchObject(
+        failing(/with its concepts wrapped/),
+      );
       expect(await test(' '.repeat(3000))).toMatchObject(failing(/2000/));
     }
     await node.settle();

@@ -140,3 +140,9 @@ it('frees a lock that is released, or left for five minutes', async () => {
   await node.pass(300_000);
   expect([(await valueOrLock(value, 'erp')).body.IsLock, await list()]).toEqual([true, []]);
 });
+
+it('leaves an empty value alone, and does not take a value of another concept as wrapped', async () => {
+  const { received } = await translationRig();
+  expect((await received({ Id: '' })).erp.Id).toBe('');
+  expect((await received({ Id: '(order.id!~erp!7)' })).erp.Id).toBe(id('~crm', '(order.id!~erp!7)'));
+});

@@ -17,7 +17,7 @@ it('says how to configure events, and then shows them with their deliveries', as
   const rows = page.locator('[aria-label=Deliveries] tbody tr');
   await publish();
   await field(page, 'Subscriber').selectOption('erp');
-  await expectTexts(rows, /Retrying.*to erp.*1 attempt.*503/);
+  await expectTexts(rows, /Retrying.*erp: .*1 attempt.*503/);
   await button(page, 'Send now').click();
   await expectTexts(rows, '2 attempts');
 

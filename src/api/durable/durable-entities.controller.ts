@@ -1,6 +1,7 @@
 import { Controller, Delete, Get, HttpCode, Param, Post, Req, Res, UseFilters } from '@nestjs/common';
 import { CommandBus, QueryBus } from '@nestjs/cqrs';
 import { ApiTags } from '@nestjs/swagger';
+import { isReservedName } from '../../domain/instance/instance-id';
 import { maskSecrets } from '../../domain/masking';
 import { SignalEntityCommand } from '../../engine/entities/commands';
 import { GetEntityQuery, ListEntitiesQuery } from '../../engine/entities/entity-query.handlers';
@@ -54,10 +55,11 @@ export class DurableEntitiesController {
   @Get(':name/:key')
   @Describe({
     summary: "Get an entity's state; the key $ is the empty one",
-    replies: { 200: 'The bare state, not masked.' },
+    replies: { 200: 'The bare state. Only that of a built-in entity is masked.' },
   })
   async state(@Param('name') name: string, @Param('key') key: string, @Res() reply: Reply): Promise<void> {
-    sendJson(reply, 200, (await this.queryBus.execute(new GetEntityQuery(name, keyOf(key)))).state);
+    const { state } = await this.queryBus.execute(new GetEntityQuery(name, keyOf(key)));
+    sendJson(reply, 200, isReservedName(name) ? maskSecrets(state) : state);
   }
 
   @Post(':name/:key')

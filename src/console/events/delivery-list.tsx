@@ -42,7 +42,7 @@ export function DeliveryList({ versions, only, changeCount }: DeliveryListProps)
   return (
     <section class="card" aria-label="Deliveries" aria-busy={isStale}>
       <form class="toolbar" onSubmit={resendAll.onSubmit}>
-        <h2 class="grow">Deliveries</h2>
+        <h2 class="toolbar-title">{only ? 'Deliveries, of any version' : 'Deliveries'}</h2>
         <ChoiceFilter parameter="status" label="Status" options={[['', 'Any status'], ...statuses]} />
         <ChoiceFilter
           parameter="client"
@@ -85,7 +85,7 @@ function DeliveryTable({ deliveries }: { deliveries: readonly Delivery[] }): VNo
           <th>Delivery</th>
           <th class="optional">Attempts</th>
           <th class="time-column optional">Published</th>
-          <th class="status-column" aria-label="Commands" />
+          <th class="medium-column optional" aria-label="Commands" />
         </tr>
       </thead>
       <tbody>
@@ -118,7 +118,7 @@ function DeliveryRow({ delivery }: { delivery: Delivery }): VNode {
       </td>
       <td>
         <a class="row-link" href={instanceLink(instanceId)} data-row>
-          {describeVersion(delivery)} to {client}
+          {client}: {describeVersion(delivery)}
         </a>
         <small>{describeTarget(target)}</small>
       </td>
@@ -129,12 +129,16 @@ function DeliveryRow({ delivery }: { delivery: Delivery }): VNode {
             , next <RelativeTime time={nextAttemptAt} />
           </>
         )}
-        {trouble && <small>{trouble}</small>}
+        {trouble && (
+          <small title={trouble} class="above-row">
+            {trouble}
+          </small>
+        )}
       </td>
       <td class="time-column optional">
         <RelativeTime time={publishedAt} />
       </td>
-      <td>
+      <td class="optional">
         {command && (
           <form class="above-row" onSubmit={onSubmit}>
             <button class="button" disabled={isBusy}>

@@ -15,6 +15,7 @@ import type {
 import type { ForkRequest } from './fork';
 import type { LogEntry } from './logs';
 import type { RewindRequest } from './rewind';
+import type { InstanceStatus } from './state';
 
 export type Control = 'suspend' | 'resume' | 'retry' | 'cancel' | 'terminate';
 
@@ -69,7 +70,7 @@ export interface Turn {
 
 export type InstanceCommand =
   | UpkeepCommand
-  | { type: 'start'; request: StartRequest }
+  | { type: 'start'; request: StartRequest; replaces?: readonly InstanceStatus[] }
   | { type: 'fork'; request: ForkRequest }
   | { type: 'raise'; name: string; payload?: Json }
   | { type: 'callBack'; link: ActionLink; payload?: Json }

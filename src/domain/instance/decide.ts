@@ -21,7 +21,7 @@ export function decide(
 ): InstanceEvent[] {
   switch (command.type) {
     case 'start':
-      return decideStart(state, command.request, context);
+      return decideStart(state, command, context);
     case 'fork':
       return isTaken(state, command.request.idempotencyKey)
         ? []
@@ -83,7 +83,11 @@ export function decide(
   }
 }
 
-function decideStart(state: InstanceState, request: StartRequest, context: DecisionContext): InstanceEvent[] {
+function decideStart(
+  state: InstanceState,
+  { request, replaces }: Extract<InstanceCommand, { type: 'start' }>,
+  context: DecisionContext,
+): InstanceEvent[] {
   const { run } = state;
   const { parent } = request;
   const isAgain = parent !== undefined && isAskedAgain(run, parent);
@@ -91,6 +95,8 @@ function decideStart(state: InstanceState, request: StartRequest, context: Decis
   const wasStopped = run?.outcome?.status === 'Terminated' || run?.outcome?.status === 'Canceled';
   if (isAgain && !wasStopped) return [{ type: 'ParentRewound', data: { parent } }];
   if (!isAgain && isRepeatedStart(state, request)) return [];
+  if (run && replaces && !replaces.includes(statusOf(run)))
+    throw new Refusal('CONFLICT', `Instance ${quote(state.id)} exists and is ${statusOf(run)}.`);
   assertFree(state);
   const runId = parent ? childRunId(parent) : context.newId();
   const data = { runId, seed: context.newId(), ...request };

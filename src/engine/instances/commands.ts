@@ -3,6 +3,7 @@ import type { Cause } from '../../domain/cause';
 import type { Control, InstanceCommand, Mending, StepReference } from '../../domain/instance/commands';
 import type { FollowUp } from '../../domain/instance/events';
 import type { RewindRequest } from '../../domain/instance/rewind';
+import type { InstanceStatus } from '../../domain/instance/state';
 import type { Json } from '../../domain/json';
 import type { ActionLink } from '../../domain/messages/message';
 
@@ -20,6 +21,8 @@ export interface StartOptions {
   readonly idempotencyKey?: string;
   /** The caller's own execution, as it named it. */
   readonly callerExecutionId?: string;
+  /** The statuses in which an instance that has the id gives it up. Default: the finished ones. */
+  readonly replaces?: readonly InstanceStatus[];
   /** Makes its id one of the kind that lists leave out. */
   readonly isOwn?: boolean;
   readonly cause: Cause;

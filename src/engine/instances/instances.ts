@@ -5,7 +5,7 @@ import { ALERT_WORKFLOW, alertsFor, isTrouble } from '../../domain/instance/aler
 import type { InstanceCommand } from '../../domain/instance/commands';
 import { instanceDecider } from '../../domain/instance/decider';
 import type { InstanceEvent, StartRequest } from '../../domain/instance/events';
-import type { InstanceState } from '../../domain/instance/state';
+import type { InstanceState, InstanceStatus } from '../../domain/instance/state';
 import { Cluster } from '../cluster/cluster';
 import { Environment } from '../environment';
 import { Links } from '../links';
@@ -56,8 +56,13 @@ export class Instances {
     return this.runtime.execute(this.aggregate, id, command, { cause });
   }
 
-  start(id: string, request: StartRequest, cause: Cause): Promise<InstanceIdentity> {
-    return this.begin(id, { type: 'start', request }, cause);
+  start(
+    id: string,
+    request: StartRequest,
+    cause: Cause,
+    replaces?: readonly InstanceStatus[],
+  ): Promise<InstanceIdentity> {
+    return this.begin(id, { type: 'start', request, replaces }, cause);
   }
 
   begin(

@@ -53,6 +53,7 @@ export class InstanceStarter {
       id,
       isPlain ? request : { ...request, idempotencyKey, callerExecutionId },
       cause,
+      options.replaces,
     );
   }
 

@@ -1,6 +1,7 @@
 import { Injectable } from '@nestjs/common';
 import { CommandBus } from '@nestjs/cqrs';
 import type { Json } from '../../domain/json';
+import type { PayloadLimits } from '../../domain/payload';
 import { Projections } from '../../projections/projections';
 import type { LogPage, LogRequest, NamedStart, NodeView, SignedWebhook } from '../../sdk/internal-context';
 import { LogReader } from '../audit/log-reader';
@@ -13,7 +14,7 @@ import { sendSignedWebhook } from '../outbound/signed-webhook';
 /** What the steps of built-in workflows may ask of the node that runs them. */
 @Injectable()
 export class LocalNode implements NodeView {
-  readonly payloadBytesMax: number;
+  readonly limits: PayloadLimits;
   readonly storeId: string;
 
   constructor(
@@ -24,7 +25,7 @@ export class LocalNode implements NodeView {
     private readonly links: Links,
     private readonly commandBus: CommandBus,
   ) {
-    this.payloadBytesMax = environment.limits.payloadBytesMax;
+    this.limits = environment.limits;
     this.storeId = environment.store.id;
   }
 
@@ -45,8 +46,11 @@ export class LocalNode implements NodeView {
   }
 
   async startInstance({ workflow, input, ...options }: NamedStart, cause: string): Promise<string> {
-    return (await this.commandBus.execute(new StartInstanceCommand(workflow, input, { ...options, cause })))
-      .id;
+    return (
+      await this.commandBus.execute(
+        new StartInstanceCommand(workflow, input, { ...options, replaces: [], cause }),
+      )
+    ).id;
   }
 
   raiseEvent(instanceId: string, name: string, payload: Json, cause: string): Promise<void> {

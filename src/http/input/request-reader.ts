@@ -1,5 +1,6 @@
 import { Injectable } from '@nestjs/common';
 import type { Json, JsonObject } from '../../domain/json';
+import { invalidInput, Refusal } from '../../domain/refusal';
 import { decodeText } from '../../engine/decode-text';
 import { Environment } from '../../engine/environment';
 import type { Reply, Request } from '../exchange';
@@ -63,12 +64,17 @@ export class RequestReader {
     return value;
   }
 
-  query<T extends object>(request: Request, reply: Reply, shape: Shape<T>): T {
+  /** `isStrict` is for a query whose slips would do more than was meant: an unknown or blank name is refused. */
+  query<T extends object>(request: Request, reply: Reply, shape: Shape<T>, { isStrict = false } = {}): T {
     // Any request may have a code, and any command a reason.
     const isOwn = (name: string): boolean =>
       name !== 'code' && (name !== 'reason' || fieldsOf(new shape()).has(name));
     const given = Object.fromEntries(Object.entries(request.query).filter(([name]) => isOwn(name)));
     const { value, warnings } = readFields(shape, given as JsonObject, { subject: 'The query' });
+    const blankName = isStrict ? Object.keys(given).find((name) => given[name]?.trim() === '') : undefined;
+    if (isStrict && warnings.length > 0)
+      throw new Refusal('INVALID_INPUT', warnings.join(' ').replaceAll('is ignored', 'is refused'));
+    if (blankName) throw invalidInput('The query', [{ path: blankName, message: 'needs a value' }]);
     if (warnings.length > 0) addWarning(reply, warnings.join(' '));
     return value;
   }

@@ -2,10 +2,8 @@
 import { isDeepStrictEqual } from 'node:util';
 import { copyJson, type Json } from '../../../domain/json';
 import { maskSecrets } from '../../../domain/masking';
-import { breaksOf } from '../contract/breaks';
-import { typeOf } from '../contract/contract';
 import { describeVersion } from '../names';
-import { Catalog, type CatalogState } from './catalog';
+import type { CatalogState } from './catalog';
 
 export interface Change {
   readonly action: 'add' | 'change' | 'remove';
@@ -25,17 +23,8 @@ export function changesBetween(before: CatalogState, after: CatalogState): Chang
   }
   for (const [subject, value] of former)
     if (!next.has(subject)) changes.push({ action: 'remove', subject, before: value });
-  return maskSecrets(changes);
-}
-
-/** Mending a contract in place is allowed, but its subscribers may rely on the old one. */
-export function* inPlaceBreaks(before: CatalogState, after: CatalogState): Iterable<string> {
-  for (const version of after.events) {
-    const former = Catalog.of(before).version(version);
-    const breaks = former ? [...breaksOf(typeOf(former.contract), typeOf(version.contract), '')] : [];
-    if (breaks.length > 0)
-      yield `The contract of ${describeVersion(version)} no longer keeps its word on ${breaks.map(({ path }) => path).join(', ')}.`;
-  }
+  // A contract holds no secret, whatever its attributes are called.
+  return changes.map((change) => (change.subject.startsWith('event ') ? change : maskSecrets(change)));
 }
 
 function partsOf({ clients, events, registrations }: CatalogState): Map<string, Json> {

@@ -1,7 +1,6 @@
 import { isJsonObject, type Json, type JsonObject } from '../../../domain/json';
 import { quote, type Fault } from '../../../domain/refusal';
 import { describeValue } from '../../../http/input/field-kinds';
-import { isSameName } from '../names';
 import { pathTo, type ValueType } from './contract';
 import { CONCEPT, SCALARS } from './scalars';
 
@@ -45,10 +44,12 @@ function* attributeFaults(
   given: JsonObject,
   path: string,
 ): Iterable<Fault> {
+  let keysInLowerCase: Map<string, string> | undefined;
   for (const [name, type] of attributes) {
     if (Object.hasOwn(given, name)) yield* faultsIn(type, given[name] ?? null, pathTo(path, name));
     else if (!type.isOptional) {
-      const alike = Object.keys(given).find((key) => isSameName(key, name));
+      keysInLowerCase ??= new Map(Object.keys(given).map((key) => [key.toLowerCase(), key]));
+      const alike = keysInLowerCase.get(name.toLowerCase());
       const hint = alike === undefined ? '' : `, and ${quote(alike)} differs in letter case`;
       yield { path: pathTo(path, name), message: `is required${hint}` };
     }

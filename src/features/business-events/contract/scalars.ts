@@ -59,5 +59,5 @@ export function isScalarName(name: string): name is ScalarName {
 export const CONCEPT: Scalar = {
   expected: 'text or a whole number',
   schema: { type: ['string', 'integer'] },
-  accepts: (value) => typeof value === 'string' || Number.isInteger(value),
+  accepts: (value) => typeof value === 'string' || Number.isSafeInteger(value),
 };

@@ -2,6 +2,7 @@ import { Injectable } from '@nestjs/common';
 import { CommandBus, QueryBus } from '@nestjs/cqrs';
 import type { Cause } from '../../../domain/cause';
 import { ownId } from '../../../domain/instance/instance-id';
+import type { Json } from '../../../domain/json';
 import { quote, Refusal } from '../../../domain/refusal';
 import { RaiseEventCommand, StartInstanceCommand } from '../../../engine/instances/commands';
 import {
@@ -13,7 +14,7 @@ import {
   type PageRequest,
 } from '../../../engine/instances/queries';
 import { DELIVERY_WORKFLOW, type EventName } from '../names';
-import { instanceStatusesOf, type DeliveryStatus } from './delivery-view';
+import { deliveryIn, instanceStatusesOf, type DeliveryStatus } from './delivery-view';
 import { SEND_NOW_EVENT, titlePartFor } from './delivery-workflow';
 
 const ID_PREFIX = ownId(DELIVERY_WORKFLOW, '');
@@ -56,11 +57,14 @@ export class Deliveries {
   }
 
   /** One that has ended starts over, with all its attempts. One that rests goes now, and any other is on its way. */
-  async resend({ id, opening, outcome, view }: InstanceSnapshot, cause: Cause): Promise<void> {
+  async resend(instance: InstanceSnapshot, cause: Cause): Promise<void> {
+    const { id, outcome, view } = instance;
     try {
       if (outcome) {
         const options = { id: id.slice(ID_PREFIX.length), isOwn: true, cause };
-        await this.commandBus.execute(new StartInstanceCommand(DELIVERY_WORKFLOW, opening.input, options));
+        await this.commandBus.execute(
+          new StartInstanceCommand(DELIVERY_WORKFLOW, deliveryIn(instance) as unknown as Json, options),
+        );
       } else if (view.waitingFor.some(({ name }) => name === SEND_NOW_EVENT))
         await this.commandBus.execute(new RaiseEventCommand(id, SEND_NOW_EVENT, undefined, cause));
     } catch (error) {

@@ -1,6 +1,5 @@
 import { ownId } from '../../../domain/instance/instance-id';
 import { INSTANCE_STATUSES, type InstanceStatus } from '../../../domain/instance/state';
-import { fieldInAnyCase } from '../../../domain/json';
 import { maskSecrets } from '../../../domain/masking';
 import type { InstanceSnapshot } from '../../../engine/instances/queries';
 import { DELIVERY_WORKFLOW } from '../names';
@@ -27,16 +26,21 @@ export function instanceStatusesOf(status: DeliveryStatus): InstanceStatus[] {
   return INSTANCE_STATUSES.filter((each) => STATUS_OF_INSTANCE[each] === status);
 }
 
-export function deliveryIn({ opening }: InstanceSnapshot): Delivery {
-  return opening.input as unknown as Delivery;
+/** With the subscription as its last failed attempt found it. */
+export function deliveryIn({ opening, view }: InstanceSnapshot): Delivery {
+  const first = opening.input as unknown as Delivery;
+  return { ...first, recipient: progressIn(view).recipient ?? first.recipient };
+}
+
+function progressIn({ customStatus }: InstanceSnapshot['view']): Partial<Progress> {
+  return (customStatus ?? {}) as Partial<Progress>;
 }
 
 export function describeDelivery(instance: InstanceSnapshot): object {
   const { message, recipient } = deliveryIn(instance);
-  const { client, url, workflow, raise, priority = null } = recipient;
-  const { id, status, customStatus, waitingFor, output, error, updatedAt } = instance.view;
-  const { failedAttempts = 0, lastError = error?.message ?? null } = (customStatus ??
-    {}) as Partial<Progress>;
+  const { client, url, workflow, raise, instanceId, priority = null } = recipient;
+  const { id, status, waitingFor, output, error, updatedAt } = instance.view;
+  const { failedAttempts = 0, lastError = error?.message ?? null } = progressIn(instance.view);
   return maskSecrets({
     id: id.slice(ownId(DELIVERY_WORKFLOW, '').length),
     messageId: message.metaData.MessageId,
@@ -44,7 +48,7 @@ export function describeDelivery(instance: InstanceSnapshot): object {
     publisher: message.metaData.PublisherName,
     publishedAt: message.metaData.PublishedAt,
     client,
-    target: { url, workflow, raise, instanceId: fieldInAnyCase(output, 'instanceid') },
+    target: output ?? { url, workflow, raise, instanceId },
     priority,
     status: STATUS_OF_INSTANCE[status],
     attempts: failedAttempts + Number(status === 'Completed'),

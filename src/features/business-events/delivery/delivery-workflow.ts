@@ -2,14 +2,19 @@
 import { hash } from 'node:crypto';
 import { toFailure } from '../../../domain/failure';
 import { CanceledError, TimeoutError } from '../../../sdk/errors';
-import type { InternalContext } from '../../../sdk/internal-context';
+import {
+  READING_OPTIONS,
+  type InternalContext,
+  type InternalStepContext,
+} from '../../../sdk/internal-context';
 import { backoffDelayMs, toRetrySchedule } from '../../../sdk/retry-policy';
 import { trustingWorkflow } from '../../../sdk/workflow';
+import { Catalog } from '../catalog/catalog';
 import { PRIORITY_MAX } from '../catalog/shapes';
 import { DELIVERY_WORKFLOW, type EventName } from '../names';
 import { versionOf, type Message, type Recipient } from '../publishing/accept';
 import { supplyDefaultValues } from '../translation/default-values';
-import { handOver, type Delivery } from './hand-over';
+import { currentRecipient, handOver, type Delivery, type Target } from './hand-over';
 
 /** Ends the rest between two attempts. */
 export const SEND_NOW_EVENT = 'send now';
@@ -20,7 +25,7 @@ const RETRY = toRetrySchedule({
   delay: '2s',
   maxDelay: '6h',
   jitter: 0.1,
-  nonRetryable: ['INVALID_INPUT', 'TOO_LARGE', 'INSTANCE_FINISHED'],
+  nonRetryable: ['INVALID_INPUT', 'TOO_LARGE', 'INSTANCE_FINISHED', 'CONFLICT'],
 });
 const TURNSTILE = 'perdure.eventDeliveries';
 const TURNSTILE_WIDTH = 4;
@@ -29,6 +34,7 @@ const TURNSTILE_WIDTH = 4;
 export interface Progress {
   readonly failedAttempts: number;
   readonly lastError: string;
+  readonly recipient: Recipient;
 }
 
 export const deliveryWorkflow = trustingWorkflow(
@@ -51,18 +57,26 @@ function titleOf({ message, recipient }: Delivery): string {
 }
 
 /** The retries are the workflow's, since a step's own would keep the subscriber's slot through each rest. */
-async function deliver(ctx: InternalContext, delivery: Delivery): Promise<{ instanceId?: string }> {
-  await supplyDefaultValues(ctx, delivery.message, delivery.recipient.client);
+async function deliver(ctx: InternalContext, first: Delivery): Promise<Target> {
+  await supplyDefaultValues(ctx, first.message, first.recipient.client);
+  let delivery = first;
+  const findRecipient = async ({ node }: InternalStepContext): Promise<Recipient> =>
+    currentRecipient(delivery, await Catalog.read(node));
   for (let attempt = 1; ; attempt++) {
     try {
-      return { instanceId: await attemptInTurn(ctx, delivery) };
+      return await attemptInTurn(ctx, delivery);
     } catch (error) {
       if (error instanceof CanceledError) throw error;
       const { message, code = '' } = toFailure(error);
-      ctx.setStatus({ failedAttempts: attempt, lastError: message } satisfies Progress);
+      ctx.setStatus({
+        failedAttempts: attempt,
+        lastError: message,
+        recipient: delivery.recipient,
+      } satisfies Progress);
       if (attempt === RETRY.attempts || RETRY.nonRetryable.includes(code)) throw error;
     }
     await rest(ctx, backoffDelayMs(RETRY, attempt - 1) * (1 - RETRY.jitter * ctx.random()));
+    delivery = { ...first, recipient: await ctx.step('find subscription', findRecipient, READING_OPTIONS) };
   }
 }
 
@@ -70,11 +84,11 @@ async function deliver(ctx: InternalContext, delivery: Delivery): Promise<{ inst
  * Each subscriber has a throttle of its own. All then pass one turnstile, where a queue forms only when the engine
  * is behind. No call is made inside it, so a subscriber that hangs holds up no other.
  */
-function attemptInTurn(ctx: InternalContext, delivery: Delivery): Promise<string | undefined> {
+function attemptInTurn(ctx: InternalContext, delivery: Delivery): Promise<Target> {
   const { recipient } = delivery;
   const priority =
     recipient.priority === undefined ? 0 : (PRIORITY_MAX + 1 - recipient.priority) / PRIORITY_MAX;
-  const attempt = async (): Promise<string | undefined> => {
+  const attempt = async (): Promise<Target> => {
     await ctx.throttle(TURNSTILE, () => undefined, { limit: TURNSTILE_WIDTH, priority });
     const sign = (purpose: string, text: string): string => ctx.sign(purpose, text);
     return ctx.step('deliver', (step) => handOver(delivery, sign, step), { retry: { attempts: 1 } });

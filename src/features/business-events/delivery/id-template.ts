@@ -3,6 +3,7 @@ import { instanceIdFault } from '../../../domain/instance/instance-id';
 import { isJsonObject, type Json } from '../../../domain/json';
 import { quote } from '../../../domain/refusal';
 import { METADATA, type ValueType } from '../contract/contract';
+import { parseWrapped } from '../translation/wrapped-value';
 
 const PLACEHOLDER = /\{([^{}]*)\}/g;
 const MESSAGE_ID = `${METADATA}.MessageId`;
@@ -21,7 +22,9 @@ export function fillIdTemplate(template: string, body: Json): string {
     const value = path
       .split('.')
       .reduce((outer, name) => (isJsonObject(outer) ? (outer[name] ?? null) : null), body);
-    return typeof value === 'object' ? whole : String(value);
+    if (typeof value === 'object') return whole;
+    // No instance is named by a wrapped value.
+    return parseWrapped(String(value))?.value ?? String(value);
   });
 }
 

@@ -1,5 +1,6 @@
 // From what a publisher sends to what each subscriber is owed.
 import type { Json, JsonObject } from '../../../domain/json';
+import { toPayload, type PayloadLimits } from '../../../domain/payload';
 import { invalidInput, quote, Refusal } from '../../../domain/refusal';
 import type { Instant } from '../../../domain/time';
 import type { Publication } from '../../../sdk/publication';
@@ -9,7 +10,7 @@ import { DEFAULT_CONCURRENCY } from '../catalog/shapes';
 import { payloadFaults } from '../contract/check-payload';
 import { conceptsIn, METADATA, typeOf } from '../contract/contract';
 import { mapConcepts } from '../contract/map-concepts';
-import { describeVersion, type Version } from '../names';
+import { describeVersion, isSameName, type Version } from '../names';
 import { parseWrapped, privateContextOf, wrap } from '../translation/wrapped-value';
 
 export type MetaData = {
@@ -70,6 +71,7 @@ export function accept(
   source: Source,
   payload: Json | undefined,
   stamp: Pick<MetaData, 'MessageId' | 'PublishedAt'>,
+  limits: PayloadLimits,
 ): AcceptedEvent {
   const { version, client } = source;
   const faults = payloadFaults(typeOf(version.contract), payload);
@@ -83,11 +85,17 @@ export function accept(
     MinorVersion: version.minor,
     PublishedAt: stamp.PublishedAt,
   };
-  const recipients = catalog.subscriptionsOf(version).map((subscription) => ({
+  const message = { metaData, ...contentsOf(source, payload as JsonObject) };
+  const event = { message, recipients: recipientsOf(version, catalog) };
+  toPayload(event, 'The event, with its concepts wrapped and its subscriptions,', limits);
+  return event;
+}
+
+export function recipientsOf(version: Version, catalog: Catalog): Recipient[] {
+  return catalog.subscriptionsOf(version).map((subscription) => ({
     ...subscription,
     concurrency: catalog.client(subscription.client)?.concurrency ?? DEFAULT_CONCURRENCY,
   }));
-  return { message: { metaData, ...contentsOf(source, payload as JsonObject) }, recipients };
 }
 
 /** A `MetaData` is left out: it is that of an earlier delivery, which is being published on. */
@@ -96,7 +104,9 @@ export function contentsOf({ version: { contract }, client }: Source, given: Jso
   const [firstConcept] = conceptsIn(typeOf(contract));
   if (!firstConcept) return { payload };
   const wrapValue = (value: string, concept: string): string =>
-    parseWrapped(value) ? value : wrap({ concept, context: privateContextOf(client), value });
+    value === '' || isSameName(parseWrapped(value)?.concept ?? '', concept)
+      ? value
+      : wrap({ concept, context: privateContextOf(client), value });
   return { payload: mapConcepts(typeOf(contract), payload, wrapValue), contract };
 }
 

@@ -44,7 +44,7 @@ function check(ctx: InternalContext, { publication, payload }: Unchecked): Promi
   const work = async ({ node }: InternalStepContext): Promise<AcceptedEvent> => {
     const catalog = await Catalog.read(node);
     try {
-      return accept(catalog, findSource(catalog, readPublication(publication)), payload, stamp);
+      return accept(catalog, findSource(catalog, readPublication(publication)), payload, stamp, node.limits);
     } catch (error) {
       if (!(error instanceof Refusal)) throw error;
       throw new ServiceError('ServiceContract', error.message, { code: error.code });

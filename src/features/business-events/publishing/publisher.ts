@@ -24,12 +24,18 @@ export class EventPublisher {
     payload: Json | undefined,
     { idempotencyKey, cause }: Pick<StartOptions, 'idempotencyKey' | 'cause'>,
   ): Promise<string> {
-    const { ids, clock } = this.environment;
+    const { ids, clock, limits } = this.environment;
     const id =
       idempotencyKey === undefined
         ? ids.uuid()
         : uuidFrom(JSON.stringify([versionKey(source.version), source.client.toLowerCase(), idempotencyKey]));
-    const event = accept(catalog, source, payload, { MessageId: id, PublishedAt: toInstant(clock.nowMs()) });
+    const event = accept(
+      catalog,
+      source,
+      payload,
+      { MessageId: id, PublishedAt: toInstant(clock.nowMs()) },
+      limits,
+    );
     const options = { id, idempotencyKey, isOwn: true, cause };
     await this.commandBus.execute(
       new StartInstanceCommand(BUSINESS_EVENT_WORKFLOW.name, event as unknown as Json, options),

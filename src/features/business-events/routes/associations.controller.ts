@@ -34,6 +34,7 @@ export class AssociationsController {
     const { values, lockId } = await this.read(NewAssociation, request, reply);
     const [value, others] = [settle(values[0], caller), values.slice(1).map((each) => settle(each, caller))];
     assertOwnsOne([value, ...others], caller);
+    if (caller.client && others.length > 1) throw caller.refusal('and so joins one value to one of its own');
     const change = { kind: 'associate', value, others, lockId } as const;
     return describe((await this.associations.change(change, causeOf(request))).association);
   }

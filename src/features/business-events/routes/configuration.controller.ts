@@ -1,18 +1,21 @@
 import { Controller, Get, Param, Put, Req, Res } from '@nestjs/common';
+import { QueryBus } from '@nestjs/cqrs';
 import { ApiTags } from '@nestjs/swagger';
 import { maskSecrets } from '../../../domain/masking';
-import { invalidInput } from '../../../domain/refusal';
+import { ListWorkflowsQuery } from '../../../engine/instances/list-workflows.handler';
 import { OutboundHttp } from '../../../engine/outbound/outbound-http';
 import { causeOf } from '../../../http/cause';
 import type { Reply, Request } from '../../../http/exchange';
 import { Field } from '../../../http/input/field';
 import { boolean } from '../../../http/input/field-kinds';
 import { RequestReader } from '../../../http/input/request-reader';
+import type { EventVersion } from '../catalog/catalog';
 import { CatalogKeeper } from '../catalog/catalog-keeper';
-import { changesBetween, inPlaceBreaks } from '../catalog/changes';
+import { changesBetween } from '../catalog/changes';
 import { keyOf, secretOf } from '../catalog/credentials';
 import { requireClient, requireVersion } from '../catalog/lookups';
 import { readConfiguration } from '../catalog/read-configuration';
+import { transitionWarnings } from '../catalog/transition-warnings';
 import { GivenConfiguration } from '../catalog/shapes';
 import { typeOf } from '../contract/contract';
 import { toJsonSchema } from '../contract/json-schema';
@@ -33,6 +36,7 @@ export class ConfigurationController {
     private readonly keeper: CatalogKeeper,
     private readonly reader: RequestReader,
     private readonly outbound: OutboundHttp,
+    private readonly queryBus: QueryBus,
   ) {}
 
   @Put('Configuration')
@@ -44,12 +48,7 @@ export class ConfigurationController {
   })
   async put(@Req() request: Request, @Res({ passthrough: true }) reply: Reply): Promise<object> {
     await this.callers.requireOperator(request);
-    const { dryRun } = this.reader.query(request, reply, ApplyQuery);
-    // A misspelt or bare dryRun must not apply the document.
-    const unread = Object.keys(request.query).find(
-      (name) => /^dry/.test(name) && (name !== 'dryrun' || !request.query[name]),
-    );
-    if (unread) throw invalidInput('The query', [{ path: unread, message: 'must be written dryRun=true' }]);
+    const { dryRun } = this.reader.query(request, reply, ApplyQuery, { isStrict: true });
     const given = await this.reader.definition(request, reply, (json) => ({
       value: readConfiguration(json, this.outbound.guard),
       // They are passed on below, with those that the stored configuration gives.
@@ -61,7 +60,8 @@ export class ConfigurationController {
     const publications = after.events.flatMap(({ entity, event, major, minor, publishers }) =>
       publishers.map((publisher) => ({ entity, event, major, minor, ...publisher })),
     );
-    const warnings = [...given.warnings, ...inPlaceBreaks(before, after)];
+    const served = await this.queryBus.execute(new ListWorkflowsQuery());
+    const warnings = [...given.warnings, ...transitionWarnings(before, after, served)];
     const value = { applied: !dryRun, changes: changesBetween(before, after), publications, warnings };
     return this.reader.warnOf(request, reply, { value, warnings });
   }
@@ -73,7 +73,7 @@ export class ConfigurationController {
   })
   async get(@Req() request: Request): Promise<object> {
     const { clients, events } = (await this.callers.requireOperator(request)).state;
-    return maskSecrets({ clients, events });
+    return { clients: maskSecrets(clients), events: events.map(masked) };
   }
 
   @Get('Events')
@@ -87,7 +87,7 @@ export class ConfigurationController {
       ...version,
       subscriptions: catalog.subscriptionsOf(version),
     }));
-    return maskSecrets({ items });
+    return { items: items.map(masked) };
   }
 
   @Get(`Events/${VERSION_PATH}/Schema`)
@@ -112,4 +112,9 @@ export class ConfigurationController {
     void reply.header('Cache-Control', 'no-store');
     return { key: keyOf(client, this.callers.sign), secret: secretOf(client, this.callers.sign) };
   }
+}
+
+/** A contract holds no secret, whatever its attributes are called. */
+function masked(version: EventVersion): EventVersion {
+  return { ...version, subscriptions: maskSecrets(version.subscriptions) };
 }

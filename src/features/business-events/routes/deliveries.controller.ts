@@ -1,7 +1,7 @@
 import { Controller, Get, Param, Post, Req, Res } from '@nestjs/common';
 import { ApiTags } from '@nestjs/swagger';
 import { maskSecrets } from '../../../domain/masking';
-import { invalidInput } from '../../../domain/refusal';
+import { invalidInput, Refusal } from '../../../domain/refusal';
 import type { InstanceSnapshot } from '../../../engine/instances/queries';
 import { causeOf } from '../../../http/cause';
 import type { Reply, Request } from '../../../http/exchange';
@@ -76,6 +76,11 @@ export class DeliveriesController {
   })
   async resendAll(@Req() request: Request, @Res({ passthrough: true }) reply: Reply): Promise<object> {
     const { filter } = await this.readQuery(request, reply);
+    if (Object.keys((await this.reader.payload(request)) ?? {}).length > 0)
+      throw new Refusal(
+        'INVALID_INPUT',
+        'The filters go in the query, as in ?client=erp, and not in the body.',
+      );
     return {
       count: await this.deliveries.resendAll(
         { ...filter, status: filter.status ?? 'exhausted' },
@@ -105,7 +110,7 @@ export class DeliveriesController {
     reply: Reply,
   ): Promise<{ filter: DeliveryFilter; page: PageQuery }> {
     const caller = await this.callers.identify(request);
-    const page = this.reader.query(request, reply, DeliveriesQuery);
+    const page = this.reader.query(request, reply, DeliveriesQuery, { isStrict: request.method === 'POST' });
     const { status, client, entity, event, messageId } = page;
     if ((entity === undefined) !== (event === undefined))
       throw invalidInput('The query', [{ path: '', message: 'entity and event go together' }]);

@@ -2,6 +2,7 @@ import { Injectable } from '@nestjs/common';
 import { isJsonObject, type Json, type JsonObject } from '../../../domain/json';
 import { toPayload } from '../../../domain/payload';
 import { Refusal } from '../../../domain/refusal';
+import { toInstant } from '../../../domain/time';
 import { Environment } from '../../../engine/environment';
 import { LocalNode } from '../../../engine/steps/local-node';
 import type { Request } from '../../../http/exchange';
@@ -9,7 +10,7 @@ import { RequestReader } from '../../../http/input/request-reader';
 import { requireVersion } from '../catalog/lookups';
 import { payloadFaults } from '../contract/check-payload';
 import { typeOf } from '../contract/contract';
-import { contentsOf, findSource, type Source } from '../publishing/accept';
+import { accept, contentsOf, findSource, type Source } from '../publishing/accept';
 import { translate } from '../translation/translate';
 import { Callers, type Caller } from './callers';
 import { CLIENT_QUERY, clientNamedIn, versionIn } from './route';
@@ -66,6 +67,10 @@ export class TestBench {
       ? payloadFaults(typeOf(version.contract), body.payload)
       : [])
       errors.push(path ? `${path}: ${message}` : message);
+    const { ids, clock, limits } = this.environment;
+    const stamp = { MessageId: ids.uuid(), PublishedAt: toInstant(clock.nowMs()) };
+    if (source && errors.length === 0)
+      await noting(() => accept(catalog, source, body?.payload, stamp, limits));
     const shown = { Contract: version?.contract ?? null, Payload: body?.payload ?? null };
     if (errors.length > 0) return { Verified: false, Errors: errors, ...shown };
     return {

@@ -59,7 +59,7 @@ export function readPlan(run: Run): Promise<Plan & { switches: SwitchState }> {
     async ({ node }) => {
       const { stored, switches } = await look(run, node);
       if (!stored) throw new ServiceError('NotFound', graphNotFound(run.key).message, { retryable: false });
-      const outputBytesMax = Math.floor(node.payloadBytesMax / 2);
+      const outputBytesMax = Math.floor(node.limits.payloadBytesMax / 2);
       const steps = [...graphOf(stored.definition).steps.values()];
       const bare = (step: Step): PlannedStep => [
         step.StepNumber,
