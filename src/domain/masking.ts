@@ -30,7 +30,7 @@ export function maskText(text: string): string {
     );
 }
 
-/** A copy of JSON data with URL secrets, and credentials under any `headers` key, masked. */
+/** A copy of JSON data with URL secrets, and credentials under any `headers` or `Smtp` key, masked. */
 export function maskSecrets<T>(value: T): T {
   return mask(value as Json, false) as T;
 }
@@ -47,7 +47,7 @@ function mask(value: Json, isHeaders: boolean): Json {
       const isSecret = isHeaders
         ? isSecretName(key)
         : /^((proxy-)?authorization|reentryToken)$/i.test(key) && typeof item === 'string';
-      if (!isSecret) return [key, mask(item, /headers$/i.test(key))];
+      if (!isSecret) return [key, mask(item, /headers$|^smtp$/i.test(key))];
       return [key, Array.isArray(item) ? item.map(() => MASK) : MASK];
     }),
   );

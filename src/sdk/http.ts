@@ -48,6 +48,8 @@ export interface InternalHttpRequest<Body = unknown> extends HttpRequest<Body> {
   readonly retryUntil?: Date;
   /** Whether the response says which attempt got it. Default false. */
   readonly tellsAttempt?: boolean;
+  /** Whether the response says how long it took to come. The time between turns would include any downtime. */
+  readonly tellsDuration?: boolean;
   /** By these, the call is found from outside while it is under way. */
   readonly labels?: string[];
   /** What the history holds in place of a body that it has already. What is sent always comes from the code. */
@@ -66,6 +68,7 @@ export interface InternalHttpResponse<Body = unknown> extends HttpResponse<Body>
   /** If it is set, nothing else is. */
   readonly pause?: Pause;
   readonly attempt?: number;
+  readonly durationMs?: number;
 }
 
 export interface HttpResponse<Body = unknown> {
@@ -95,6 +98,7 @@ export type RecordedResponse = {
   encoding?: 'base64';
   truncated?: true;
   attempt?: number;
+  durationMs?: number;
 };
 
 export interface HttpWork {
@@ -113,6 +117,7 @@ export interface HttpWork {
   readonly keepsText: boolean;
   readonly retryUntilMs: number;
   readonly tellsAttempt: boolean;
+  readonly tellsDuration: boolean;
   readonly oneTry?: { readonly after: CallProgress; readonly timeoutMs: number };
 }
 
@@ -163,6 +168,7 @@ export function toHttpWork(
     keepsText: request.keepsText ?? false,
     retryUntilMs: request.retryUntil?.getTime() ?? Infinity,
     tellsAttempt: request.tellsAttempt ?? false,
+    tellsDuration: request.tellsDuration ?? false,
     oneTry,
   };
 }

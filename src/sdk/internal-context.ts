@@ -12,6 +12,7 @@ import type {
 } from './context';
 import type { InternalHttpRequest, InternalHttpResponse } from './http';
 import type { StepOptions } from './step-policy';
+import type { Workflow } from './workflow';
 
 export interface InternalThrottleOptions<Alternative = never> extends ThrottleOptions<Alternative> {
   /** From 0 to 1, higher first, in steps of 0.01. Default 0.5. */
@@ -76,6 +77,26 @@ export interface SignedWebhook {
   readonly body: string;
 }
 
+export interface SmtpServer {
+  readonly host: string;
+  readonly port: number;
+  readonly security: 'Tls' | 'StartTls' | 'None';
+  readonly login?: { readonly user: string; readonly password: string };
+}
+
+export interface Mail {
+  readonly server: SmtpServer;
+  readonly from: string;
+  readonly to: readonly string[];
+  /** Those of `to` who are to get it this time. */
+  readonly recipients: readonly string[];
+  /** The same for every attempt at one mail. */
+  readonly messageId: string;
+  readonly date: Date;
+  readonly subject: string;
+  readonly html: string;
+}
+
 /** Reads see all that was committed before them, on any node. */
 export interface NodeView {
   /** Where the node is reached, if it knows. */
@@ -86,6 +107,8 @@ export interface NodeView {
   readLog(request: LogRequest, limit: number): Promise<LogPage>;
   /** POSTs it as Standard Webhooks says, and throws unless the answer is a 2xx. */
   sendWebhook(webhook: SignedWebhook, signal: AbortSignal): Promise<void>;
+  /** Resolves to the recipients that the server took, who are at least one. A final refusal is not `retryable`. */
+  sendMail(mail: Mail, signal: AbortSignal): Promise<string[]>;
   /** They are shared, and must not be changed. */
   entityStates(entityIds: readonly string[]): Promise<(Json | undefined)[]>;
   /** In order of id. */
@@ -117,6 +140,14 @@ export interface InternalContext<Input = unknown> extends WorkflowContext<Input>
     section: () => Result,
     options: InternalThrottleOptions<Alternative>,
   ): Promise<Awaited<Result | Alternative>>;
+
+  /** With `isOwn`, the child's id is one of the kind that lists leave out. */
+  spawn: WorkflowContext['spawn'] &
+    (<ChildInput>(
+      workflow: Workflow<ChildInput, unknown>,
+      input: NoInfer<ChildInput>,
+      options: { readonly id?: string; readonly isOwn: true },
+    ) => Promise<string>);
 
   /** Has a built-in workflow started when this instance ends, however it ends. Call it once, not in every run. */
   followUp(workflow: string, input: JsonObject): void;

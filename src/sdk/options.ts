@@ -17,6 +17,8 @@ const INTERNAL = [
   'ownUrl',
   'retryUntil',
   'tellsAttempt',
+  'tellsDuration',
+  'isOwn',
 ];
 
 const KNOWN_OPTIONS = {

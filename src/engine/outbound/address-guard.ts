@@ -69,7 +69,10 @@ export class AddressGuard {
   urlFault(url: URL): string | undefined {
     if (url.protocol !== 'http:' && url.protocol !== 'https:')
       return `only http and https can be called, not ${url.protocol}`;
-    const host = url.hostname.replace(/^\[|\]$/g, '');
+    return this.hostFault(url.hostname.replace(/^\[|\]$/g, ''));
+  }
+
+  hostFault(host: string): string | undefined {
     return this.permits(host, host) ? undefined : refused(host);
   }
 

@@ -1,7 +1,7 @@
 import dns from 'node:dns/promises';
 import http from 'node:http';
 import https from 'node:https';
-import { isIP, type LookupFunction, type NetConnectOpts } from 'node:net';
+import { connect, isIP, type LookupFunction, type NetConnectOpts } from 'node:net';
 import type { Duplex, Readable } from 'node:stream';
 import axios, { type AxiosInstance } from 'axios';
 import { AddressGuard, CallRefusedError } from './address-guard';
@@ -90,6 +90,13 @@ export class OutboundHttp {
       request = followUp(request, new URL(location, request.url), becomesGet ? 'GET' : undefined);
     }
     throw new CallRefusedError(`it was redirected more than ${REDIRECTS_MAX} times`);
+  }
+
+  /** A connection for another protocol than HTTP, under the same guard. It is still being made. */
+  connect(host: string, port: number): Duplex {
+    const fault = this.guard.hostFault(host);
+    if (fault) throw new CallRefusedError(fault);
+    return (this.network.connect ?? connect)({ host, port, lookup: this.lookup });
   }
 
   close(): void {

@@ -48,13 +48,14 @@ export async function tryHttpStep(
     attempt: call.attempt,
     correlationId: call.correlationId,
   };
+  const sentAtMs = clock.nowMs();
   try {
     const reply = await outbound.send(requestFor(work, call), {
       signal,
       bodyBytesMax: limits.payloadBytesMax,
     });
     logger.info({ ...fields, status: reply.status }, 'Called');
-    return outcomeOf(reply, `${method} ${url}`, work, call, environment);
+    return outcomeOf(reply, `${method} ${url}`, sentAtMs, work, call, environment);
   } catch (error) {
     const { message, code } = toFailure(signal.aborted ? signal.reason : error);
     const cause = maskText(message || (code ?? 'no reply'));
@@ -75,6 +76,7 @@ export async function tryHttpStep(
 function outcomeOf(
   received: Reply,
   called: string,
+  sentAtMs: number,
   work: HttpWork,
   call: StepCall,
   { clock, limits }: Environment,
@@ -106,6 +108,7 @@ function outcomeOf(
     work.bodyBytesMax,
   );
   if (work.tellsAttempt) response.attempt = call.attempt;
+  if (work.tellsDuration) response.durationMs = nowMs - sentAtMs;
   if (reply.status < 400 && !work.retriedStatuses?.includes(reply.status))
     return { kind: 'completed', result: response };
   const kind = classifyReply(reply.status, content.body);

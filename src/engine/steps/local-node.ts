@@ -1,11 +1,12 @@
 import { Injectable } from '@nestjs/common';
 import type { Json } from '../../domain/json';
 import { Projections } from '../../projections/projections';
-import type { LogPage, LogRequest, NodeView, SignedWebhook } from '../../sdk/internal-context';
+import type { LogPage, LogRequest, Mail, NodeView, SignedWebhook } from '../../sdk/internal-context';
 import { LogReader } from '../audit/log-reader';
 import { Environment } from '../environment';
 import { Links } from '../links';
 import { OutboundHttp } from '../outbound/outbound-http';
+import { sendMail } from '../outbound/send-mail';
 import { sendSignedWebhook } from '../outbound/signed-webhook';
 
 /** What the steps of built-in workflows may read of the node that runs them. */
@@ -39,6 +40,10 @@ export class LocalNode implements NodeView {
 
   sendWebhook(webhook: SignedWebhook, signal: AbortSignal): Promise<void> {
     return sendSignedWebhook(webhook, signal, this.outbound, this.environment.clock);
+  }
+
+  sendMail(mail: Mail, signal: AbortSignal): Promise<string[]> {
+    return sendMail(mail, signal, this.outbound);
   }
 
   async entityStates(entityIds: readonly string[]): Promise<(Json | undefined)[]> {

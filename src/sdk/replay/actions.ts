@@ -1,6 +1,6 @@
 // The members of `ctx` that ask for one action each.
 import { formatEntityId, keyFault } from '../../domain/entity/entity-id';
-import { childIdOf, instanceIdFault } from '../../domain/instance/instance-id';
+import { childIdOf, instanceIdFault, ownId } from '../../domain/instance/instance-id';
 import { toPayload } from '../../domain/payload';
 import { quote } from '../../domain/refusal';
 import { toInstant } from '../../domain/time';
@@ -85,7 +85,7 @@ export function child(
   call: 'ctx.child' | 'ctx.spawn',
   workflow: unknown,
   given?: unknown,
-  options?: { id?: string },
+  options?: { id?: string; isOwn?: boolean },
 ): Promise<unknown> {
   const sequence = nextSequence(host, call);
   const definition = definitionOf(workflow);
@@ -97,7 +97,8 @@ export function child(
   if (idFault) throw new TypeError(`The id of child ${quote(name)} ${idFault}.`);
   const { runId, formerIds } = host.opened.data;
   // In a fork, the given id would be that of the original's child.
-  const instanceId = id === undefined || formerIds ? childIdOf(runId, sequence) : String(id);
+  const unique = id === undefined || formerIds ? childIdOf(runId, sequence) : String(id);
+  const instanceId = options?.isOwn ? ownId(name, unique) : unique;
   const input = toPayload(given, `The input of child ${quote(name)}`, host.limits);
   const isDetached = call === 'ctx.spawn' || undefined;
   return host.ledger.open({
