@@ -24,6 +24,7 @@ export interface ServeFlags extends Limits {
   readonly jwtJwks?: string;
   readonly publicUrl?: string;
   readonly alertUrl?: string;
+  readonly dependencies?: string[];
   readonly auditKey?: string;
   readonly outboundAllow?: string[];
   readonly outboundDeny?: string[];
@@ -68,6 +69,10 @@ function nodeFlags(): Option[] {
     ),
     baseUrlFlag('--public-url <url>', 'the base of the URLs that are handed out, when behind a proxy'),
     urlFlag('--alert-url <url>', 'where to POST every halt and failure'),
+    listFlag(
+      '--dependencies <urls>',
+      'the ServiceMetas URLs of the services that this one needs; repeatable',
+    ),
     nonEmptyFlag('--audit-key <key>', "makes events' hash chains HMAC chains"),
     listFlag(
       '--outbound-deny <targets>',

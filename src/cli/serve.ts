@@ -2,6 +2,7 @@ import { toFailure } from '../domain/failure';
 import { DEFAULT_LIMITS, type Limits } from '../domain/limits';
 import { SECOND_MS } from '../domain/time';
 import type { Logger } from '../engine/logger';
+import { OwnService } from '../features/health/service/own-service';
 import { alertWebhook } from '../sdk/alerts';
 import { describeStore, openStore, withNodeFiles } from '../store/open-store';
 import { createLogger } from './create-logger';
@@ -25,6 +26,7 @@ export async function serve(flags: ServeFlags): Promise<void> {
     openStore: async () => withNodeFiles(await openStore(flags.store)),
     retentionMs: flags.retention,
     workflows: flags.alertUrl === undefined ? workflows : [...workflows, alertWebhook(flags.alertUrl)],
+    service: new OwnService({ dependencies: flags.dependencies }),
     logger,
     limits: Object.fromEntries(limitNames.map((name) => [name, flags[name]])),
     drainMs: flags.drainSeconds * SECOND_MS,

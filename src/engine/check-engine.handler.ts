@@ -10,7 +10,8 @@ import { Environment } from './environment';
 import { AggregateRuntime } from './runtime/aggregate-runtime';
 
 /** A load balancer's probe would give up before a silent store's own timeouts. */
-const PROBE_DEADLINE_MS = 2000;
+export const PROBE_DEADLINE_MS = 2000;
+const LAGGING_AFTER_MS = 1000;
 const OVERDUE_AFTER_MS = 30_000;
 
 export interface Finding {
@@ -33,7 +34,11 @@ export class CheckEngineHandler implements IQueryHandler<CheckEngineQuery> {
   execute(): Promise<Finding[]> {
     return Promise.all([
       this.probe('store', () => this.checkStore()),
-      this.probe('projections', () => this.projections.query(() => undefined)),
+      this.probe(
+        'projections',
+        () => this.checkProjections(),
+        'The read models are over 2 seconds behind the log.',
+      ),
       this.probe('wake-ups', () => this.checkWakeUps()),
       ...(this.environment.store.isShared ? [this.probe('cluster', () => this.checkCluster())] : []),
     ]);
@@ -44,6 +49,14 @@ export class CheckEngineHandler implements IQueryHandler<CheckEngineQuery> {
     if (this.runtime.storeFailure) throw this.runtime.storeFailure;
     await readLast(this.environment.store, SIGNING_STREAM);
     return undefined;
+  }
+
+  private async checkProjections(): Promise<string | undefined> {
+    const { clock } = this.environment;
+    const askedMs = clock.nowMs();
+    await this.projections.query(() => undefined);
+    const lagMs = clock.nowMs() - askedMs;
+    return lagMs > LAGGING_AFTER_MS ? `The read models were ${lagMs} ms behind the log.` : undefined;
   }
 
   private async checkCluster(): Promise<string | undefined> {
@@ -70,12 +83,14 @@ export class CheckEngineHandler implements IQueryHandler<CheckEngineQuery> {
   }
 
   /** A check resolves to a warning or to nothing, and throws an error. */
-  private async probe(resource: string, check: () => Promise<string | undefined>): Promise<Finding> {
+  private async probe(
+    resource: string,
+    check: () => Promise<string | undefined>,
+    whenLate: string = 'The store does not answer.',
+  ): Promise<Finding> {
     let cancelDeadline: CancelTimer | undefined;
     const deadline = new Promise<never>((_resolve, reject) => {
-      cancelDeadline = this.environment.clock.setTimer(PROBE_DEADLINE_MS, () =>
-        reject(new Error('The store does not answer.')),
-      );
+      cancelDeadline = this.environment.clock.setTimer(PROBE_DEADLINE_MS, () => reject(new Error(whenLate)));
     });
     try {
       const warning = await Promise.race([check(), deadline]);

@@ -12,6 +12,8 @@ const HANDED_OUT = [
   /^POST \/api\/v1\/(instances\/[^/?]+\/callback|callbacks\/[^/?]+)\?(.*&)?code=/,
 ];
 
+const SERVICE_METAS = /^(GET|HEAD) \/api\/v1\/([^/?]+\/[^/?]+\/)?ServiceMetas(\/Health)?\/?(\?|$)/i;
+
 type Next = (error?: Error) => void;
 
 /** Passes the node's requests from the host's server to the node, unread, and leaves all others alone. */
@@ -71,7 +73,9 @@ export class Gateway {
     const { basePath } = this.addresses;
     if (!url.startsWith(`${basePath}/`)) return undefined;
     const own = url.slice(basePath.length);
-    return this.options.api || HANDED_OUT.some((route) => route.test(`${method} ${own}`)) ? own : undefined;
+    const { api, health } = this.options;
+    const routes = health ? [...HANDED_OUT, SERVICE_METAS] : HANDED_OUT;
+    return api || routes.some((route) => route.test(`${method} ${own}`)) ? own : undefined;
   }
 
   private async forward(

@@ -11,6 +11,7 @@ import type { NestFastifyApplication } from '@nestjs/platform-fastify';
 import { PerdureError } from '../client/perdure-error';
 import { secureRandomHex } from '../engine/ids';
 import { Links } from '../engine/links';
+import { OwnService } from '../features/health/service/own-service';
 import { SERVER_DEFAULTS } from '../node/defaults';
 import { inject } from '../node/inject';
 import { openNode, type NodeOptions, type RunningNode } from '../node/open-node';
@@ -34,6 +35,7 @@ export const IN_PROCESS_URL = 'http://perdure.invalid';
 @Injectable()
 export class HostedNode implements OnApplicationBootstrap, OnModuleDestroy, OnApplicationShutdown {
   isStopping = false;
+  readonly service: OwnService;
   /** Unless the host has chosen it, nobody else knows it. */
   readonly #apiKey: string;
   private opening?: Promise<RunningNode>;
@@ -44,6 +46,7 @@ export class HostedNode implements OnApplicationBootstrap, OnModuleDestroy, OnAp
     private readonly addresses: Addresses,
   ) {
     this.#apiKey = options.api?.apiKey ?? secureRandomHex(32);
+    this.service = new OwnService(options.health);
     // Steps use the host's providers, so the engine must start after them and drain before them.
     // Nest orders hooks by this number, and puts a global module at the opposite end.
     for (const module of modules.values()) if (module.hasProvider(HostedNode)) module.distance = -1;
@@ -95,6 +98,7 @@ export class HostedNode implements OnApplicationBootstrap, OnModuleDestroy, OnAp
       openStore: store === 'memory:' ? openMemoryStore : async () => withNodeFiles(await openStore(store)),
       workflows: toServed([...findProviders(this.modules), ...workflows, ...hooks], logger),
       logger,
+      service: this.service,
       ...this.options.api,
       apiKey: this.#apiKey,
       baseUrlOf: ({ headers }: IncomingMessage) => String(headers[BASE_URL_HEADER]),

@@ -1,5 +1,6 @@
 import type { Limits } from '../domain/limits';
 import { quote } from '../domain/refusal';
+import type { ServiceDescription } from '../features/health/service/own-service';
 import type { Alert } from '../sdk/alerts';
 import type { StepContext } from '../sdk/context';
 import type { Duration } from '../sdk/duration';
@@ -27,6 +28,8 @@ export interface PerdureModuleOptions {
     readonly jwtAudience?: string;
     readonly jwtJwks?: string;
   };
+  /** Serves `api/v1/ServiceMetas` and its `Health` under `path`, to anyone, with or without `api`. */
+  readonly health?: ServiceDescription;
   /** How long a shutdown waits for running steps. Default 8 seconds. */
   readonly drain?: Duration;
   /** How long finished instances and past runs are kept. Default: for ever. */

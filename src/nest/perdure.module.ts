@@ -10,6 +10,7 @@ import { Addresses } from './addresses';
 import { Gateway } from './gateway';
 import { HostedNode } from './hosted-node';
 import { checkOptions, OPTIONS, type PerdureModuleOptions } from './options';
+import { PerdureHealth } from './perdure-health';
 import { PerdureService } from './perdure.service';
 
 interface AsyncOptions extends Pick<ModuleMetadata, 'imports'>, Pick<FactoryProvider, 'inject'> {
@@ -40,9 +41,10 @@ export class PerdureModule implements NestModule {
         HostedNode,
         Gateway,
         PerdureService,
+        PerdureHealth,
         { provide: PerdureClient, useExisting: PerdureService },
       ],
-      exports: [PerdureService, PerdureClient],
+      exports: [PerdureService, PerdureClient, PerdureHealth],
     };
   }
 

@@ -5,6 +5,8 @@ import type { NestFastifyApplication } from '@nestjs/platform-fastify';
 import { DocumentBuilder, SwaggerModule, type OpenAPIObject } from '@nestjs/swagger';
 import { ApiModule } from '../api/api.module';
 import { EngineModule, type EngineParts } from '../engine/engine.module';
+import type { OwnService } from '../features/health/service/own-service';
+import { ServiceModule } from '../features/health/service/service.module';
 import { DOCS_PATH } from '../http/access';
 import { createAdapter, installEdge } from '../http/edge';
 import type { Request } from '../http/exchange';
@@ -18,11 +20,16 @@ import { bootUnnoticed } from './unnoticed';
 class AppModule {}
 
 /** The engine with every surface on it, ready to listen. */
-export function createApp(parts: EngineParts, settings: HttpSettings): Promise<NestFastifyApplication> {
+export function createApp(
+  parts: EngineParts,
+  settings: HttpSettings,
+  service?: OwnService,
+): Promise<NestFastifyApplication> {
   const imports = [
     EngineModule.register(parts),
     HttpModule.register(settings),
     ApiModule,
+    ServiceModule.register(service),
     ...FEATURE_MODULES,
   ];
   return bootUnnoticed(async () => {

@@ -1,7 +1,7 @@
 import { AUDIT_WORKFLOWS, AuditModule } from '../features/audit/audit.module';
 import { ConsoleModule } from '../features/console/console.module';
 import { GRAPH_WORKFLOWS, GraphsModule } from '../features/graphs/graphs.module';
-import { HealthModule } from '../features/health/health.module';
+import { HEALTH_WORKFLOWS, HealthModule } from '../features/health/health.module';
 import { REQUEST_WORKFLOWS, RequestsModule } from '../features/requests/requests.module';
 import { TIMER_WORKFLOWS, TimersModule } from '../features/timers/timers.module';
 
@@ -20,4 +20,5 @@ export const FEATURE_WORKFLOWS: readonly object[] = [
   ...REQUEST_WORKFLOWS,
   ...GRAPH_WORKFLOWS,
   ...AUDIT_WORKFLOWS,
+  ...HEALTH_WORKFLOWS,
 ];

@@ -11,6 +11,7 @@ import type { Logger } from '../engine/logger';
 import { AddressGuard } from '../engine/outbound/address-guard';
 import { OutboundHttp, type Network } from '../engine/outbound/outbound-http';
 import { systemClock } from '../engine/system-clock';
+import type { OwnService } from '../features/health/service/own-service';
 import type { HttpSettings } from '../http/http-settings';
 import { Projections } from '../projections/projections';
 import { assertNoUnfinishedCopy } from '../store/copy-store';
@@ -26,6 +27,8 @@ export interface NodeOptions extends HttpSettings, Pick<Environment, 'stubOf'> {
   readonly openStore: () => Promise<NodeStore>;
   readonly workflows: readonly object[];
   readonly logger: Logger;
+  /** What ServiceMetas and Health say, beside what the engine finds. */
+  readonly service?: OwnService;
   readonly limits?: Partial<Limits>;
   readonly auditKey?: string;
   readonly outboundAllow?: readonly string[];
@@ -76,7 +79,7 @@ export async function openNode(
     closers.push(() => outbound.close());
 
     const environment = environmentOf(options, nodeStore, clock);
-    const app = await createApp({ environment, projections, registry, outbound }, options);
+    const app = await createApp({ environment, projections, registry, outbound }, options, options.service);
     closers.push(() => closeApp(app));
     const engine = app.get(Engine);
     app.get(Links).baseUrl = options.publicUrl;

@@ -1,0 +1,129 @@
+// The checker is one endless instance, and each of its runs is one check.
+import { hash } from 'node:crypto';
+import { formatEntityId } from '../../../domain/entity/entity-id';
+import { ownId } from '../../../domain/instance/instance-id';
+import { maskText } from '../../../domain/masking';
+import { MINUTE_MS, toInstant } from '../../../domain/time';
+import type { InternalContext, InternalStepContext } from '../../../sdk/internal-context';
+import { workflow } from '../../../sdk/workflow';
+import { summarise } from '../contracts';
+import { dueNotices } from '../notices/due-notices';
+import { channelsOf, noticeWorkflow } from '../notices/notice-workflow';
+import { CHECK_SIGNATURE, CHECKS_PATH, type Check } from './check';
+import { checkServices, stillFresh, type RecentHealth } from './check-services';
+import { placeOfCheck, PROGRESS, READING_OPTIONS, readRecord, SETTINGS, type Progress } from './records';
+import type { Settings } from './settings';
+import { walkTree, type Branch } from './walk-tree';
+
+export const CHECKER_WORKFLOW = 'perdure.healthChecker';
+export const CHECKER_NAME = 'main';
+export const CHECKER_ID = ownId(CHECKER_WORKFLOW, CHECKER_NAME);
+
+/** The event that ends the checker's rest. */
+export const CHECK_NOW = 'check now';
+/** The event, and the label, of an instance that waits for the next check. */
+export const CHECKED = 'health checked';
+
+const CHECK_INTERVAL_MS = MINUTE_MS;
+const ASKERS_MAX = 1000;
+/** Of a payload, for the tree and again for the Healths. The rest is room for what a notice adds. */
+const PAYLOAD_SHARE = 1 / 4;
+
+interface Caches {
+  /** Of the settings that they were filled under. */
+  readonly fingerprint: string;
+  readonly branches: readonly Branch[];
+  readonly recent: readonly RecentHealth[];
+}
+
+interface Round {
+  readonly settings: Settings;
+  readonly progress: Progress;
+  readonly askerIds: readonly string[];
+  readonly baseUrl: string;
+  readonly payloadBytesMax: number;
+}
+
+export const checkerWorkflow = workflow({ name: CHECKER_WORKFLOW, title: () => 'Health checker' }, (ctx) =>
+  checkAndRest(ctx as InternalContext),
+);
+
+async function checkAndRest(ctx: InternalContext): Promise<never> {
+  // A second checker would send every notice again.
+  if (ctx.instanceId !== CHECKER_ID)
+    throw new Error('The checker is started with PUT /api/v1/HealthChecker/Settings.');
+  const round = await ctx.step('read settings', readRound, READING_OPTIONS);
+  if (!round) {
+    await ctx.waitForEvent(CHECK_NOW);
+    return ctx.continueWith(undefined);
+  }
+  const startMs = ctx.now().getTime();
+  const { check, caches } = await checkTree(ctx, round, startMs);
+  await ctx.callEntity(formatEntityId(placeOfCheck(check.id)), 'put', check);
+  await announce(ctx, round, check);
+  for (const askerId of round.askerIds) ctx.nudge(askerId, CHECKED);
+  await ctx.race([ctx.waitForEvent(CHECK_NOW), ctx.sleep(new Date(startMs + CHECK_INTERVAL_MS))]);
+  // Further calls for a check are dropped here, since the next one serves them all.
+  return ctx.continueWith({ ...caches, recent: stillFresh(ctx, caches.recent) });
+}
+
+async function readRound({ node }: InternalStepContext): Promise<Round | undefined> {
+  const askerIds = await node.instancesWithOpenAction(CHECKED, '', ASKERS_MAX);
+  const settings = await readRecord(node, SETTINGS);
+  const progress = (await readRecord(node, PROGRESS)) ?? { latestCheckId: 0, told: {} };
+  const { baseUrl = '', payloadBytesMax } = node;
+  return settings && { settings, progress, askerIds, baseUrl, payloadBytesMax };
+}
+
+async function checkTree(
+  ctx: InternalContext,
+  { settings, progress, payloadBytesMax }: Round,
+  startMs: number,
+): Promise<{ check: Check; caches: Caches }> {
+  const { ServiceMetasUrls, HealthRequest, RecentHealthMaxAgeInSeconds } = settings;
+  const fingerprint = hash(
+    'sha256',
+    JSON.stringify([ServiceMetasUrls, HealthRequest, RecentHealthMaxAgeInSeconds]),
+  );
+  const memo = ctx.memo as Caches | undefined;
+  const cached = memo?.fingerprint === fingerprint ? memo : undefined;
+  const bytesMax = payloadBytesMax * PAYLOAD_SHARE;
+  const { roots, branches } = await walkTree(ctx, settings, cached?.branches ?? [], bytesMax);
+  const { services, recent } = await checkServices(ctx, branches, settings, cached?.recent ?? [], bytesMax);
+  const { Status, Message } = summarise(services.map(({ health }) => health));
+  return {
+    check: {
+      id: progress.latestCheckId + 1,
+      time: toInstant(startMs),
+      status: Status,
+      message: Message,
+      roots: roots.map(maskText),
+      services,
+    },
+    caches: { fingerprint, branches, recent },
+  };
+}
+
+/** The notices and the note that they were given share one append, so nothing can come between them. */
+async function announce(ctx: InternalContext, round: Round, check: Check): Promise<void> {
+  const { settings, baseUrl } = round;
+  const { Organization, Environment } = settings.Tenant;
+  const channels = channelsOf(settings.Notifications);
+  // While nobody is listening, nobody has been told.
+  const { kinds, told } =
+    channels.length > 0
+      ? dueNotices(round.progress.told, check, settings)
+      : { kinds: [], told: round.progress.told };
+  const about = {
+    check,
+    tenant: `${Organization} (${Environment})`,
+    url: `${baseUrl}${CHECKS_PATH}/${check.id}?code=${ctx.sign(CHECK_SIGNATURE, String(check.id))}`,
+    notifications: settings.Notifications,
+  };
+  await Promise.all([
+    ...kinds.flatMap((kind) =>
+      channels.map((channel) => ctx.spawn(noticeWorkflow, { kind, channel, ...about }, { isOwn: true })),
+    ),
+    ctx.callEntity(formatEntityId(PROGRESS), 'put', { latestCheckId: check.id, told } satisfies Progress),
+  ]);
+}

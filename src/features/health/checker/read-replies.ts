@@ -1,0 +1,83 @@
+// Other services' replies, read as loosely as they are written, and cut to a size that can be kept.
+import { fieldInAnyCase, isJsonObject, type Json } from '../../../domain/json';
+import { maskText } from '../../../domain/masking';
+import { clip, ERROR, OK, STATUS_NAMES, statusIn, type Health, type ResourceHealth } from '../contracts';
+import { metasUrlFault } from '../metas-url';
+
+const NAME_CHARACTERS_MAX = 100;
+const MESSAGE_CHARACTERS_MAX = 500;
+const DATA_CHARACTERS_MAX = 4000;
+
+export interface Description {
+  readonly name?: string;
+  readonly dependencies: readonly string[];
+  /** How many more it lists, which are not ServiceMetas URLs. */
+  readonly faultyCount: number;
+}
+
+/** Nothing if the body is not a ServiceMetas. */
+export function readServiceMetas(body: Json): Description | undefined {
+  const name = textIn(body, 'friendlyname') ?? textIn(body, 'technicalname');
+  const listed = fieldInAnyCase(body, 'dependencies') ?? (name === undefined ? undefined : []);
+  if (!Array.isArray(listed)) return undefined;
+  const dependencies = listed.flatMap((item) => {
+    const url = typeof item === 'string' ? item : fieldInAnyCase(item, 'servicemetasurl');
+    return typeof url === 'string' && !metasUrlFault(url) ? [new URL(url).href] : [];
+  });
+  return { name, dependencies, faultyCount: listed.length - dependencies.length };
+}
+
+/** Nothing if the body is not a Health. */
+export function readHealth(body: Json, fallback: Pick<Health, 'Name' | 'Timestamp'>): Health | undefined {
+  const Status = statusIn(fieldInAnyCase(body, 'status'));
+  if (Status === undefined) return undefined;
+  const Name = textIn(body, 'name') ?? fallback.Name;
+  const resources = fieldInAnyCase(body, 'resources');
+  return {
+    Name,
+    Timestamp: textIn(body, 'timestamp') ?? fallback.Timestamp,
+    Status,
+    Message:
+      textIn(body, 'message', MESSAGE_CHARACTERS_MAX) ??
+      (Status === OK ? 'OK' : `${Name}: ${STATUS_NAMES[Status]}`),
+    InstanceId: textIn(body, 'instanceid'),
+    Resources: Array.isArray(resources) ? resources.filter(isJsonObject).map(readResource) : [],
+  };
+}
+
+/** Leaves out resources that there is no room for, the healthiest first. */
+export function fitHealth(health: Health, bytesMax: number): Health {
+  if (bytesOf(health) <= bytesMax) return health;
+  let bytes = bytesOf({ ...health, Resources: [] });
+  const kept = [...health.Resources]
+    .sort((a, b) => b.Status - a.Status)
+    .filter((resource) => (bytes += bytesOf(resource)) <= bytesMax);
+  const leftOutCount = health.Resources.length - kept.length;
+  if (leftOutCount === 0) return health;
+  const Message = `${leftOutCount} more resources are left out, for their size.`;
+  return { ...health, Resources: [...kept, { Resource: 'health checker', Status: OK, Message }] };
+}
+
+export function bytesOf(value: unknown): number {
+  return Buffer.byteLength(JSON.stringify(value));
+}
+
+function readResource(given: Json): ResourceHealth {
+  return {
+    Resource: textIn(given, 'resource') ?? '',
+    Status: statusIn(fieldInAnyCase(given, 'status')) ?? ERROR,
+    Message: textIn(given, 'message', MESSAGE_CHARACTERS_MAX) ?? '',
+    SerializedData: textIn(given, 'serializeddata', DATA_CHARACTERS_MAX),
+  };
+}
+
+function textIn(
+  given: Json,
+  lowerCaseName: string,
+  charactersMax: number = NAME_CHARACTERS_MAX,
+): string | undefined {
+  const value = fieldInAnyCase(given, lowerCaseName) ?? '';
+  const text = typeof value === 'string' ? value : JSON.stringify(value);
+  // Masked before it is cut, or a login could lose the @ that it is known by.
+  return text.trim() === '' ? undefined : clip(maskText(text), charactersMax);
+}

@@ -1,0 +1,116 @@
+import { MINUTE_MS } from '../../../domain/time';
+import type { InternalContext } from '../../../sdk/internal-context';
+import { serviceKeyOf } from '../metas-url';
+import { askServiceMetas, type Timeouts } from './ask-service';
+import { bytesOf } from './read-replies';
+import { SERVICES_MAX } from './settings';
+
+export const CALLS_AT_ONCE_MAX = 50;
+
+const DESCRIPTION_AGE_MS_MAX = 30 * MINUTE_MS;
+/** About what a service takes up in a check, beside its URLs and its resources. */
+const SERVICE_BYTES = 1500;
+
+/** A service in the tree. The next walk takes it as its cache. */
+export interface Branch {
+  readonly url: string;
+  readonly name: string;
+  /** Each is the `url` of another branch, or of this one. */
+  readonly dependencies: readonly string[];
+  /** How many more it lists, which are not ServiceMetas URLs or which the tree has no room for. */
+  readonly faultyCount: number;
+  readonly leftOutCount: number;
+  readonly describedAtMs?: number;
+  /** Why its ServiceMetas could not be read this time. */
+  readonly problem?: string;
+}
+
+export interface Tree {
+  readonly roots: readonly string[];
+  readonly branches: readonly Branch[];
+}
+
+export interface WalkPlan extends Timeouts {
+  readonly ServiceMetasUrls: readonly string[];
+}
+
+/** The services that have been found, each under the first spelling of its URL, until there is no more room. */
+class Discoveries {
+  private readonly urlsByKey = new Map<string, string>();
+  private readonly unvisited: string[] = [];
+
+  constructor(private bytesLeft: number) {}
+
+  addRoots(urls: readonly string[]): string[] {
+    return [...new Set(urls.map((url) => this.add(url)))];
+  }
+
+  addDependencies(urls: readonly string[]): Pick<Branch, 'dependencies' | 'leftOutCount'> {
+    const dependencies = new Set<string>();
+    let leftOutCount = 0;
+    for (const url of urls) {
+      const known = this.urlsByKey.get(serviceKeyOf(url));
+      if (known !== undefined && dependencies.has(known)) continue;
+      const bytes = known === undefined ? 3 * bytesOf(url) + SERVICE_BYTES : bytesOf(known);
+      if (bytes > this.bytesLeft || (known === undefined && this.urlsByKey.size >= SERVICES_MAX))
+        leftOutCount++;
+      else {
+        this.bytesLeft -= bytes;
+        dependencies.add(this.add(url));
+      }
+    }
+    return { dependencies: [...dependencies], leftOutCount };
+  }
+
+  takeUnvisited(): string[] {
+    return this.unvisited.splice(0);
+  }
+
+  private add(url: string): string {
+    const key = serviceKeyOf(url);
+    const known = this.urlsByKey.get(key);
+    if (known !== undefined) return known;
+    this.urlsByKey.set(key, url);
+    this.unvisited.push(url);
+    return url;
+  }
+}
+
+/** Goes level by level, so that what is left out of too large a tree is what lies farthest from the roots. */
+export async function walkTree(
+  ctx: InternalContext,
+  plan: WalkPlan,
+  cached: readonly Branch[],
+  bytesMax: number,
+): Promise<Tree> {
+  const cache = new Map(cached.map((branch) => [serviceKeyOf(branch.url), branch]));
+  const discoveries = new Discoveries(bytesMax);
+  const roots = discoveries.addRoots(plan.ServiceMetasUrls);
+  const branches: Branch[] = [];
+  for (let level = discoveries.takeUnvisited(); level.length > 0; level = discoveries.takeUnvisited()) {
+    const described = await ctx.map(level, (url) => describe(ctx, url, cache.get(serviceKeyOf(url)), plan), {
+      concurrency: CALLS_AT_ONCE_MAX,
+    });
+    for (const branch of described) {
+      const { dependencies, leftOutCount } = discoveries.addDependencies(branch.dependencies);
+      branches.push({ ...branch, dependencies, leftOutCount: branch.leftOutCount + leftOutCount });
+    }
+  }
+  return { roots, branches };
+}
+
+async function describe(
+  ctx: InternalContext,
+  url: string,
+  cached: Branch | undefined,
+  timeouts: Timeouts,
+): Promise<Branch> {
+  const describedAtMs = ctx.now().getTime();
+  if (cached && describedAtMs - (cached.describedAtMs ?? -Infinity) < DESCRIPTION_AGE_MS_MAX)
+    return { ...cached, url };
+  const unnamed = { url, name: new URL(url).host, dependencies: [], faultyCount: 0, leftOutCount: 0 };
+  const answer = await askServiceMetas(ctx, url, timeouts);
+  // What it last depended on is still checked, since that may be why it is down.
+  if (typeof answer === 'string') return { ...unnamed, ...cached, url, problem: answer };
+  return { ...unnamed, ...answer, name: answer.name ?? unnamed.name, describedAtMs };
+}

@@ -1,0 +1,96 @@
+import type { CancelTimer, Clock } from '../../../domain/clock';
+import { messageOf } from '../../../domain/failure';
+import { maskSecrets } from '../../../domain/masking';
+import { quote } from '../../../domain/refusal';
+import { SECOND_MS } from '../../../domain/time';
+import { PROBE_DEADLINE_MS } from '../../../engine/check-engine.handler';
+import { ERROR, OK, STATUS_NAMES, statusIn, type ResourceHealth } from '../contracts';
+import { tenantKey, type TenantName } from './tenant-name';
+
+export interface ProbeResult {
+  /** Default `'ok'`. */
+  readonly status?: 'ok' | 'warning' | 'error';
+  readonly message?: string;
+  /** Default: the name that the probe was added under. */
+  readonly resource?: string;
+  /** Shown as JSON text, in `SerializedData`. */
+  readonly data?: unknown;
+}
+
+/** One that returns nothing is Ok. One that throws, or takes over two seconds, is an Error. */
+export type Probe = (call: {
+  /** Set when the tenant form of the route was called. */
+  readonly tenant?: TenantName;
+  readonly signal: AbortSignal;
+}) => ProbeResult | void | Promise<ProbeResult | void>;
+
+/** The checks that a host app has added to this service's Health. */
+export class Probes {
+  private readonly byName = new Map<string, Probe>();
+  private readonly underWay = new Map<string, Promise<ResourceHealth[]>>();
+
+  add(name: string, probe: Probe): void {
+    if (typeof name !== 'string' || name.trim() === '' || typeof probe !== 'function')
+      throw new TypeError('addProbe takes a name and a function.');
+    if (this.byName.has(name)) throw new Error(`Two probes are named ${quote(name)}.`);
+    this.byName.set(name, probe);
+  }
+
+  /** Anyone may ask, so those who ask at the same time share one run. */
+  run(tenant: TenantName | undefined, clock: Clock): Promise<ResourceHealth[]> {
+    const key = tenantKey(tenant);
+    const running =
+      this.underWay.get(key) ??
+      Promise.all(Array.from(this.byName, ([name, probe]) => runProbe(name, probe, tenant, clock))).finally(
+        () => this.underWay.delete(key),
+      );
+    this.underWay.set(key, running);
+    return running;
+  }
+}
+
+async function runProbe(
+  name: string,
+  probe: Probe,
+  tenant: TenantName | undefined,
+  clock: Clock,
+): Promise<ResourceHealth> {
+  const timeout = new AbortController();
+  let cancelDeadline: CancelTimer | undefined;
+  const deadline = new Promise<never>((_resolve, reject) => {
+    cancelDeadline = clock.setTimer(PROBE_DEADLINE_MS, () => {
+      const error = new Error(
+        `The probe ${quote(name)} did not answer within ${PROBE_DEADLINE_MS / SECOND_MS} seconds.`,
+      );
+      reject(error);
+      timeout.abort(error);
+    });
+  });
+  try {
+    return toResource(
+      name,
+      (await Promise.race([probe({ tenant, signal: timeout.signal }), deadline])) ?? {},
+    );
+  } catch (error) {
+    return { Resource: name, Status: ERROR, Message: messageOf(error) };
+  } finally {
+    cancelDeadline?.();
+  }
+}
+
+function toResource(name: string, result: ProbeResult): ResourceHealth {
+  // A probe that returns false must not pass for a healthy one.
+  const Status = typeof result === 'object' ? statusIn(result.status ?? OK) : undefined;
+  if (Status === undefined)
+    throw new TypeError(
+      `The probe ${quote(name)} must return nothing, or an object whose status is 'ok', 'warning' or 'error'.`,
+    );
+  const { resource, message, data } = result;
+  const json = JSON.stringify(data) as string | undefined;
+  return {
+    Resource: String(resource || name),
+    Status,
+    Message: String(message ?? (Status === OK ? 'OK' : `${name}: ${STATUS_NAMES[Status]}`)),
+    SerializedData: json && JSON.stringify(maskSecrets(JSON.parse(json))),
+  };
+}
