@@ -3,6 +3,7 @@ import { useEffect, useErrorBoundary, useRef } from 'preact/hooks';
 import { accessRefusal } from '../api/credentials';
 import { toApiError } from '../api/request';
 import { AuditPage } from '../audit/audit-page';
+import { HealthPage } from '../health/health-page';
 import { InstancePage } from '../instance/instance-page';
 import { InstancesPage } from '../instances/instances-page';
 import { StartPage } from '../start/start-page';
@@ -55,6 +56,7 @@ function pageAt([section = 'instances', item]: readonly string[]): VNode {
   if (section === 'timers') return item === 'new' ? <NewTimerPage /> : <TimersPage />;
   if (section === 'start') return <StartPage />;
   if (section === 'audit') return <AuditPage />;
+  if (section === 'health') return <HealthPage />;
   return (
     <EmptyState icon="search" title="There is no such page">
       <a class="button" href="#/instances">

@@ -12,6 +12,7 @@ const SECTIONS = [
   ['instances', 'Instances', 'list'],
   ['timers', 'Timers', 'clock'],
   ['audit', 'Audit', 'pulse'],
+  ['health', 'Health', 'heart'],
   ['start', 'Start', 'play'],
 ] as const;
 
