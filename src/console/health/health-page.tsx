@@ -110,7 +110,7 @@ function CheckView({ id, isLatest }: { id: number; isLatest: boolean }): VNode {
     <div aria-busy={isStale}>
       <p class="toolbar check-summary">
         <HealthBadge status={check.status} />{' '}
-        <strong class="grow">{check.status === 0 ? 'All is well' : check.message}</strong>{' '}
+        <strong>{check.status === 0 ? 'All is well' : check.message}</strong>{' '}
         <span class="muted">
           Check {check.id}, of {countOf(check.services.length, 'service')}, <RelativeTime time={check.time} />
         </span>{' '}
