@@ -22,7 +22,7 @@ const ON_EVERY_STORE = [
 ].map((name) => `<rootDir>/test/${name}.test.ts`);
 
 /** These need a store that nodes can share. */
-const ON_SHARED_STORES = ['nodes', 'coordination', 'graphs', 'audit'].map(
+const ON_SHARED_STORES = ['nodes', 'coordination', 'graphs', 'audit', 'health'].map(
   (name) => `<rootDir>/test/cluster/${name}.test.ts`,
 );
 
