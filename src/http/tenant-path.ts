@@ -2,7 +2,7 @@ import { NotFoundException, type CanActivate, type ExecutionContext } from '@nes
 import type { Request } from './exchange';
 
 const NATIVE_ROUTE_NAMES =
-  /^(workflows|instances|entities|locks|throttles|callbacks|requests|audit|counts|event-schemas|cron|servicemetas|healthchecker)$/i;
+  /^(workflows|instances|entities|locks|throttles|callbacks|requests|audit|counts|event-schemas|cron|servicemetas|healthchecker|businessevents)$/i;
 
 /** A slip in a native path must be an unknown route, and not a tenant. */
 export const isTenant: CanActivate = {

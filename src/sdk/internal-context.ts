@@ -97,6 +97,13 @@ export interface Mail {
   readonly html: string;
 }
 
+export interface NamedStart {
+  readonly workflow: string;
+  readonly input: Json;
+  readonly id?: string;
+  readonly idempotencyKey: string;
+}
+
 /** Reads see all that was committed before them, on any node. */
 export interface NodeView {
   /** Where the node is reached, if it knows. */
@@ -109,13 +116,21 @@ export interface NodeView {
   sendWebhook(webhook: SignedWebhook, signal: AbortSignal): Promise<void>;
   /** Resolves to the recipients that the server took, who are at least one. A final refusal is not `retryable`. */
   sendMail(mail: Mail, signal: AbortSignal): Promise<string[]>;
+  /** As a start over REST. It throws a `Refusal`. */
+  startInstance(start: NamedStart, correlationId: string): Promise<string>;
+  /** As a raise over REST. It throws a `Refusal`. */
+  raiseEvent(instanceId: string, name: string, payload: Json, correlationId: string): Promise<void>;
   /** They are shared, and must not be changed. */
   entityStates(entityIds: readonly string[]): Promise<(Json | undefined)[]>;
   /** In order of id. */
   instancesWithOpenAction(label: string, afterId: string, limit: number): Promise<string[]>;
 }
 
+/** For a step that only looks at the projection, which fails only while the store is away. */
+export const READING_OPTIONS = { retry: { attempts: Infinity, maxDelay: '10s' } };
+
 export interface InternalStepContext extends StepContext {
+  readonly correlationId: string;
   readonly node: NodeView;
 }
 
@@ -141,13 +156,9 @@ export interface InternalContext<Input = unknown> extends WorkflowContext<Input>
     options: InternalThrottleOptions<Alternative>,
   ): Promise<Awaited<Result | Alternative>>;
 
-  /** With `isOwn`, the child's id is one of the kind that lists leave out. */
-  spawn: WorkflowContext['spawn'] &
-    (<ChildInput>(
-      workflow: Workflow<ChildInput, unknown>,
-      input: NoInfer<ChildInput>,
-      options: { readonly id?: string; readonly isOwn: true },
-    ) => Promise<string>);
+  /** As `child` or `spawn`, under an id of the kind that lists leave out. `unique` is the rest of that id. */
+  ownChild<ChildInput, Output>(workflow: Workflow<ChildInput, Output>, input: ChildInput): Promise<Output>;
+  ownSpawn<ChildInput>(workflow: Workflow<ChildInput>, input: ChildInput, unique: string): Promise<string>;
 
   /** Has a built-in workflow started when this instance ends, however it ends. Call it once, not in every run. */
   followUp(workflow: string, input: JsonObject): void;

@@ -18,7 +18,7 @@ const INTERNAL = [
   'retryUntil',
   'tellsAttempt',
   'tellsDuration',
-  'isOwn',
+  'startedOnlyBy',
 ];
 
 const KNOWN_OPTIONS = {
@@ -33,6 +33,7 @@ const KNOWN_OPTIONS = {
   'ctx.callback': ['timeout'],
   'ctx.child': ['id'],
   'ctx.spawn': ['id'],
+  'ctx.publish': ['entity', 'event', 'major', 'minor', 'publicationId', 'client'],
   'ctx.lock': LOCK,
   'ctx.throttle': ['limit', 'per', ...LOCK],
   'ctx.map': ['concurrency'],

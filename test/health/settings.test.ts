@@ -148,8 +148,8 @@ it('switches off and on, keeping its results', async () => {
 it('takes the first settings from several callers at once, and runs no second checker', async () => {
   await Promise.all([1, 2, 3].map(() => configure(node, { ServiceMetasUrls })));
   for (const name of ['perdure.healthChecker', 'perdure.healthNotice']) {
-    await node.start(name, name);
-    expect((await node.ended(name)).status).toBe('Failed');
+    const { body } = await node.post(`/api/v1/workflows/${name}/instances`);
+    expect(body.TechnicalMessage).toContain('is started only by');
   }
   expect(world.healthCalls('api')).toHaveLength(1);
 });

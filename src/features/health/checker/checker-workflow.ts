@@ -1,17 +1,21 @@
-// The checker is one endless instance, and each of its runs is one check.
+// The checker is one endless instance, and each of its runs is one check. Changing its actions or their order needs a new major version.
 import { hash } from 'node:crypto';
 import { formatEntityId } from '../../../domain/entity/entity-id';
 import { ownId } from '../../../domain/instance/instance-id';
 import { maskText } from '../../../domain/masking';
 import { MINUTE_MS, toInstant } from '../../../domain/time';
-import type { InternalContext, InternalStepContext } from '../../../sdk/internal-context';
-import { workflow } from '../../../sdk/workflow';
+import {
+  READING_OPTIONS,
+  type InternalContext,
+  type InternalStepContext,
+} from '../../../sdk/internal-context';
+import { trustingWorkflow } from '../../../sdk/workflow';
 import { summarise } from '../contracts';
 import { dueNotices } from '../notices/due-notices';
 import { channelsOf, noticeWorkflow } from '../notices/notice-workflow';
 import { CHECK_SIGNATURE, CHECKS_PATH, type Check } from './check';
 import { checkServices, stillFresh, type RecentHealth } from './check-services';
-import { placeOfCheck, PROGRESS, READING_OPTIONS, readRecord, SETTINGS, type Progress } from './records';
+import { placeOfCheck, PROGRESS, readRecord, SETTINGS, type Progress } from './records';
 import type { Settings } from './settings';
 import { walkTree, type Branch } from './walk-tree';
 
@@ -44,14 +48,16 @@ interface Round {
   readonly payloadBytesMax: number;
 }
 
-export const checkerWorkflow = workflow({ name: CHECKER_WORKFLOW, title: () => 'Health checker' }, (ctx) =>
-  checkAndRest(ctx as InternalContext),
+export const checkerWorkflow = trustingWorkflow(
+  {
+    name: CHECKER_WORKFLOW,
+    startedOnlyBy: 'PUT /api/v1/HealthChecker/Settings',
+    title: () => 'Health checker',
+  },
+  checkAndRest,
 );
 
 async function checkAndRest(ctx: InternalContext): Promise<never> {
-  // A second checker would send every notice again.
-  if (ctx.instanceId !== CHECKER_ID)
-    throw new Error('The checker is started with PUT /api/v1/HealthChecker/Settings.');
   const round = await ctx.step('read settings', readRound, READING_OPTIONS);
   if (!round) {
     await ctx.waitForEvent(CHECK_NOW);
@@ -122,7 +128,7 @@ async function announce(ctx: InternalContext, round: Round, check: Check): Promi
   };
   await Promise.all([
     ...kinds.flatMap((kind) =>
-      channels.map((channel) => ctx.spawn(noticeWorkflow, { kind, channel, ...about }, { isOwn: true })),
+      channels.map((channel) => ctx.ownSpawn(noticeWorkflow, { kind, channel, ...about }, ctx.uuid())),
     ),
     ctx.callEntity(formatEntityId(PROGRESS), 'put', { latestCheckId: check.id, told } satisfies Progress),
   ]);

@@ -1,7 +1,6 @@
 import { Injectable } from '@nestjs/common';
 import { CommandBus, QueryBus } from '@nestjs/cqrs';
 import type { Cause } from '../../../domain/cause';
-import { OWN_ID_PREFIX } from '../../../domain/instance/instance-id';
 import { maskSecrets } from '../../../domain/masking';
 import { toPayload } from '../../../domain/payload';
 import { Refusal } from '../../../domain/refusal';
@@ -79,7 +78,7 @@ export class Checker {
 
   async notices(page: PageRequest): Promise<Page<object>> {
     const { items, cursor } = await this.queryBus.execute(
-      new ListInstancesQuery({ workflow: NOTICE_WORKFLOW, idPrefix: OWN_ID_PREFIX }, page),
+      new ListInstancesQuery({ workflow: NOTICE_WORKFLOW }, page),
     );
     return { items: items.map(describeNotice), cursor };
   }

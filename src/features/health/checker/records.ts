@@ -38,9 +38,6 @@ export const HEALTH_ENTITIES: readonly Entity[] = [CHECKER_ENTITY, CHECK_ENTITY]
   }),
 );
 
-/** A look at the projection fails only while the store is away. */
-export const READING_OPTIONS = { retry: { attempts: Infinity, maxDelay: '10s' } };
-
 export async function readRecord<State>(node: NodeView, id: RecordId<State>): Promise<State | undefined> {
   const [state] = await node.entityStates([formatEntityId(id)]);
   return state as State | undefined;

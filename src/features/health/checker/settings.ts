@@ -1,5 +1,4 @@
 // The checker's settings, under Nexus's names. What is stored has every default filled in.
-import { MASK } from '../../../domain/masking';
 import { quote } from '../../../domain/refusal';
 import { Field } from '../../../http/input/field';
 import {
@@ -11,6 +10,7 @@ import {
   verbatimText,
   type FieldKind,
 } from '../../../http/input/field-kinds';
+import { maskFault } from '../../../http/input/secret-faults';
 import { metasUrlFault } from '../metas-url';
 
 export const SERVICES_MAX = 200;
@@ -46,13 +46,6 @@ function addressFault(address: string): string | undefined {
   return EMAIL_ADDRESS.test(address)
     ? undefined
     : `must be a plain address such as ops@example.com, not ${quote(address)}`;
-}
-
-/** What was read with GET must not be stored in place of a credential. */
-function maskFault(value: string): string | undefined {
-  return value.includes(MASK)
-    ? `holds ${MASK}, which is how a secret is shown. Give the secret itself`
-    : undefined;
 }
 
 function lengthFault(value: string): string | undefined {
