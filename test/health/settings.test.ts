@@ -81,6 +81,7 @@ it.each([
   [{ ServiceMetasUrls: ['http://a.test/ServiceMetas?code=***'] }, 'Give the secret itself'],
   [{ 'HealthRequest.MaxDelaySeconds': 0 }, 'HealthRequest.MaxDelaySeconds: must be at least'],
   [{ 'HealthRequest.MaxDelaySeconds': 1, HealthRequest: { MaxDelaySeconds: 2 } }, 'is given twice'],
+  [{ 'Notifications.Event.PublicationId': 'health' }, 'PublicationId: must be a GUID'],
   [{ HealthRequest: 5 }, 'HealthRequest: must be a JSON object'],
   [{ 'Notifications.ToEmails': 'a@b.test' }, 'Notifications.Smtp: is required with ToEmails'],
   [{ 'Notifications.Smtp.Host': 'mail.test' }, 'Notifications.ToEmails: is required with Smtp'],

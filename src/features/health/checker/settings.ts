@@ -18,6 +18,7 @@ const RECIPIENTS_MAX = 50;
 const DELAY_SECONDS_MAX = 300;
 const YEAR_MINUTES = 366 * 24 * 60;
 const TEXT_CHARACTERS_MAX = 20_000;
+const GUID = /^\{?[\da-f]{8}(-[\da-f]{4}){3}-[\da-f]{12}\}?$/i;
 const EMAIL_ADDRESS = /^[\w.!#$%&'*+/=?^`{|}~-]{1,64}@[a-z\d.-]{1,253}$/i;
 
 /** A list of texts, or one text with `separator` between them. */
@@ -106,7 +107,7 @@ export class SmtpSettings {
 class EventSettings {
   @Field(text, {
     description: 'The publication that notices are published as. Default: none are.',
-    fault: lengthFault,
+    fault: (id: string) => (GUID.test(id) ? undefined : `must be a GUID, not ${quote(id)}`),
   })
   PublicationId: string | null = null;
 }

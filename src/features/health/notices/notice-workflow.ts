@@ -4,6 +4,7 @@ import { trustingWorkflow } from '../../../sdk/workflow';
 import type { NotificationSettings } from '../checker/settings';
 import { mailNotice } from './mail-notice';
 import type { Channel, Notice } from './notice';
+import { publishNotice } from './publish-notice';
 
 export const NOTICE_WORKFLOW = 'perdure.healthNotice';
 
@@ -16,10 +17,10 @@ export const noticeWorkflow = trustingWorkflow(
   deliver,
 );
 
-export function channelsOf({ Smtp }: NotificationSettings): Channel[] {
-  return Smtp ? ['email'] : [];
+export function channelsOf({ Smtp, Event }: NotificationSettings): Channel[] {
+  return [...(Smtp ? ['email' as const] : []), ...(Event.PublicationId === null ? [] : ['event' as const])];
 }
 
 async function deliver(ctx: InternalContext, notice: Notice): Promise<{ messageId: string }> {
-  return { messageId: await mailNotice(ctx, notice) };
+  return { messageId: await (notice.channel === 'email' ? mailNotice : publishNotice)(ctx, notice) };
 }
