@@ -165,6 +165,15 @@ describe('time', () => {
     expect((await checked(node)).status).toBe(0);
   });
 
+  it('does not take its own start for a failure, when it watches itself', async () => {
+    const node = await startNode();
+    await configure(node, { ServiceMetasUrls: [`${node.url}/api/v1/ServiceMetas`] });
+    for (const id of [2, 3]) {
+      await node.restart({ downMs: 40 * MINUTE, port: Number(new URL(node.url).port) });
+      expect(await checked(node, id)).toMatchObject({ status: 0, message: 'OK' });
+    }
+  });
+
   it('checks every minute, reads the tree every 30, and keeps each run short', async () => {
     const { node, world } = await checking({ api: {}, db: {} });
     world.services.api.needs = ['db'];
