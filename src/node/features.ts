@@ -5,7 +5,7 @@ import {
 } from '../features/business-events/business-events.module';
 import { ConsoleModule } from '../features/console/console.module';
 import { GRAPH_WORKFLOWS, GraphsModule } from '../features/graphs/graphs.module';
-import { HealthModule } from '../features/health/health.module';
+import { HEALTH_WORKFLOWS, HealthModule } from '../features/health/health.module';
 import { REQUEST_WORKFLOWS, RequestsModule } from '../features/requests/requests.module';
 import { TIMER_WORKFLOWS, TimersModule } from '../features/timers/timers.module';
 
@@ -26,4 +26,5 @@ export const FEATURE_WORKFLOWS: readonly object[] = [
   ...GRAPH_WORKFLOWS,
   ...BUSINESS_EVENT_WORKFLOWS,
   ...AUDIT_WORKFLOWS,
+  ...HEALTH_WORKFLOWS,
 ];

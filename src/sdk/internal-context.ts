@@ -78,6 +78,26 @@ export interface SignedWebhook {
   readonly body: string;
 }
 
+export interface SmtpServer {
+  readonly host: string;
+  readonly port: number;
+  readonly security: 'Tls' | 'StartTls' | 'None';
+  readonly login?: { readonly user: string; readonly password: string };
+}
+
+export interface Mail {
+  readonly server: SmtpServer;
+  readonly from: string;
+  readonly to: readonly string[];
+  /** Those of `to` who are to get it this time. */
+  readonly recipients: readonly string[];
+  /** The same for every attempt at one mail. */
+  readonly messageId: string;
+  readonly date: Date;
+  readonly subject: string;
+  readonly html: string;
+}
+
 export interface NamedStart {
   readonly workflow: string;
   readonly input: Json;
@@ -95,6 +115,8 @@ export interface NodeView {
   readLog(request: LogRequest, limit: number): Promise<LogPage>;
   /** POSTs it as Standard Webhooks says, and throws unless the answer is a 2xx. */
   sendWebhook(webhook: SignedWebhook, signal: AbortSignal): Promise<void>;
+  /** Resolves to the recipients that the server took, who are at least one. A final refusal is not `retryable`. */
+  sendMail(mail: Mail, signal: AbortSignal): Promise<string[]>;
   /** As a start over REST, but it replaces no instance. It throws a `Refusal`. */
   startInstance(start: NamedStart, correlationId: string): Promise<string>;
   /** As a raise over REST. It throws a `Refusal`. */

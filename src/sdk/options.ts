@@ -17,6 +17,7 @@ const INTERNAL = [
   'ownUrl',
   'retryUntil',
   'tellsAttempt',
+  'tellsDuration',
   'startedOnlyBy',
 ];
 

@@ -4,6 +4,7 @@ import { accessRefusal } from '../api/credentials';
 import { toApiError } from '../api/request';
 import { AuditPage } from '../audit/audit-page';
 import { EventsPage } from '../events/events-page';
+import { HealthPage } from '../health/health-page';
 import { InstancePage } from '../instance/instance-page';
 import { InstancesPage } from '../instances/instances-page';
 import { StartPage } from '../start/start-page';
@@ -57,6 +58,7 @@ function pageAt([section = 'instances', item]: readonly string[]): VNode {
   if (section === 'events') return <EventsPage chosenName={item} />;
   if (section === 'start') return <StartPage />;
   if (section === 'audit') return <AuditPage />;
+  if (section === 'health') return <HealthPage />;
   return (
     <EmptyState icon="search" title="There is no such page">
       <a class="button" href="#/instances">

@@ -13,6 +13,7 @@ const SECTIONS = [
   ['timers', 'Timers', 'clock'],
   ['events', 'Events', 'bolt'],
   ['audit', 'Audit', 'pulse'],
+  ['health', 'Health', 'heart'],
   ['start', 'Start', 'play'],
 ] as const;
 

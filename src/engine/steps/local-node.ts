@@ -3,12 +3,20 @@ import { CommandBus } from '@nestjs/cqrs';
 import type { Json } from '../../domain/json';
 import type { PayloadLimits } from '../../domain/payload';
 import { Projections } from '../../projections/projections';
-import type { LogPage, LogRequest, NamedStart, NodeView, SignedWebhook } from '../../sdk/internal-context';
+import type {
+  LogPage,
+  LogRequest,
+  Mail,
+  NamedStart,
+  NodeView,
+  SignedWebhook,
+} from '../../sdk/internal-context';
 import { LogReader } from '../audit/log-reader';
 import { Environment } from '../environment';
 import { RaiseEventCommand, StartInstanceCommand } from '../instances/commands';
 import { Links } from '../links';
 import { OutboundHttp } from '../outbound/outbound-http';
+import { sendMail } from '../outbound/send-mail';
 import { sendSignedWebhook } from '../outbound/signed-webhook';
 
 /** What the steps of built-in workflows may ask of the node that runs them. */
@@ -43,6 +51,10 @@ export class LocalNode implements NodeView {
 
   sendWebhook(webhook: SignedWebhook, signal: AbortSignal): Promise<void> {
     return sendSignedWebhook(webhook, signal, this.outbound, this.environment.clock);
+  }
+
+  sendMail(mail: Mail, signal: AbortSignal): Promise<string[]> {
+    return sendMail(mail, signal, this.outbound);
   }
 
   async startInstance({ workflow, input, ...options }: NamedStart, cause: string): Promise<string> {
