@@ -48,6 +48,18 @@ export class DueTimes<Key> {
     return due.sort((a, b) => (isBefore(a, b) ? -1 : 1)).map(({ key }) => key);
   }
 
+  /** It visits only those that are due, or no longer count. */
+  firstAfter(nowMs: number): number | undefined {
+    let firstMs = Infinity;
+    const indexes = [0];
+    for (const index of indexes) {
+      const entry = this.heap[index];
+      if (entry && entry.atMs > nowMs && this.counts(entry)) firstMs = Math.min(firstMs, entry.atMs);
+      else if (entry) indexes.push(2 * index + 1, 2 * index + 2);
+    }
+    return firstMs === Infinity ? undefined : firstMs;
+  }
+
   private counts(entry: Entry<Key>): boolean {
     return this.current.get(entry.key) === entry;
   }

@@ -4,6 +4,7 @@ import type { InstanceEventData } from './instance/events';
 import type { UpkeepEventData } from './messages/upkeep';
 import type { SemaphoreEventData } from './semaphore/events';
 import type { SigningSecretEventData } from './signing-secret';
+import type { WorkClaimEventData } from './work-claim';
 
 /** The data of every event type, at its current version. `event-schemas/` is generated from this. */
 export interface EventData
@@ -12,6 +13,7 @@ export interface EventData
     EntityEventData,
     SemaphoreEventData,
     UpkeepEventData,
+    WorkClaimEventData,
     RosterEventData,
     SigningSecretEventData {
   /** Marks the target of `perdure copy-store`, until the copy is whole. */
@@ -90,6 +92,15 @@ const UPCASTERS = {
   EntityCallCompleted: [],
   EntityCallFailed: [],
   ActionCanceled: [],
+  StartTimeReached: [],
+  TurnTaken: [],
+  EventSent: [],
+  TerminationSent: [],
+  EntityLocksRequested: [],
+  EntityLockGranted: [],
+  EntityLockReleased: [],
+  WorkClaimed: [],
+  WorkReleased: [],
   MessageCarriedOver: [],
   MessageDelivered: [],
   HistoryTrimmed: [],
@@ -102,6 +113,10 @@ const UPCASTERS = {
   LimitSet: [],
   SemaphoreRestated: [],
   OperationQueued: [],
+  OperationScheduled: [],
+  NextOperationSet: [],
+  EntityLocked: [],
+  EntityUnlocked: [],
   OperationCompleted: [],
   OperationFailed: [],
   EntityRestated: [],

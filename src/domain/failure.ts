@@ -14,6 +14,8 @@ export interface Failure {
   retryAfterMs?: number;
   /** The reply that failed an HTTP step. */
   response?: Json;
+  /** What a remote worker attached to it. */
+  properties?: Json;
 }
 
 const TEXT_CHARACTERS_MAX = 4000;

@@ -1,4 +1,5 @@
 import { isJsonObject, type Json } from './json';
+import { plainOf } from './verbatim';
 
 export const MASK = '***';
 const SECRET_NAME =
@@ -35,7 +36,8 @@ export function maskSecrets<T>(value: T): T {
   return mask(value as Json, false) as T;
 }
 
-function mask(value: Json, isHeaders: boolean): Json {
+function mask(stored: Json, isHeaders: boolean): Json {
+  const value = plainOf(stored);
   if (typeof value === 'string') return maskText(value);
   if (Array.isArray(value)) return value.map((item) => mask(item, isHeaders));
   if (!isJsonObject(value)) return value;

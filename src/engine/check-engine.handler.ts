@@ -1,6 +1,6 @@
 import { Query, QueryHandler, type IQueryHandler } from '@nestjs/cqrs';
 import type { CancelTimer } from '../domain/clock';
-import { workflowKey } from '../domain/cluster/assignment';
+import { entityNameIn, workflowKey } from '../domain/cluster/assignment';
 import { messageOf } from '../domain/failure';
 import { SIGNING_STREAM } from '../domain/signing-secret';
 import { Projections } from '../projections/projections';
@@ -67,11 +67,16 @@ export class CheckEngineHandler implements IQueryHandler<CheckEngineQuery> {
     const served = new Set(this.cluster.members.flatMap(({ workflows }) => workflows.map(workflowKey)));
     const demand = await this.projections.query(() => this.projections.agenda.demand());
     const unserved = demand
-      .filter(({ workflow }) => !served.has(workflow))
+      .filter(({ workflow }) => !served.has(workflow) && !this.isRemoteEntity(workflow))
       .map(({ workflow, count }) => `${workflow} (${count})`);
     return unserved.length > 0
       ? `Instances wait for workflows that no node serves: ${unserved.join(', ')}.`
       : undefined;
+  }
+
+  private isRemoteEntity(key: string): boolean {
+    const name = entityNameIn(key);
+    return name !== undefined && this.cluster.isRemote({ name, isEntity: true });
   }
 
   private async checkWakeUps(): Promise<string | undefined> {

@@ -73,6 +73,9 @@ import { EnsureSigningSecretHandler } from './signing-secret.handler';
 import { LocalNode } from './steps/local-node';
 import { StepRunner } from './steps/step-runner';
 import { WakeUps } from './wake-ups';
+import { Dispatcher } from './workers/dispatcher';
+import { RecordWorkHandler } from './workers/record-work.handler';
+import { ReleaseWorkHandler, TakeWorkHandler } from './workers/take-work.handler';
 
 /** What the engine is built from. Whoever opens these closes them, after `Engine.stop`. */
 export interface EngineParts {
@@ -106,6 +109,7 @@ const SERVICES = [
   EntityRequests,
   OperationRunner,
   Semaphores,
+  Dispatcher,
 ];
 
 const COMMAND_HANDLERS = [
@@ -128,6 +132,9 @@ const COMMAND_HANDLERS = [
   TendStreamHandler,
   ChangeRosterHandler,
   EnsureSigningSecretHandler,
+  TakeWorkHandler,
+  ReleaseWorkHandler,
+  RecordWorkHandler,
 ];
 
 const QUERY_HANDLERS = [

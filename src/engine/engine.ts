@@ -11,6 +11,7 @@ import { Retention } from './retention';
 import { AggregateRuntime } from './runtime/aggregate-runtime';
 import { Effects } from './runtime/effects';
 import { WakeUps } from './wake-ups';
+import { Dispatcher } from './workers/dispatcher';
 
 /** Starts and stops the engine's own activity. */
 @Injectable()
@@ -29,6 +30,7 @@ export class Engine {
     private readonly operations: RunOperationHandler,
     private readonly links: Links,
     private readonly log: LogReader,
+    private readonly dispatcher: Dispatcher,
   ) {}
 
   /** Call it once the command handlers are registered. */
@@ -46,7 +48,7 @@ export class Engine {
     this.phase = 'stopping';
     this.wakeUps.stop();
     this.retention.stop();
-    const [abortedCount] = await Promise.all([this.effects.drain(), this.cluster.drain()]);
+    const [abortedCount] = await Promise.all([this.effects.drain(), this.cluster.drain(), this.dispatcher.drain()]);
     if (abortedCount > 0)
       this.environment.logger.warn({ count: abortedCount }, 'Unfinished steps will be run again');
     await this.cluster.leave();

@@ -22,6 +22,8 @@ export abstract class Environment {
   abstract readonly retentionMs?: number;
   /** How long a shutdown waits for running steps. */
   abstract readonly drainMs: number;
+  /** Present if remote workers can connect. */
+  abstract readonly workers?: { readonly leaseMs: number };
   /** For `perdure/testing`: what to run in place of a step's own function, if anything. */
   abstract readonly stubOf?: (step: FunctionWork, instanceId: string) => FunctionWork['run'] | undefined;
 }

@@ -23,7 +23,7 @@ import { FEATURE_WORKFLOWS } from './features';
 /** For replies still on their way once the engine has stopped. */
 const CONNECTION_GRACE_MS = 1000;
 
-export interface NodeOptions extends HttpSettings, Pick<Environment, 'stubOf'> {
+export interface NodeOptions extends HttpSettings, Pick<Environment, 'stubOf' | 'workers'> {
   readonly openStore: () => Promise<NodeStore>;
   readonly workflows: readonly object[];
   readonly logger: Logger;
@@ -106,6 +106,7 @@ function environmentOf(options: NodeOptions, { store, seat }: NodeStore, clock: 
     retentionMs: options.retentionMs,
     auditKey: options.auditKey,
     stubOf: options.stubOf,
+    workers: options.workers,
     cachedInstancesMax: options.cachedInstancesMax ?? SERVER_DEFAULTS.cachedInstancesMax,
     drainMs: options.drainMs ?? SERVER_DEFAULTS.drainSeconds * 1000,
   };

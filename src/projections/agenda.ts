@@ -4,7 +4,7 @@ import { instanceDecider } from '../domain/instance/decider';
 import { dueMessages, jobOf, needsCode } from '../domain/instance/outstanding-work';
 import type { InstanceState } from '../domain/instance/state';
 import type { Database, Statement } from '../store/sqlite/open-database';
-import type { CoordinatorSummary } from './coordinator-summary';
+import { hasRunnableOperations, type CoordinatorSummary } from './coordinator-summary';
 
 export const AGENDA_TABLES = `
   CREATE TABLE agenda (
@@ -44,7 +44,7 @@ export function instanceItem(state: InstanceState): AgendaItem {
     workflow,
     owner,
     correlationId: state.run?.correlationId ?? null,
-    wakeAtMs: state.pending.firstDueMs ?? null,
+    wakeAtMs: state.run?.startsAtMs ?? state.pending.firstDueMs ?? null,
     needsCode: needsCode(state) ? 1 : 0,
     hasMessages: message ? 1 : 0,
     courierId: courier?.id ?? null,
@@ -58,7 +58,7 @@ export function coordinatorItem(summary: CoordinatorSummary): AgendaItem {
     ...(summary.category === 'entity' ? entityJob : semaphoreJob)(summary.id),
     correlationId: null,
     wakeAtMs: summary.wakeAtMs ?? null,
-    needsCode: summary.queuedCount > 0 ? 1 : 0,
+    needsCode: hasRunnableOperations(summary) ? 1 : 0,
     hasMessages: summary.owedCount > 0 ? 1 : 0,
     courierId: null,
     courierWorkflow: null,

@@ -3,9 +3,10 @@
 import type { Stamped } from '../domain/decider';
 import type { EntityEvent } from '../domain/entity/events';
 import { evolveValue, type EntityValue } from '../domain/entity/state';
-import type { Address } from '../domain/messages/message';
+import type { ActionLink, Address } from '../domain/messages/message';
 import { noteTrim, type Aging } from '../domain/messages/upkeep';
 import type { SemaphoreEvent } from '../domain/semaphore/events';
+import { claimAfter, type WorkClaim } from '../domain/work-claim';
 
 export type CoordinatorEvent = EntityEvent | SemaphoreEvent;
 
@@ -16,11 +17,19 @@ export interface CoordinatorSummary extends Address, Aging, EntityValue {
   owedCount: number;
   /** Of an entity's operations that have yet to run. */
   queuedCount: number;
+  /** The instance that has locked an entity, and how many of those operations are its calls. */
+  lockedBy?: ActionLink;
+  admittedCount: number;
+  claim?: WorkClaim;
   wakeAtMs?: number;
 }
 
 export function initialSummary({ category, id }: Address): CoordinatorSummary {
-  return { category, id, revision: 0, openedRevision: 0, owedCount: 0, queuedCount: 0 };
+  return { category, id, revision: 0, openedRevision: 0, owedCount: 0, queuedCount: 0, admittedCount: 0 };
+}
+
+export function hasRunnableOperations({ queuedCount, admittedCount, lockedBy }: CoordinatorSummary): boolean {
+  return lockedBy ? admittedCount > 0 : queuedCount > 0;
 }
 
 export function evolveSummary(summary: CoordinatorSummary, event: Stamped<CoordinatorEvent>): void {
@@ -36,17 +45,41 @@ export function evolveSummary(summary: CoordinatorSummary, event: Stamped<Coordi
         openedRevision: event.revision,
         owedCount: 0,
         queuedCount: 0,
+        admittedCount: 0,
+        lockedBy: undefined,
+        claim: undefined,
         wakeAtMs: undefined,
       });
       return;
     case 'OperationQueued':
     case 'OperationCarriedOver':
       summary.queuedCount += 1;
+      if (event.data.isAdmitted) summary.admittedCount += 1;
+      return;
+    case 'OperationScheduled':
+      summary.wakeAtMs = Math.min(summary.wakeAtMs ?? Infinity, Date.parse(event.data.at));
+      return;
+    case 'EntityLocked':
+      summary.lockedBy = event.data.holder;
+      if (event.data.isCarriedOver) return;
+      summary.queuedCount -= 1;
+      summary.owedCount += 1;
+      return;
+    case 'EntityUnlocked':
+      if (event.data.wasWaiting) summary.queuedCount -= 1;
+      else summary.lockedBy = undefined;
+      return;
+    case 'WorkClaimed':
+    case 'WorkReleased':
+      summary.claim = claimAfter(event);
       return;
     case 'OperationCompleted':
     case 'OperationFailed':
       summary.queuedCount -= 1;
+      summary.admittedCount = Math.max(summary.admittedCount - 1, 0);
+      summary.claim = undefined;
       if (event.data.caller) summary.owedCount += 1;
+      if ('sent' in event.data) summary.owedCount += event.data.sent?.length ?? 0;
       return;
     case 'HistoryTrimmed':
       noteTrim(summary, summary.openedRevision, event.data, event.timeMs);
@@ -61,6 +94,7 @@ export function evolveSummary(summary: CoordinatorSummary, event: Stamped<Coordi
       summary.owedCount -= 1;
       return;
     case 'ExpirySet':
+    case 'NextOperationSet':
       summary.wakeAtMs = event.data.at === undefined ? undefined : Date.parse(event.data.at);
       return;
     default:

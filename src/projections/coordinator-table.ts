@@ -27,8 +27,10 @@ export const COORDINATOR_TABLES = `
 export interface EntityFilter {
   /** The built-in entities are left out unless this asks for them. */
   readonly name?: string;
-  /** Counts only with a name. */
-  readonly keyPrefix?: string;
+  /** Of `@name@key`. */
+  readonly idPrefix?: string;
+  /** Whether those with no state count too, while they are locked or have operations to run. */
+  readonly includesTransient?: boolean;
   /** Both inclusive. */
   readonly lastOperationFromMs?: number;
   readonly lastOperationToMs?: number;
@@ -55,7 +57,9 @@ export class CoordinatorTable {
     this.selectOne = database.prepare('SELECT json FROM coordinators WHERE category = ? AND id = ?');
     this.selectEntities = database.prepare(
       `SELECT json FROM coordinators WHERE category = 'entity' AND id > ? AND id BETWEEN ? AND ?
-       AND last_operation_at_ms BETWEEN ? AND ? AND (? OR id NOT LIKE '@${RESERVED_NAME_PREFIX}%') ORDER BY id LIMIT ?`,
+       AND (last_operation_at_ms BETWEEN ? AND ?
+         OR (? AND last_operation_at_ms IS NULL AND (json ->> 'queuedCount' > 0 OR json ->> 'lockedBy' IS NOT NULL)))
+       AND (? OR id NOT LIKE '@${RESERVED_NAME_PREFIX}%') ORDER BY id LIMIT ?`,
     );
     this.selectSuperseded = database.prepare(
       'SELECT category, id FROM coordinators WHERE superseded_at_ms <= ? ORDER BY superseded_at_ms',
@@ -106,14 +110,15 @@ export class CoordinatorTable {
 
   /** Among the saved ones. */
   listEntities(filter: EntityFilter, afterId: string, limit: number): RowPage<CoordinatorSummary> {
-    const { name, keyPrefix = '', lastOperationFromMs = 0, lastOperationToMs = LAST_INSTANT_MS } = filter;
-    const prefix = name === undefined ? '' : formatEntityId({ name, key: keyPrefix });
+    const { name, idPrefix, lastOperationFromMs = 0, lastOperationToMs = LAST_INSTANT_MS } = filter;
+    const prefix = idPrefix ?? (name === undefined ? '' : formatEntityId({ name, key: '' }));
     const rows = this.selectEntities.iterate(
       afterId,
       prefix,
       prefix + LAST_CODE_POINT,
       lastOperationFromMs,
       lastOperationToMs,
+      Number(filter.includesTransient ?? false),
       Number(name !== undefined),
       limit + 1,
     );

@@ -36,6 +36,8 @@ export interface InstanceFilter {
   /** Both inclusive. */
   readonly createdFromMs?: number;
   readonly createdToMs?: number;
+  readonly finishedFromMs?: number;
+  readonly finishedToMs?: number;
 }
 
 /** The last item of a page, which lists run newest first from. */
@@ -117,6 +119,8 @@ function conditionsOf(filter: InstanceFilter, after: ListKey | undefined): Condi
   const { statuses, workflow, idPrefix, isFlagged, titlePart, createdFromMs, createdToMs } = filter;
   const conditions: Condition[] = [['created_at_ms >= ?', createdFromMs ?? 0]];
   if (createdToMs !== undefined) conditions.push(['created_at_ms <= ?', createdToMs]);
+  if (filter.finishedFromMs !== undefined) conditions.push(['finished_at_ms >= ?', filter.finishedFromMs]);
+  if (filter.finishedToMs !== undefined) conditions.push(['finished_at_ms <= ?', filter.finishedToMs]);
   if (statuses) conditions.push([`status IN (${statuses.map(() => '?').join()})`, ...statuses]);
   if (workflow) conditions.push(['workflow = ?', workflow]);
   if (idPrefix) conditions.push(['id BETWEEN ? AND ?', idPrefix, idPrefix + LAST_CODE_POINT]);

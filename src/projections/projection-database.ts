@@ -6,9 +6,10 @@ import { COORDINATOR_TABLES } from './coordinator-table';
 import { INSTANCE_TABLES } from './instance-table';
 import { LABEL_TABLES } from './label-table';
 import { LOG_TABLES } from './log-table';
+import { WORK_TABLES } from './work-table';
 
 /** Raise this whenever a table or the folded state changes shape: the file is then rebuilt from the log. */
-const LAYOUT_VERSION = 4;
+const LAYOUT_VERSION = 5;
 
 /** Opens the read models of a store. A file that is stale, foreign or unreadable is replaced by an empty one. */
 export function openProjectionDatabase(file: string, storeId: string): Database {
@@ -32,7 +33,7 @@ export function createProjectionDatabase(file: string, storeId: string): Databas
   database.transaction(() => {
     database.exec(
       `CREATE TABLE checkpoint (store_id TEXT NOT NULL, position TEXT) STRICT;
-       ${INSTANCE_TABLES} ${AGENDA_TABLES} ${COORDINATOR_TABLES} ${LOG_TABLES} ${LABEL_TABLES}`,
+       ${INSTANCE_TABLES} ${AGENDA_TABLES} ${COORDINATOR_TABLES} ${LOG_TABLES} ${LABEL_TABLES} ${WORK_TABLES}`,
     );
     database.prepare('INSERT INTO checkpoint VALUES (?, NULL)').run(storeId);
     database.pragma(`user_version = ${LAYOUT_VERSION}`);

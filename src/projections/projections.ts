@@ -27,6 +27,7 @@ import {
   readRevisions,
   writeCheckpoint,
 } from './projection-database';
+import { WorkTable } from './work-table';
 
 const FLUSH_DELAY_MS = 250;
 const UNSAVED_STREAMS_MAX = 2000;
@@ -63,6 +64,7 @@ export class Projections {
   readonly agenda: Agenda;
   readonly coordinators: CoordinatorTable;
   readonly logs: LogTable;
+  readonly work: WorkTable;
   private readonly labels: LabelTable;
   private readonly table: InstanceTable;
   private readonly unsaved = new Map<string, InstanceState>();
@@ -81,6 +83,7 @@ export class Projections {
     this.coordinators = new CoordinatorTable(database);
     this.labels = new LabelTable(database);
     this.logs = new LogTable(database);
+    this.work = new WorkTable(database);
   }
 
   /** Resolves once the read models have caught up from their checkpoint. */
@@ -143,21 +146,30 @@ export class Projections {
   }
 
   /** It saves the labels alone. Saving a run that waits for 10,000 webhooks, for each of them, would take quadratic time. */
-  async queryLabels<Result>(read: (labels: LabelTable) => Result): Promise<Result> {
-    await this.caughtUp();
-    try {
-      this.database.transaction(() => this.labels.save())();
-      this.labels.forgetSaved();
-      return read(this.labels);
-    } catch (error) {
-      throw unavailable(error);
-    }
+  queryLabels<Result>(read: (labels: LabelTable) => Result): Promise<Result> {
+    return this.queryAlone(this.labels, read);
+  }
+
+  /** The same, for the work of remote workers. */
+  queryWork<Result>(read: (work: WorkTable) => Result): Promise<Result> {
+    return this.queryAlone(this.work, read);
   }
 
   async close(): Promise<void> {
     await this.subscription?.close();
     this.flushOrReport();
     this.database.close();
+  }
+
+  private async queryAlone<Table extends LabelTable | WorkTable, Result>(table: Table, read: (table: Table) => Result): Promise<Result> {
+    await this.caughtUp();
+    try {
+      this.database.transaction(() => table.save())();
+      table.forgetSaved();
+      return read(table);
+    } catch (error) {
+      throw unavailable(error);
+    }
   }
 
   private async follow(events: readonly StoredEvent[]): Promise<void> {
@@ -194,6 +206,7 @@ export class Projections {
     for (const state of changed.values()) {
       const item = 'category' in state ? coordinatorItem(state) : instanceItem(state);
       this.agenda.note(item);
+      if ('category' in state && state.category === 'entity') this.work.noteEntity(state);
       for (const listener of this.listeners) listener.onChanged?.(item, state.revision);
     }
   }
@@ -210,6 +223,7 @@ export class Projections {
     instanceDecider.evolve(state, event);
     this.logs.note(state, event);
     this.labels.note(state, event);
+    this.work.noteInstance(state, event);
     for (const listener of this.listeners) listener.onEvent?.(state, event);
     return state;
   }
@@ -229,7 +243,7 @@ export class Projections {
     try {
       this.database.transaction(() => {
         for (const state of this.unsaved.values()) this.table.save(state);
-        for (const part of [this.agenda, this.coordinators, this.logs, this.labels]) part.save();
+        for (const part of [this.agenda, this.coordinators, this.logs, this.labels, this.work]) part.save();
         writeCheckpoint(this.database, position);
       })();
     } catch (error) {
@@ -238,7 +252,7 @@ export class Projections {
     }
     if (this.ownFailure?.during === 'save') this.ownFailure = undefined;
     this.unsaved.clear();
-    for (const part of [this.agenda, this.coordinators, this.logs, this.labels]) part.forgetSaved();
+    for (const part of [this.agenda, this.coordinators, this.logs, this.labels, this.work]) part.forgetSaved();
     this.unsavedPosition = undefined;
     this.unsavedCharacters = 0;
   }

@@ -3,6 +3,7 @@ import { CommandBus, QueryBus } from '@nestjs/cqrs';
 import { ApiTags } from '@nestjs/swagger';
 import { isReservedName } from '../../domain/instance/instance-id';
 import { maskSecrets } from '../../domain/masking';
+import { plainOf } from '../../domain/verbatim';
 import { SignalEntityCommand } from '../../engine/entities/commands';
 import { GetEntityQuery, ListEntitiesQuery } from '../../engine/entities/entity-query.handlers';
 import { DURABLE_PREFIX } from '../../http/check-status';
@@ -59,7 +60,7 @@ export class DurableEntitiesController {
   })
   async state(@Param('name') name: string, @Param('key') key: string, @Res() reply: Reply): Promise<void> {
     const { state } = await this.queryBus.execute(new GetEntityQuery(name, keyOf(key)));
-    sendJson(reply, 200, isReservedName(name) ? maskSecrets(state) : state);
+    sendJson(reply, 200, isReservedName(name) ? maskSecrets(state) : plainOf(state));
   }
 
   @Post(':name/:key')

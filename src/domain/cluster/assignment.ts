@@ -23,6 +23,10 @@ function entityKey(name: string): string {
   return `entity ${name.toLowerCase()}`;
 }
 
+export function entityNameIn(key: string): string | undefined {
+  return /^entity ([^@]*)$/.exec(key)?.[1];
+}
+
 export function entityJob(id: string): Job {
   return { id, workflow: entityKey(parseEntityId(id).name), owner: null };
 }
@@ -36,7 +40,7 @@ export function semaphoreJob(id: string): Job {
  * streams have many senders, and several nodes that wrote to one would conflict at every append.
  */
 export function courierOf({ kind, to }: Message): Job | undefined {
-  if (kind === 'callEntity') return entityJob(to);
+  if (kind === 'callEntity' || kind === 'lockEntity' || kind === 'unlockEntity') return entityJob(to);
   return kind === 'requestSlot' || kind === 'releaseSlot' ? semaphoreJob(to) : undefined;
 }
 

@@ -21,6 +21,8 @@ export interface Applicant {
   /** A digest of each setting on which all nodes must agree, by its flag. */
   settings: Record<string, string>;
   workflows: ServedWorkflow[];
+  /** Whether remote workers can connect to it. */
+  takesWorkers?: true;
 }
 
 export interface Member extends Applicant {

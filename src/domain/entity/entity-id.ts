@@ -1,3 +1,5 @@
+const NAME_CHARACTERS_MAX = 100;
+
 export interface EntityId {
   readonly name: string;
   readonly key: string;
@@ -18,4 +20,10 @@ export function keyFault(key: unknown, charactersMax: number): string | undefine
   if (typeof key !== 'string') return `must be text, not ${typeof key}`;
   if (key.length > charactersMax) return `must be at most ${charactersMax} characters, not ${key.length}`;
   return /[\p{Cc}\p{Cs}]/u.test(key) ? 'must not contain control characters' : undefined;
+}
+
+/** For a name that comes from outside, and has no definition to vouch for it. */
+export function entityNameFault(name: string): string | undefined {
+  if (name.trim() === '' || name.includes('@')) return 'must not be blank, or contain @';
+  return keyFault(name, NAME_CHARACTERS_MAX);
 }

@@ -1,9 +1,10 @@
 import type { FactOf } from '../decider';
 import type { Failure } from '../failure';
 import type { Json } from '../json';
-import type { ActionLink } from '../messages/message';
+import type { ActionLink, Message } from '../messages/message';
 import type { UpkeepEvent } from '../messages/upkeep';
 import type { Instant } from '../time';
+import type { WorkClaimEvent } from '../work-claim';
 
 export interface OperationHeader {
   /** Unique, and so the operation's idempotency key. */
@@ -15,6 +16,10 @@ export interface OperationHeader {
 
 export interface Operation extends OperationHeader {
   input?: Json;
+  /** Set for a request for the entity's lock, which waits its turn like any operation. */
+  isLock?: true;
+  /** Set for a call from the lock's holder, which passes those that wait. */
+  isAdmitted?: true;
 }
 
 /** Proof that an instance's message has been taken, so that a repeat of it is not. */
@@ -29,11 +34,21 @@ export interface OperationEffect {
   result?: Json;
   state?: Json;
   isDeleted?: true;
+  /** The signals and starts of a remote worker's batch. They, and its state, are on its last success. */
+  sent?: Message[];
 }
 
 export interface EntityEventData {
   /** An operation joins the queue. `senderId` is the instance that sent it, if one did. */
   OperationQueued: Operation & { senderId?: string };
+  /** An operation is to join the queue at a later time. */
+  OperationScheduled: Operation & { at: Instant; senderId?: string };
+  /** When the next of the scheduled operations is due, now that others have joined the queue. */
+  NextOperationSet: { at?: Instant };
+  /** The request at the head of the queue has the lock. */
+  EntityLocked: { holder: ActionLink; isCarriedOver?: true };
+  /** The holder has let go or, with `wasWaiting`, no longer wants the lock. */
+  EntityUnlocked: { holder: ActionLink; wasWaiting?: true };
   /** The operation at the head of the queue ran. */
   OperationCompleted: OperationHeader & OperationEffect;
   /** The operation at the head of the queue threw, and changed nothing. */
@@ -46,4 +61,4 @@ export interface EntityEventData {
   ReceiptsCarriedOver: { receipts: Receipt[] };
 }
 
-export type EntityEvent = FactOf<EntityEventData> | UpkeepEvent;
+export type EntityEvent = FactOf<EntityEventData> | UpkeepEvent | WorkClaimEvent;

@@ -1,11 +1,14 @@
 import type { Stamped } from '../decider';
+import { DueTimes } from '../due-times';
 import type { Json } from '../json';
-import { messageId, type Answer } from '../messages/message';
+import { linkKey, messageId, type ActionLink, type Answer } from '../messages/message';
 import { Outbox } from '../messages/outbox';
 import { evolveUpkeep, type Correspondent } from '../messages/upkeep';
 import { Queue } from '../queue';
-import { toInstant } from '../time';
-import type { EntityEvent, EntityEventData, OperationHeader, Receipt } from './events';
+import { toInstant, type Instant } from '../time';
+import { claimAfter, type WorkClaim } from '../work-claim';
+import type { EntityEvent, EntityEventData, Operation, OperationHeader, Receipt } from './events';
+import { activeQueue } from './queues';
 
 export type QueuedOperation = EntityEventData['OperationCarriedOver'];
 
@@ -21,6 +24,14 @@ export interface EntityState extends Correspondent, EntityValue {
   /** Whether any operation has run since the last restatement. */
   isUsed: boolean;
   queue: Queue<QueuedOperation>;
+  /** The critical section that has locked it, and the calls of that. */
+  lock?: ActionLink;
+  admitted: Queue<QueuedOperation>;
+  /** By operation id. */
+  readonly scheduled: Map<string, Operation & { at: Instant }>;
+  readonly dueTimes: DueTimes<string>;
+  /** Of the next batch. */
+  claim?: WorkClaim;
   /** By operation id. */
   readonly receipts: Map<string, Receipt>;
   carriedReceiptCount: number;
@@ -37,6 +48,9 @@ export function initialEntity(id: string): EntityState {
     isUsed: false,
     outbox: new Outbox(),
     queue: new Queue(),
+    admitted: new Queue(),
+    scheduled: new Map(),
+    dueTimes: new DueTimes(),
     receipts: new Map(),
     carriedReceiptCount: 0,
     characters: 0,
@@ -54,27 +68,42 @@ export function evolveEntity(state: EntityState, event: Stamped<EntityEvent>): v
         openedRevision: event.revision,
         isUsed: false,
         queue: new Queue(),
+        admitted: new Queue(),
+        lock: undefined,
+        claim: undefined,
         carriedReceiptCount: 0,
       });
-      state.receipts.clear();
-      return state.outbox.clear();
-    case 'OperationQueued': {
+      for (const part of [state.receipts, state.scheduled, state.dueTimes, state.outbox]) part.clear();
+      return;
+    case 'OperationQueued':
+    case 'OperationScheduled': {
       const { senderId, ...operation } = event.data;
       const { operationId } = operation;
       if (senderId !== undefined)
         state.receipts.set(operationId, { operationId, senderId, at: toInstant(event.timeMs) });
-      return state.queue.push({ ...operation, correlationId: event.correlationId });
+      return 'at' in operation ? schedule(state, operation) : enqueue(state, { ...operation, correlationId: event.correlationId });
     }
     case 'OperationCarriedOver':
-      return state.queue.push(event.data);
+      return enqueue(state, event.data);
     case 'ReceiptsCarriedOver':
       for (const receipt of event.data.receipts) state.receipts.set(receipt.operationId, receipt);
       state.carriedReceiptCount += event.data.receipts.length;
       return;
     case 'OperationCompleted':
+      for (const message of event.data.sent ?? []) state.outbox.add(message);
       return finishOperation(state, event.data, { output: event.data.result });
     case 'OperationFailed':
       return finishOperation(state, event.data, { error: event.data.error });
+    case 'EntityLocked':
+      return lock(state, event.data);
+    case 'EntityUnlocked':
+      return unlock(state, event.data);
+    case 'WorkClaimed':
+    case 'WorkReleased':
+      state.claim = claimAfter(event);
+      return;
+    case 'NextOperationSet':
+      return;
     default:
       return evolveUpkeep(state, state.openedRevision, event);
   }
@@ -100,8 +129,9 @@ function weigh(state: EntityState, { type, data }: EntityEvent): void {
 }
 
 function finishOperation(state: EntityState, { caller, operation }: OperationHeader, outcome: Answer): void {
-  state.queue.shift();
+  activeQueue(state).shift();
   state.isUsed = true;
+  state.claim = undefined;
   if (!caller) return;
   state.outbox.add({
     id: messageId(caller, 'answer'),
@@ -111,4 +141,32 @@ function finishOperation(state: EntityState, { caller, operation }: OperationHea
     operation,
     outcome,
   });
+}
+
+function enqueue(state: EntityState, operation: QueuedOperation): void {
+  if (state.scheduled.delete(operation.operationId)) state.dueTimes.set(operation.operationId, undefined);
+  (operation.isAdmitted ? state.admitted : state.queue).push(operation);
+}
+
+function schedule(state: EntityState, operation: Operation & { at: Instant }): void {
+  state.scheduled.set(operation.operationId, operation);
+  state.dueTimes.set(operation.operationId, Date.parse(operation.at));
+}
+
+function lock(state: EntityState, { holder, isCarriedOver }: EntityEventData['EntityLocked']): void {
+  state.lock = holder;
+  if (isCarriedOver) return;
+  state.queue.shift();
+  state.outbox.add({ id: messageId(holder, 'locked'), to: holder.instanceId, kind: 'answerLock', holder });
+}
+
+function unlock(state: EntityState, { holder, wasWaiting }: EntityEventData['EntityUnlocked']): void {
+  if (!wasWaiting) return void (state.lock = undefined);
+  const waiting = state.queue;
+  state.queue = new Queue();
+  for (const operation of waiting) if (!asksLockFor(operation, holder)) state.queue.push(operation);
+}
+
+export function asksLockFor({ isLock, caller }: Operation, holder: ActionLink): boolean {
+  return isLock === true && caller !== undefined && linkKey(caller) === linkKey(holder);
 }

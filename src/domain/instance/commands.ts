@@ -5,6 +5,7 @@ import type { UpkeepCommand } from '../messages/upkeep';
 import type {
   ActionClosed,
   ActionOpened,
+  EventReceipt,
   FollowUp,
   Halt,
   InstanceEventData,
@@ -14,6 +15,7 @@ import type {
 } from './events';
 import type { ForkRequest } from './fork';
 import type { LogEntry } from './logs';
+import type { RemoteCommand } from './remote/decide';
 import type { RewindRequest } from './rewind';
 import type { InstanceStatus } from './state';
 
@@ -52,6 +54,9 @@ export interface Continuation {
   readonly input?: Json;
   readonly title?: string;
   readonly memo?: Json;
+  /** These two are for a remote run. */
+  readonly version?: string;
+  readonly receipts?: EventReceipt[];
   readonly carriedEvents: readonly InstanceEventData['EventCarriedOver'][];
 }
 
@@ -70,11 +75,12 @@ export interface Turn {
 
 export type InstanceCommand =
   | UpkeepCommand
+  | RemoteCommand
   | { type: 'start'; request: StartRequest; replaces?: readonly InstanceStatus[] }
   | { type: 'fork'; request: ForkRequest }
-  | { type: 'raise'; name: string; payload?: Json }
+  | { type: 'raise'; name: string; payload?: Json; receipt?: EventReceipt; isRepeated?: boolean }
   | { type: 'callBack'; link: ActionLink; payload?: Json }
-  | { type: Control; reason?: string; isRecursive?: boolean }
+  | { type: Control; reason?: string; isRecursive?: boolean; output?: Json }
   | { type: 'mendStep'; step: StepReference; mending: Mending }
   | { type: 'rewind'; request: RewindRequest }
   | { type: 'clearFlags'; reason?: string }

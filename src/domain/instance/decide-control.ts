@@ -10,6 +10,7 @@ interface ControlRequest {
   readonly type: Control;
   readonly reason?: string;
   readonly isRecursive?: boolean;
+  readonly output?: Json;
 }
 
 export function decideControl(state: InstanceState, run: Run, request: ControlRequest): InstanceEvent[] {
@@ -27,10 +28,12 @@ export function decideControl(state: InstanceState, run: Run, request: ControlRe
       return run.halt ? [{ type: 'InstanceRetried', data: {} }, ...events] : events;
     }
     case 'cancel':
+      // A remote worker knows of no cancel, so it gets no chance to clean up.
+      if (run.remote) return [{ type: 'InstanceCanceled', data: { reason, isRecursive } }];
       // Only running code can clean up after itself, so a suspension ends.
       return run.cancel ? [] : [{ type: 'CancelRequested', data: { reason, isRecursive } }, ...resumed];
     case 'terminate':
-      return [{ type: 'InstanceTerminated', data: { reason, isRecursive } }];
+      return [{ type: 'InstanceTerminated', data: { reason, isRecursive, output: request.output } }];
   }
 }
 

@@ -3,6 +3,7 @@ import type { Failure } from '../failure';
 import { messageId, type ActionLink, type Answer } from '../messages/message';
 import { decideDelivered } from '../messages/upkeep';
 import { Refusal } from '../refusal';
+import { plainOf } from '../verbatim';
 import type { InstanceEvent } from './events';
 import { isSlot, type PendingAction } from './pending-actions';
 import { liveRun, type InstanceState } from './state';
@@ -57,11 +58,13 @@ export function decideCall(
   // Even an answer that nothing awaits is kept: a rewind may reopen the call, and must not have it run again.
   const mayGoOn = run?.opening.runId === caller.runId && (run.outcome?.status ?? 'Failed') === 'Failed';
   const isSuperseded = state.pending.get(caller.sequence) !== undefined && !linkedAction(state, caller);
-  if (!mayGoOn || isSuperseded) return events;
+  // A remote run closes a call only by its answer.
+  const isRepeated = run?.remote && !run.outcome && !state.pending.get(caller.sequence);
+  if (!mayGoOn || isSuperseded || isRepeated) return events;
   const action = { sequence: caller.sequence, name };
   return 'error' in outcome
     ? [...events, { type: 'EntityCallFailed', data: { ...action, error: outcome.error } }]
-    : [...events, { type: 'EntityCallCompleted', data: { ...action, output: outcome.output } }];
+    : [...events, { type: 'EntityCallCompleted', data: { ...action, output: run?.remote ? outcome.output : plainOf(outcome.output) } }];
 }
 
 export function decideMessageSettled(state: InstanceState, id: string, refusal?: Failure): InstanceEvent[] {
@@ -74,7 +77,8 @@ export function decideMessageSettled(state: InstanceState, id: string, refusal?:
 }
 
 /** Fires all that is due, earliest first, so that downtime does not change which timer wins a race. */
-export function decideWake({ pending }: InstanceState, nowMs: number): InstanceEvent[] {
+export function decideWake({ pending, run }: InstanceState, nowMs: number): InstanceEvent[] {
+  if ((run?.startsAtMs ?? Infinity) <= nowMs) return [{ type: 'StartTimeReached', data: {} }];
   return pending.dueBy(nowMs).map(([sequence, action]): InstanceEvent => {
     if (action.kind === 'sleep') return { type: 'TimerFired', data: { sequence } };
     const data = { sequence, name: action.name };

@@ -60,10 +60,10 @@ function withoutStaleClosings(state: InstanceState, actions: readonly Action[]):
 type RunningState = InstanceState & { run: Run };
 
 /** The state as it will be after `events`, which may add messages or change the custom status. */
-function projected(state: InstanceState, run: Run, events: readonly InstanceEvent[]): RunningState {
+export function projected(state: InstanceState, run: Run, events: readonly InstanceEvent[]): RunningState {
   const copy = {
     ...state,
-    run: { ...run, leftChildren: undefined },
+    run: { ...run, leftChildren: undefined, remote: run.remote && { ...run.remote } },
     pending: new PendingActions(state.pending.toJSON()),
     outbox: new Outbox(state.outbox.toJSON()),
   };
@@ -72,7 +72,7 @@ function projected(state: InstanceState, run: Run, events: readonly InstanceEven
   return copy;
 }
 
-function continueAsNew(state: RunningState, next: Continuation, context: DecisionContext): InstanceEvent[] {
+export function continueAsNew(state: RunningState, next: Continuation, context: DecisionContext): InstanceEvent[] {
   const { run } = state;
   releaseAllSlots(state, run);
   const data = {
@@ -82,6 +82,8 @@ function continueAsNew(state: RunningState, next: Continuation, context: Decisio
     title: next.title ?? run.opening.title,
     input: next.input,
     memo: next.memo,
+    version: next.version ?? run.opening.version,
+    receipts: next.receipts,
   };
   return [
     { type: 'InstanceContinuedAsNew', data },

@@ -1,14 +1,16 @@
 import type { DecisionContext } from '../decider';
 import { carryOver, decideTrim } from '../messages/upkeep';
 import { quote, Refusal } from '../refusal';
+import { plainOf } from '../verbatim';
 import type { InstanceCommand } from './commands';
 import { decideControl, decideMending } from './decide-control';
 import { decideCall, decideChild, decideMessageSettled, decideSlot, decideWake } from './decide-outcomes';
 import { decideStep } from './decide-step';
-import { decideTurn, hasRoomFor } from './decide-turn';
+import { decideTurn, hasRoomFor, projected } from './decide-turn';
 import type { FollowUp, InstanceEvent, InstanceEventData, StartRequest } from './events';
 import { decideFork } from './fork';
 import { childRunId, isAskedAgain, isChildOf, wasStartedBy } from './messages';
+import { decideRemote } from './remote/decide';
 import { decideRewind } from './rewind';
 import { liveRun, statusOf, type InstanceState, type Run } from './state';
 
@@ -27,7 +29,7 @@ export function decide(
         ? []
         : decideFork(state, command.request, context);
     case 'raise':
-      return decideRaise(state, { name: command.name, payload: command.payload }, context);
+      return command.isRepeated ? [] : decideRaise(state, { name: command.name, payload: command.payload, receipt: command.receipt }, context);
     case 'callBack':
       return decideCallback(state, command, context.nowMs);
     case 'suspend':
@@ -73,13 +75,15 @@ export function decide(
       return decideCall(state, command.caller, command.operation, command.outcome);
     case 'stopChild': {
       const { run } = state;
-      const { parent, how, reason } = command.message;
+      const { parent, how, reason, output } = command.message;
       return isChildOf(run, parent) && !run.outcome
-        ? decideControl(state, run, { type: how, reason, isRecursive: true })
+        ? decideControl(state, run, { type: how, reason, output, isRecursive: true })
         : [];
     }
     case 'settleMessage':
       return decideMessageSettled(state, command.messageId, command.refusal);
+    default:
+      return decideRemote(state, command, context);
   }
 }
 
@@ -97,10 +101,17 @@ function decideStart(
   if (!isAgain && isRepeatedStart(state, request)) return [];
   if (run && replaces && !replaces.includes(statusOf(run)))
     throw new Refusal('CONFLICT', `Instance ${quote(state.id)} exists and is ${statusOf(run)}.`);
+  if (run && !run.outcome && replaces) return replaceUnfinished(state, run, request, context);
   assertFree(state);
   const runId = parent ? childRunId(parent) : context.newId();
   const data = { runId, seed: context.newId(), ...request };
   return [{ type: 'InstanceStarted', data }, ...carryOver(state)];
+}
+
+/** In one append, so that no other start comes between. */
+function replaceUnfinished(state: InstanceState, run: Run, request: StartRequest, context: DecisionContext): InstanceEvent[] {
+  const ending = decideControl(state, run, { type: 'terminate', reason: 'A new instance took its id.' });
+  return [...ending, ...decideStart(projected(state, run, ending), { type: 'start', request }, context)];
 }
 
 function assertFree({ id, run }: InstanceState): void {
@@ -134,7 +145,7 @@ function decideRaise(
     );
   }
   // A deadline that has passed comes first, however late its wake-up is.
-  return [...decideWake(state, context.nowMs), { type: 'EventRaised', data }];
+  return [...decideWake(state, context.nowMs), { type: 'EventRaised', data: state.run?.remote ? data : { ...data, payload: plainOf(data.payload) } }];
 }
 
 function decideCallback(

@@ -10,7 +10,7 @@ export const instanceDecider: Decider<InstanceState, InstanceCommand, InstanceEv
   initial: initialState,
   decide,
   evolve,
-  isIncidental: (type) => /^(TimerFired|StepResumed|\w+TimedOut)$/.test(type),
+  isIncidental: (type) => /^(StartTimeReached|TimerFired|StepResumed|\w+TimedOut)$/.test(type),
   opensGeneration: (type) =>
     type === 'InstanceStarted' ||
     type === 'InstanceContinuedAsNew' ||

@@ -5,7 +5,9 @@ import type { ActionLink, SlotTerms } from '../messages/message';
 import type { UpkeepEvent } from '../messages/upkeep';
 import type { SlotKind } from '../semaphore/state';
 import type { Instant } from '../time';
+import type { WorkClaimEvent } from '../work-claim';
 import type { LogEntry } from './logs';
+import type { RemoteCall, RemoteEventData, RemoteOpening, Tags } from './remote/events';
 
 /** What a caller chooses about a new instance. */
 export interface StartRequest {
@@ -24,6 +26,11 @@ export interface StartRequest {
   isUnchecked?: true;
   /** In a fork, the ids of the instances whose history it shares. Empty in a fork's descendants. */
   formerIds?: string[];
+  /** Set if its code is a remote worker's. Its `version` is then any text, or empty. */
+  remote?: RemoteOpening;
+  tags?: Tags;
+  /** It stays pending until then. */
+  startAt?: Instant;
 }
 
 export interface RunOpening extends StartRequest {
@@ -51,6 +58,14 @@ export interface RunSuccession extends RunOpening {
   customStatus?: Json;
   memo?: Json;
   flagged?: FlaggedStep[];
+  /** For the events that were sent to it, and may be sent again. */
+  receipts?: EventReceipt[];
+}
+
+/** Proof that an event which another instance sent has been taken. */
+export interface EventReceipt {
+  messageId: string;
+  senderId: string;
 }
 
 /** A step that failed and went on with a fallback, and that someone should look into. */
@@ -78,6 +93,10 @@ export interface StepFailure extends NamedAction {
 export interface EntityRequest extends NamedAction {
   entityId: string;
   input?: Json;
+  /** By this, a remote worker knows the answer. */
+  requestId?: string;
+  /** It is not run before then. */
+  at?: Instant;
 }
 
 /** How a step that was answered with 202 goes on. With no `pollUrl`, its request is sent again. */
@@ -118,8 +137,8 @@ export interface Halt {
 
 /** The events that open a numbered action. */
 interface OpeningEventData {
-  /** The code asked for a step: a function or, with `request`, an HTTP call. */
-  StepScheduled: NamedAction & Labelled & { request?: Json };
+  /** The code asked for a step: a function, an HTTP call with its `request`, or a remote activity with its `input`. */
+  StepScheduled: NamedAction & Labelled & RemoteCall & { request?: Json; input?: Json; version?: string };
   /** The code began to sleep. */
   TimerCreated: { sequence: number; fireAt: Instant };
   /** The code began to wait for an event. */
@@ -127,7 +146,7 @@ interface OpeningEventData {
   /** The code handed out a one-time URL, and waits for a call to it. */
   CallbackAwaited: NamedAction & Labelled & { url: string; timeoutAt?: Instant; detail?: Json };
   /** The code asked for a child of the workflow `name`. */
-  ChildScheduled: NamedAction & { version: string; instanceId: string; input?: Json; isDetached?: true };
+  ChildScheduled: NamedAction & RemoteCall & { version: string; instanceId: string; input?: Json; isDetached?: true };
   /** The code asked for a lock, or a slot of a throttle. */
   SlotRequested: NamedAction & { kind: SlotKind; terms: SlotTerms; timeoutAt?: Instant };
   /** The code called the operation `name` of an entity. */
@@ -136,7 +155,7 @@ interface OpeningEventData {
   EntitySignaled: EntityRequest;
 }
 
-export interface InstanceEventData extends OpeningEventData {
+export interface InstanceEventData extends OpeningEventData, RemoteEventData {
   /** An instance begins. If the id was used before, this replaces the finished instance. */
   InstanceStarted: RunOpening;
   /** A run ends and the next begins. It repeats all that the next run needs, so that a load can stop here. */
@@ -153,6 +172,8 @@ export interface InstanceEventData extends OpeningEventData {
   ActionsSetAside: { throughSequence: number; seed?: string };
   /** A rewound parent asks for this child's outcome again. */
   ParentRewound: { parent: ActionLink };
+  /** The time of a scheduled start has come. */
+  StartTimeReached: Record<string, never>;
   /** The code is paused by a caller. What arrives meanwhile is recorded, and delivered on resume. */
   InstanceSuspended: { reason?: string };
   /** A suspension ends. */
@@ -168,9 +189,9 @@ export interface InstanceEventData extends OpeningEventData {
   /** The code is asked to stop: all that it awaits throws a `CanceledError`. */
   CancelRequested: { reason?: string; isRecursive?: true };
   /** The code has stopped, as it was asked to. */
-  InstanceCanceled: { reason?: string };
+  InstanceCanceled: { reason?: string; isRecursive?: true };
   /** A caller ended the instance. No more of its code runs. */
-  InstanceTerminated: { reason?: string; isRecursive?: true };
+  InstanceTerminated: { reason?: string; isRecursive?: true; output?: Json };
   /** A finished instance is deleted. This marker carries the hash chain; all before it is erased. */
   InstancePurged: { workflow?: string };
   /** The first node that has the code has checked an input that the starting node could not. */
@@ -213,7 +234,7 @@ export interface InstanceEventData extends OpeningEventData {
   TimerFired: { sequence: number };
 
   /** A caller sent an event. It is kept until a wait takes it. */
-  EventRaised: { name: string; payload?: Json };
+  EventRaised: { name: string; payload?: Json; receipt?: EventReceipt };
   /** An event that the previous run did not take is kept for this one. */
   EventCarriedOver: { name: string; payload?: Json };
   /** A wait took the oldest kept event of its name. */
@@ -259,7 +280,7 @@ export interface InstanceEventData extends OpeningEventData {
   ActionCanceled: { sequence: number; leavesChild?: true; isUnsent?: true };
 }
 
-export type InstanceEvent = FactOf<InstanceEventData> | UpkeepEvent;
+export type InstanceEvent = FactOf<InstanceEventData> | UpkeepEvent | WorkClaimEvent;
 
 export type EventOfType<Type extends InstanceEvent['type']> = Extract<InstanceEvent, { type: Type }>;
 
@@ -369,4 +390,5 @@ export const callsForTurn = eventGroup(
   'InstanceClaimed',
   'InputChecked',
   'SlotRegained',
+  'StartTimeReached',
 );

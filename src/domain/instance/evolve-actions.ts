@@ -11,6 +11,7 @@ import {
 } from './events';
 import { callEntity, linkTo, releaseSlot, requestSlot, startChild, stopChild } from './messages';
 import { isSlot, isStep, type PendingAction, type PendingStep } from './pending-actions';
+import { releaseEntities } from './remote/state';
 import type { InstanceState, Run } from './state';
 
 /** The view stays small. The history has them all. */
@@ -62,7 +63,7 @@ export function evolveActions(state: InstanceState, run: Run, event: Stamped<Ins
       return requestHeldBackSlots(state, run);
     default:
       // Raised events are kept by the executor, which alone knows which wait will take them.
-      if (opensAction(event)) open(state, run, event, pendingActionOf(event), true);
+      if (opensAction(event)) open(state, run, event, firstAskingOf(event, run), true);
       else if (isSuccess(event) || isSetback(event) || closesAction(event)) close(state, run, event);
   }
 }
@@ -72,6 +73,7 @@ export function releaseAllSlots(state: InstanceState, run: Run): void {
   for (const [sequence, action] of state.pending.toJSON()) {
     if (isSlot(action)) state.outbox.add(releaseSlot(linkTo(state, run, sequence, action), action));
   }
+  if (run.remote) releaseEntities(state, run);
 }
 
 function open(
@@ -185,11 +187,16 @@ function progressOf(step: PendingStep, { type, data, timeMs }: Stamped<StepProgr
   }
 }
 
+/** After a rewind, a remote worker uses the numbers that were set aside again. */
+function firstAskingOf(event: ActionOpened, { remote, rewinds }: Run): PendingAction {
+  return remote && rewinds ? { ...pendingActionOf(event), rewind: rewinds } : pendingActionOf(event);
+}
+
 function pendingActionOf({ type, data }: ActionOpened): PendingAction {
   const dueAtMs = 'timeoutAt' in data && data.timeoutAt ? Date.parse(data.timeoutAt) : undefined;
   switch (type) {
     case 'StepScheduled':
-      return { kind: data.request === undefined ? 'step' : 'http', name: data.name, attempt: 1, round: 0 };
+      return { kind: data.request === undefined ? 'step' : 'http', name: data.name, attempt: 1, round: 0, version: data.version };
     case 'TimerCreated':
       return { kind: 'sleep', dueAtMs: Date.parse(data.fireAt) };
     case 'EventAwaited':

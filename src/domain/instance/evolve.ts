@@ -1,10 +1,12 @@
 import type { Stamped } from '../decider';
+import type { Json } from '../json';
 import { eraseHistory } from '../messages/message';
 import { evolveUpkeep } from '../messages/upkeep';
 import { ALERT_WORKFLOW } from './alerts';
 import type { FollowUp, InstanceEvent, RunOpened } from './events';
 import { evolveActions, releaseAllSlots } from './evolve-actions';
 import { linkTo, reportToParent, startFollowUp, stopChild } from './messages';
+import { countNews, evolveRemote } from './remote/state';
 import type { InstanceState, Outcome, Run } from './state';
 
 export function evolve(state: InstanceState, event: Stamped<InstanceEvent>): void {
@@ -31,6 +33,7 @@ export function evolve(state: InstanceState, event: Stamped<InstanceEvent>): voi
       // A projection may meet the tail of a history whose opening has been erased.
       if (state.run) evolveRun(state, state.run, event);
   }
+  if (state.run?.remote) countNews(state.run.remote, event);
   state.updatedAtMs = event.timeMs;
 }
 
@@ -54,6 +57,9 @@ function runOpenedBy(event: Stamped<RunOpened>): Run {
     idempotencyKey,
     isUnchecked,
     formerIds,
+    remote,
+    tags,
+    startAt,
   } = event.data;
   const earlier = event.type === 'InstanceStarted' ? undefined : event.data;
   return {
@@ -70,6 +76,9 @@ function runOpenedBy(event: Stamped<RunOpened>): Run {
       idempotencyKey,
       isUnchecked,
       formerIds,
+      remote,
+      tags,
+      startAt,
     },
     openedRevision: event.revision,
     startRevision: earlier?.startRevision ?? event.revision,
@@ -77,6 +86,8 @@ function runOpenedBy(event: Stamped<RunOpened>): Run {
     correlationId: event.correlationId,
     hasTakenTurn: false,
     isSuspended: false,
+    startsAtMs: !earlier && startAt && Date.parse(startAt) > event.timeMs ? Date.parse(startAt) : undefined,
+    remote: remote && { unseenCount: 0, round: 0 },
     haltedStepCount: 0,
     customStatus: earlier?.customStatus,
     flagged: earlier?.flagged,
@@ -96,18 +107,23 @@ function evolveRun(state: InstanceState, run: Run, event: Stamped<InstanceEvent>
     case 'InstanceRetried':
       run.halt = undefined;
       return;
+    case 'StartTimeReached':
+      run.startsAtMs = undefined;
+      return;
     case 'CancelRequested':
       run.cancel = { reason: event.data.reason };
+      run.startsAtMs = undefined;
       return;
     case 'InstanceCompleted':
       return finish(state, run, { status: 'Completed', output: event.data.output });
     case 'InstanceFailed':
       return finish(state, run, { status: 'Failed', error: event.data.error });
     case 'InstanceCanceled':
+      if (event.data.isRecursive) stopChildren(state, run, 'cancel');
       return finish(state, run, { status: 'Canceled', reason: event.data.reason });
     case 'InstanceTerminated':
-      if (event.data.isRecursive) terminateChildren(state, run);
-      return finish(state, run, { status: 'Terminated', reason: event.data.reason });
+      if (event.data.isRecursive) stopChildren(state, run, 'terminate', event.data.output);
+      return finish(state, run, { status: 'Terminated', reason: event.data.reason, output: event.data.output });
     case 'InputChecked':
       run.opening = {
         ...run.opening,
@@ -150,15 +166,17 @@ function evolveRun(state: InstanceState, run: Run, event: Stamped<InstanceEvent>
         startFollowUp({ id: event.data.id, workflow: ALERT_WORKFLOW }, event.data.alert),
       );
     default:
+      if (run.remote) evolveRemote(state, run, event);
       return evolveActions(state, run, event);
   }
 }
 
-function terminateChildren(state: InstanceState, run: Run): void {
+function stopChildren(state: InstanceState, run: Run, how: 'cancel' | 'terminate', output?: Json): void {
+  const reason = `Its parent was ${how === 'cancel' ? 'canceled' : 'terminated'}.`;
   for (const [sequence, action] of [...state.pending.toJSON(), ...(run.leftChildren ?? [])]) {
     if (action.kind !== 'child' || action.isDetached) continue;
     state.outbox.add(
-      stopChild(linkTo(state, run, sequence, action), action, 'terminate', 'Its parent was terminated.'),
+      stopChild(linkTo(state, run, sequence, action), action, how, reason, output),
     );
   }
 }
@@ -171,7 +189,7 @@ function finish(state: InstanceState, run: Run, outcome: Outcome): void {
   run.outcome = outcome;
   run.lastOutcomeRevision = state.revision;
   run.haltedStepCount = 0;
-  run.halt = run.leftChildren = run.reclaims = undefined;
+  run.halt = run.startsAtMs = run.leftChildren = run.reclaims = undefined;
 }
 
 function addFollowUp(state: InstanceState, run: Run, added: FollowUp): void {

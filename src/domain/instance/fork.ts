@@ -100,7 +100,7 @@ export function decideFork(
 ): InstanceEvent[] {
   const { kept, later, replaced, source, runId, idempotencyKey } = request;
   const open = openActionsOf(kept);
-  for (const { data } of later) if ('sequence' in data) open.delete(data.sequence);
+  for (const { data } of later) if ('sequence' in data) open.delete(data.sequence ?? NaN);
   const forced =
     replaced && forcedOutcome(open.get(replaced.sequence), { kind: 'result', result: replaced.result });
   if (replaced && forced) open.delete(replaced.sequence);

@@ -5,9 +5,9 @@ import { linkKey, messageId, type ActionLink, type Message, type MessageOfKind }
 import { quote } from '../refusal';
 import { semaphoreId } from '../semaphore/state';
 import { derivedUuid } from '../uuid';
-import type { EntityRequest, FollowUp, InstanceEventData } from './events';
+import type { EntityRequest, FollowUp, InstanceEventData, StartRequest } from './events';
 import type { PendingAction, PendingChild, PendingSlot } from './pending-actions';
-import type { InstanceState, Outcome, Run } from './state';
+import { executionIdOf, type InstanceState, type Outcome, type Run } from './state';
 
 export function linkTo(
   { id }: InstanceState,
@@ -34,6 +34,15 @@ export function startChild(
     input,
     isDetached,
     isOfFork: run.opening.formerIds && true,
+    ...(run.remote && remoteStartOf(child, run)),
+  };
+}
+
+function remoteStartOf({ tags, trace }: InstanceEventData['ChildScheduled'], run: Run): Pick<StartRequest, 'remote' | 'tags'> {
+  const { workflow: name, version, tags: inherited } = run.opening;
+  return {
+    remote: { parentWorkflow: { name, version, executionId: executionIdOf(run) }, trace },
+    tags: (inherited ?? tags) && { ...inherited, ...tags },
   };
 }
 
@@ -42,8 +51,9 @@ export function stopChild(
   { instanceId }: PendingChild,
   how: MessageOfKind<'stopChild'>['how'],
   reason: string,
+  output?: Json,
 ): Message {
-  return { id: messageId(parent, how), to: instanceId, kind: 'stopChild', parent, how, reason };
+  return { id: messageId(parent, how), to: instanceId, kind: 'stopChild', parent, how, reason, output };
 }
 
 /** A detached child reports too, with nothing in the report: it proves the start, should that be sent again. */
@@ -86,11 +96,11 @@ export function releaseSlot(holder: ActionLink, { kind, name }: PendingSlot): Me
 
 export function callEntity(
   link: ActionLink,
-  { entityId, name, input }: EntityRequest,
+  { entityId, name, input, at }: EntityRequest,
   isSignal: boolean,
 ): Message {
   const caller = isSignal ? undefined : link;
-  return { id: messageId(link, 'call'), to: entityId, kind: 'callEntity', operation: name, input, caller };
+  return { id: messageId(link, 'call'), to: entityId, kind: 'callEntity', operation: name, input, caller, at };
 }
 
 export function startFollowUp({ id, workflow }: Omit<FollowUp, 'input'>, input: object): Message {

@@ -15,13 +15,14 @@ export function* dueMessages({ run, outbox }: InstanceState): Generator<Message>
 }
 
 export function needsFirstTurn({ run }: InstanceState): boolean {
-  return canRunCode(run) && !run.hasTakenTurn;
+  return canRunCode(run) && !run.remote && !run.hasTakenTurn;
 }
 
-/** Whether the code has work that waits for neither a time nor a caller. */
+/** Whether code in the process has work that waits for neither a time nor a caller. */
 export function needsCode(state: InstanceState): boolean {
   return (
     canRunCode(state.run) &&
+    !state.run.remote &&
     (state.run.isDeferred === true || needsFirstTurn(state) || state.pending.hasActiveSteps)
   );
 }

@@ -2,6 +2,7 @@ import { DueTimes } from '../due-times';
 import type { Failure } from '../failure';
 import type { SlotTerms } from '../messages/message';
 import type { SlotKind } from '../semaphore/state';
+import type { WorkClaim } from '../work-claim';
 import type { Postponement } from './events';
 
 interface Pending {
@@ -24,6 +25,9 @@ export interface PendingStep extends Pending {
   readonly haltedBy?: Failure;
   /** When an operator last had it start over. Its deadline then counts from here. */
   readonly retriedAtMs?: number;
+  /** These two are for a remote activity. */
+  readonly version?: string;
+  readonly claim?: WorkClaim;
 }
 
 export interface PendingSlot extends Pending {
@@ -41,8 +45,20 @@ export interface PendingChild extends Pending {
   readonly isDetached?: true;
 }
 
+/** A critical section of a remote run. */
+export interface PendingSection extends Pending {
+  readonly kind: 'section';
+  readonly name: string;
+  /** The entities that have been asked, and not yet let go. */
+  readonly askedIds: readonly string[];
+  readonly unaskedIds: readonly string[];
+  /** The one that has yet to answer. */
+  readonly awaitedId?: string;
+}
+
 export type PendingAction =
   | PendingStep
+  | PendingSection
   | PendingSlot
   | PendingChild
   | (Pending & { readonly kind: 'sleep' })

@@ -76,7 +76,7 @@ export function unrelatedWork(history: History, cut: Cut): NamedAction[] {
   const consequences = new Set<number>();
   const unrelated = new Map<number, NamedAction>();
   const endsConsequence = (event: InstanceEvent): boolean =>
-    'sequence' in event.data && consequences.has(event.data.sequence);
+    'sequence' in event.data && consequences.has(event.data.sequence ?? NaN);
   for (const [index, { given, done }] of turnsAfter(history, cut.index).entries()) {
     const trigger = given.findLast(isDelivery);
     const isConsequence =

@@ -21,6 +21,7 @@ import {
   type Reopening,
 } from './kept-history';
 import { isAskedAgain } from './messages';
+import { rewindRemote } from './remote/rewind';
 import { rewindPointOf, unrelatedWork, type Cut, type History } from './rewind-point';
 import { statusOf, type InstanceState, type Run } from './state';
 
@@ -57,12 +58,22 @@ export function decideRewind(
   )
     throw new Refusal('UNAVAILABLE', `Instance ${quote(state.id)} changed while it was being rewound.`);
 
+  const rewind = (run.rewinds ?? 0) + 1;
+  // Whoever was told of the failure is told of the next ending too.
+  const followUps = (run.followUps ?? []).map((each): InstanceEvent => ({
+    type: 'FollowUpAdded',
+    data: { ...each, id: `${each.id}.${rewind}` },
+  }));
+  if (run.remote) {
+    const rest = rewindRemote(run, run.outcome.error, request, rewind);
+    return [openingOf(run, history, request, rewind), ...carryOver(state), ...rest, ...followUps];
+  }
+
   const { failure, cut: earliest } = rewindPointOf(history, run.outcome.error, request.mend?.step);
   const cut = request.cut && canRegainSlots(keptBy(request.cut, history)) ? request.cut : earliest;
   if (!request.isForced) assertNothingIsRepeated(state.id, history, cut);
   const kept = keptBy(cut, history);
   const rest = history.filter(({ revision }, index) => index >= cut.index || cut.withheld.has(revision));
-  const rewind = (run.rewinds ?? 0) + 1;
   const open = openActionsOf(kept);
   const later = rest.filter((event) => survives(event, open));
   const forced =
@@ -79,11 +90,7 @@ export function decideRewind(
     ...reopen(open, history, rest, rewind, nowMs),
     { type: 'ActionsSetAside', data: { throughSequence: lastSequenceOf(history) } },
     ...later.map(keep),
-    // Whoever was told of the failure is told of the next ending too.
-    ...(run.followUps ?? []).map((each): InstanceEvent => ({
-      type: 'FollowUpAdded',
-      data: { ...each, id: `${each.id}.${rewind}` },
-    })),
+    ...followUps,
     ...(forced ? [forced] : []),
   ];
 }

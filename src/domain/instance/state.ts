@@ -2,8 +2,10 @@ import type { Failure } from '../failure';
 import type { Json } from '../json';
 import { Outbox } from '../messages/outbox';
 import type { Correspondent } from '../messages/upkeep';
+import { uuidFrom } from '../uuid';
 import type { FlaggedStep, FollowUp, Halt, RunOpening } from './events';
 import { PendingActions, type PendingChild } from './pending-actions';
+import type { RemoteRun } from './remote/state';
 
 export const INSTANCE_STATUSES = [
   'Pending',
@@ -23,7 +25,7 @@ export const UNFINISHED_STATUSES: readonly InstanceStatus[] = ['Pending', 'Runni
 export type Outcome =
   | { readonly status: 'Completed'; readonly output?: Json }
   | { readonly status: 'Failed'; readonly error: Failure }
-  | { readonly status: 'Canceled' | 'Terminated'; readonly reason?: string };
+  | { readonly status: 'Canceled' | 'Terminated'; readonly reason?: string; readonly output?: Json };
 
 /** One execution of a workflow function, from a start or a continue-as-new. A rewind goes on with the same one. */
 export interface Run {
@@ -35,6 +37,9 @@ export interface Run {
   readonly correlationId: string;
   hasTakenTurn: boolean;
   isSuspended: boolean;
+  /** Until a scheduled start has come. */
+  startsAtMs?: number;
+  remote?: RemoteRun;
   /** The code has events to answer, and waits for a node to claim it. */
   isDeferred?: boolean;
   /** The node with the last claim. It counts only while steps are under way. */
@@ -80,10 +85,15 @@ export function statusOf(run: Run): InstanceStatus {
 
 /** A halted step holds up only the code that awaits it. */
 export function canRunCode(run: Run | undefined): run is Run {
-  return run !== undefined && !run.outcome && !run.halt && !run.isSuspended && !run.reclaims;
+  return run !== undefined && !run.outcome && !run.halt && !run.isSuspended && !run.reclaims && run.startsAtMs === undefined;
 }
 
 /** The unfinished run with this id. Anything addressed to another run is late, and is dropped. */
 export function liveRun({ run }: InstanceState, runId: string): Run | undefined {
   return run?.opening.runId === runId && !run.outcome ? run : undefined;
+}
+
+/** A rewound run is a new execution to a remote worker. */
+export function executionIdOf({ opening: { runId }, rewinds }: Pick<Run, 'opening' | 'rewinds'>): string {
+  return (rewinds === undefined ? runId : uuidFrom(`${runId}.${rewinds}`)).replaceAll('-', '');
 }

@@ -2,14 +2,17 @@ import type { Failure } from '../failure';
 import type { Json } from '../json';
 import { quote } from '../refusal';
 import { toInstant, type Instant } from '../time';
+import { plainOf } from '../verbatim';
 import type { FlaggedStep, Halt } from './events';
 import { failureOf } from './messages';
 import { isSlot, isStep, type PendingAction } from './pending-actions';
+import type { Tags } from './remote/events';
+import { needsRemoteTurn } from './remote/state';
 import { statusOf, type InstanceState, type InstanceStatus, type Run } from './state';
 
 export interface Wait {
-  /** `node` is a wait for a node that has the workflow's code to take the instance up. */
-  readonly kind: PendingAction['kind'] | 'node';
+  /** `node` is a wait for a node that has the workflow's code to take the instance up, and `worker` for a remote turn. */
+  readonly kind: PendingAction['kind'] | 'node' | 'worker' | 'start';
   /** The action's number, by which an operator names a step. */
   readonly sequence?: number;
   readonly name?: string;
@@ -40,6 +43,9 @@ export interface InstanceView {
   /** The instance, or the outside execution, that started it. */
   readonly parentId: string | null;
   readonly status: InstanceStatus;
+  /** These two are present only if they are set. */
+  readonly isRemote?: true;
+  readonly tags?: Tags;
   readonly input: Json;
   readonly output: Json;
   readonly error: Failure | ((Halt | StepHalt) & { name: 'Halted' }) | null;
@@ -58,7 +64,8 @@ export interface InstanceView {
 export function viewOf(state: InstanceState, run: Run): InstanceView {
   const { workflow, version, title, input, parent, callerExecutionId } = run.opening;
   const actions = state.pending.toJSON();
-  const isHeld = ([, action]: [number, PendingAction]): boolean => isSlot(action) && action.phase === 'held';
+  const isHeld = ([, action]: [number, PendingAction]): boolean =>
+    isSlot(action) ? action.phase === 'held' : action.kind === 'section' && action.awaitedId === undefined;
   return {
     id: state.id,
     workflow,
@@ -66,13 +73,17 @@ export function viewOf(state: InstanceState, run: Run): InstanceView {
     title: title ?? null,
     parentId: parent?.instanceId ?? callerExecutionId ?? null,
     status: statusOf(run),
-    input: input ?? null,
-    output: run.outcome?.status === 'Completed' ? (run.outcome.output ?? null) : null,
+    isRemote: run.remote && true,
+    tags: run.opening.tags,
+    input: plainOf(input) ?? null,
+    output: run.outcome?.status === 'Completed' ? (plainOf(run.outcome.output) ?? null) : null,
     error: errorOf(state, run),
-    customStatus: run.customStatus ?? null,
+    customStatus: plainOf(run.customStatus) ?? null,
     waitingFor: [
       ...actions.filter((entry) => !isHeld(entry)).map(waitOf),
       ...(run.isDeferred && !run.outcome ? [{ kind: 'node' } as const] : []),
+      ...(needsRemoteTurn(run) ? [{ kind: 'worker' } as const] : []),
+      ...(run.startsAtMs === undefined ? [] : [{ kind: 'start', until: toInstant(run.startsAtMs) } as const]),
     ],
     holding: actions.filter(isHeld).map(waitOf),
     flagged: run.flagged ?? [],
@@ -109,5 +120,6 @@ function waitOf([sequence, action]: [number, PendingAction]): Wait {
     ...(isStep(action) && action.haltedBy && { isHalted: true }),
     ...(action.kind === 'child' && { instanceId: action.instanceId }),
     ...(action.kind === 'entity' && { entityId: action.entityId }),
+    ...(action.kind === 'section' && { entityId: action.awaitedId }),
   };
 }

@@ -1,5 +1,7 @@
 import type { Failure } from '../failure';
+import type { RemoteOpening, Tags, Trace } from '../instance/remote/events';
 import type { Json } from '../json';
+import type { Instant } from '../time';
 
 /** The kinds of stream that exchange messages, by category. */
 export type Category = 'instance' | 'entity' | 'semaphore';
@@ -42,15 +44,24 @@ export type Message = { id: string; to: string } & (
       input?: Json;
       isDetached?: true;
       isOfFork?: true;
+      /** From a remote parent. A child that no node has the code for is remote too. */
+      remote?: RemoteOpening;
+      tags?: Tags;
     }
-  | { kind: 'stopChild'; parent: ActionLink; how: 'cancel' | 'terminate'; reason: string }
+  | { kind: 'startInstance'; workflow: string; version: string; input?: Json; at?: Instant; trace?: Trace }
+  | { kind: 'stopChild'; parent: ActionLink; how: 'cancel' | 'terminate'; reason: string; output?: Json }
   | { kind: 'reportToParent'; parent: ActionLink; outcome: Answer }
   | { kind: 'startFollowUp'; workflow: string; input: Json }
   | { kind: 'nudge'; name: string }
+  | { kind: 'raise'; name: string; payload?: Json }
+  | { kind: 'terminate'; output?: Json; isRecursive?: true }
   | { kind: 'requestSlot'; holder: ActionLink; terms: SlotTerms }
   | { kind: 'releaseSlot'; holder: ActionLink }
   | { kind: 'answerSlot'; holder: ActionLink; isGranted: boolean }
-  | { kind: 'callEntity'; operation: string; input?: Json; caller?: ActionLink }
+  | { kind: 'callEntity'; operation: string; input?: Json; caller?: ActionLink; at?: Instant }
+  | { kind: 'lockEntity'; holder: ActionLink }
+  | { kind: 'unlockEntity'; holder: ActionLink }
+  | { kind: 'answerLock'; holder: ActionLink }
   | { kind: 'answerCall'; caller: ActionLink; operation: string; outcome: Answer }
   | { kind: 'eraseHistory'; beforeRevision: number }
 );

@@ -17,6 +17,7 @@ import {
   type ServedWorkflow,
 } from '../../domain/cluster/roster';
 import { messageOf } from '../../domain/failure';
+import { isReservedName } from '../../domain/instance/instance-id';
 import { Projections } from '../../projections/projections';
 import type { StoredEvent } from '../../store/event-store';
 import { decodeEvent } from '../../store/read-stream';
@@ -77,6 +78,21 @@ export class Cluster {
   serves(wanted: ServedWorkflow): boolean {
     const key = workflowKey(wanted);
     return this.members.some(({ workflows }) => workflows.some((served) => workflowKey(served) === key));
+  }
+
+  /** Whether it is left to remote workers: some node takes those, and none has code of this name, in any version. */
+  isRemote({ name, isEntity }: Omit<ServedWorkflow, 'version'>): boolean {
+    if (!this.environment.workers && !this.members.some(({ takesWorkers }) => takesWorkers)) return false;
+    if (isReservedName(name) || (isEntity ? this.registry.findEntity(name) : this.registry.find(name))) return false;
+    const isSame = (served: ServedWorkflow): boolean =>
+      served.isEntity === isEntity && served.name.toLowerCase() === name.toLowerCase();
+    return !this.members.some(({ workflows }) => workflows.some(isSame));
+  }
+
+  /** One that is newer than this roster has joined, and cannot have left. */
+  isOtherMember(node: number): boolean {
+    if (this.node === undefined || node === this.node) return false;
+    return node > this.roster.revision || this.members.some((member) => member.node === node);
   }
 
   isMine(job: Job): boolean {
@@ -195,7 +211,7 @@ export class Cluster {
         ? 'none'
         : createHmac('sha256', auditKey).update('node').digest('hex').slice(0, 8);
     const settings = { '--retention': String(retentionMs ?? 'none'), '--audit-key': auditKeyDigest };
-    return { seat, pid: process.pid, settings, workflows: this.registry.served() };
+    return { seat, pid: process.pid, settings, workflows: this.registry.served(), takesWorkers: this.environment.workers && true };
   }
 
   private isMember(): boolean {

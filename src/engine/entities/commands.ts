@@ -2,6 +2,7 @@ import { Command } from '@nestjs/cqrs';
 import type { Cause } from '../../domain/cause';
 import type { OperationOutcome } from '../../domain/entity/decider';
 import type { Json } from '../../domain/json';
+import type { Instant } from '../../domain/time';
 import type { InstanceIdentity, StartOptions } from '../instances/commands';
 
 /** Resolves once the operation is queued, and on disk. */
@@ -12,6 +13,8 @@ export class SignalEntityCommand extends Command<void> {
     readonly operation: string,
     readonly input: Json | undefined,
     readonly cause: Cause,
+    /** A `requestId` that is repeated within a minute is taken once. */
+    readonly options: { readonly at?: Instant; readonly requestId?: string } = {},
   ) {
     super();
   }

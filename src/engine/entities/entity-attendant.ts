@@ -1,11 +1,11 @@
 import { Injectable } from '@nestjs/common';
 import { CommandBus } from '@nestjs/cqrs';
 import { entityJob } from '../../domain/cluster/assignment';
-import { isRestatementDue, type EntityCommand, type OperationOutcome } from '../../domain/entity/decider';
+import { isRestatementDue, nextHolder, type EntityCommand, type OperationOutcome } from '../../domain/entity/decider';
 import { parseEntityId } from '../../domain/entity/entity-id';
 import type { EntityEvent, Receipt } from '../../domain/entity/events';
+import { runnableOperations } from '../../domain/entity/queues';
 import type { EntityState, QueuedOperation } from '../../domain/entity/state';
-import type { Outbox } from '../../domain/messages/outbox';
 import { Projections } from '../../projections/projections';
 import { Cluster } from '../cluster/cluster';
 import { Environment } from '../environment';
@@ -16,6 +16,7 @@ import type { Attendant, Reaction } from '../runtime/aggregate';
 import type { Effect, EffectControl } from '../runtime/effects';
 import { RecordOperationsCommand } from './commands';
 import { OperationRunner, type OperationBatch } from './operation-runner';
+import { owedBy } from './owed-by';
 
 const BATCH_OPERATIONS_MAX = 100;
 
@@ -33,14 +34,16 @@ export class EntityAttendant implements Attendant<EntityState, EntityCommand, En
   ) {}
 
   react(state: EntityState): Promise<Reaction<EntityCommand>> | undefined {
+    const first = state.queue.peek();
+    if (first && nextHolder(state)) return Promise.resolve({ command: { type: 'grantLock' }, correlationId: first.correlationId });
     return isRestatementDue(state) ? this.restate() : undefined;
   }
 
   *effects(state: EntityState): Iterable<Effect> {
-    const { id: entityId, queue, value } = state;
+    const { id: entityId, value } = state;
     const job = entityJob(entityId);
     yield* this.post.deliveries({ category: 'entity', id: entityId }, state.outbox.deliverable(), job);
-    const first = queue.peek();
+    const [first] = runnableOperations(state, 1);
     if (!first) return;
     const definition = this.cluster.isMine(job)
       ? this.registry.findEntity(parseEntityId(entityId).name)
@@ -50,7 +53,7 @@ export class EntityAttendant implements Attendant<EntityState, EntityCommand, En
       start:
         definition &&
         ((control) =>
-          this.runBatch({ entityId, definition, value, operations: headOf(queue) }, first, control)),
+          this.runBatch({ entityId, definition, value, operations: runnableOperations(state, BATCH_OPERATIONS_MAX) }, first, control)),
     };
   }
 
@@ -61,10 +64,11 @@ export class EntityAttendant implements Attendant<EntityState, EntityCommand, En
   private async restate(): Promise<Reaction<EntityCommand>> {
     // A message is in its sender's stream before it is delivered, so the read model then knows all that is owed.
     await this.projections.caughtUp();
-    const outboxes = new Map<string, Outbox | undefined>();
+    const bySender = new Map<string, (messageId: string) => boolean>();
     const isStillOwed = ({ senderId, operationId }: Receipt): boolean => {
-      if (!outboxes.has(senderId)) outboxes.set(senderId, this.projections.find(senderId)?.outbox);
-      return outboxes.get(senderId)?.get(operationId) !== undefined;
+      const isOwed = bySender.get(senderId) ?? owedBy(senderId, this.projections);
+      bySender.set(senderId, isOwed);
+      return isOwed(operationId);
     };
     return { command: { type: 'restate', isStillOwed }, correlationId: this.environment.ids.uuid() };
   }
@@ -84,10 +88,4 @@ export class EntityAttendant implements Attendant<EntityState, EntityCommand, En
       );
     if (outcomes.length > 0) await control.persist(() => record(outcomes).catch(orIfTooLarge(recordFirst)));
   }
-}
-
-function headOf(queue: Iterable<QueuedOperation>): QueuedOperation[] {
-  const operations: QueuedOperation[] = [];
-  for (const operation of queue) if (operations.push(operation) === BATCH_OPERATIONS_MAX) break;
-  return operations;
 }

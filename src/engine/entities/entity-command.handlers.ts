@@ -1,9 +1,10 @@
 import { Injectable } from '@nestjs/common';
 import { CommandHandler, type ICommandHandler } from '@nestjs/cqrs';
-import { formatEntityId, keyFault } from '../../domain/entity/entity-id';
+import { entityNameFault, formatEntityId, keyFault } from '../../domain/entity/entity-id';
 import { isReservedName } from '../../domain/instance/instance-id';
 import { toPayload } from '../../domain/payload';
 import { quote, Refusal } from '../../domain/refusal';
+import { uuidFrom } from '../../domain/uuid';
 import { describeMissingOperation } from '../../sdk/entity';
 import { Cluster } from '../cluster/cluster';
 import { Environment } from '../environment';
@@ -33,8 +34,11 @@ export class EntityRequests {
         `The entity ${quote(name)} is built in, and is changed through its own routes.`,
       );
     const definition = this.registry.findEntity(name);
-    if (!definition && !this.cluster.serves({ name, version: '', isEntity: true }))
+    const served = { name, version: '', isEntity: true } as const;
+    if (!definition && !this.cluster.serves(served) && !this.cluster.isRemote(served))
       throw new Refusal('UNKNOWN_ENTITY', this.registry.describeMissingEntity(name));
+    const nameFault = entityNameFault(name);
+    if (nameFault) throw new Refusal('INVALID_INPUT', `An entity's name ${nameFault}.`);
     const fault = keyFault(key, limits.idCharactersMax);
     if (fault) throw new Refusal('INVALID_INPUT', `An entity's key ${fault}.`);
     // Without the code, the check is left to the node that runs the operation.
@@ -61,8 +65,10 @@ export class SignalEntityHandler implements ICommandHandler<SignalEntityCommand>
   async execute(command: SignalEntityCommand): Promise<void> {
     const { entityId, ...request } = this.requests.check(command);
     this.runtime.assertCapacity();
-    const operation = { operationId: this.environment.ids.uuid(), ...request };
-    await this.entities.execute(entityId, { type: 'queue', operation }, command.cause);
+    const { at, requestId } = command.options;
+    // A receipt is kept only for what has a sender.
+    const identity = requestId ? { operationId: uuidFrom(requestId), senderId: '' } : { operationId: this.environment.ids.uuid() };
+    await this.entities.execute(entityId, { type: 'queue', operation: { ...identity, ...request }, at }, command.cause);
   }
 }
 

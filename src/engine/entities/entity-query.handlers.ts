@@ -18,6 +18,8 @@ export interface EntityView extends EntityId {
   readonly lastOperationAt: Instant;
   /** How many operations are still to run. */
   readonly queued: number;
+  /** Present while a critical section has it. */
+  readonly lockedBy?: string;
 }
 
 export class GetEntityQuery extends Query<EntityView> {
@@ -48,12 +50,13 @@ export class GetEntityHistoryQuery extends Query<Page<Stamped<Fact>>> {
   }
 }
 
-function viewOf({ id, value = null, lastOperationAtMs = 0, queuedCount }: CoordinatorSummary): EntityView {
+function viewOf({ id, value = null, lastOperationAtMs = 0, queuedCount, lockedBy }: CoordinatorSummary): EntityView {
   return {
     ...parseEntityId(id),
     state: value,
     lastOperationAt: toInstant(lastOperationAtMs),
     queued: queuedCount,
+    lockedBy: lockedBy?.instanceId,
   };
 }
 

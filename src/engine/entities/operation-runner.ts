@@ -6,6 +6,7 @@ import type { QueuedOperation } from '../../domain/entity/state';
 import { copyJson, type Json } from '../../domain/json';
 import { toPayload } from '../../domain/payload';
 import { quote } from '../../domain/refusal';
+import { plainOf } from '../../domain/verbatim';
 import type { StepContext } from '../../sdk/context';
 import { describeMissingOperation, type EntityContext, type EntityDefinition } from '../../sdk/entity';
 import { ServiceError } from '../../sdk/errors';
@@ -80,7 +81,7 @@ export class OperationRunner {
     let isDeleted = false;
     const self: EntityContext<unknown> = {
       key: parseEntityId(entityId).key,
-      state: value === undefined ? toPayload(definition.initial(), subject, limits) : copyJson(value),
+      state: value === undefined ? toPayload(definition.initial(), subject, limits) : copyJson(plainOf(value)),
       delete: () => void (isDeleted = true),
       idempotencyKey: step.idempotencyKey,
       get signal() {
@@ -88,7 +89,7 @@ export class OperationRunner {
       },
     };
     const result = toPayload(
-      await run(self, copyJson(input)),
+      await run(self, copyJson(plainOf(input))),
       `The result of operation ${quote(operation)}`,
       limits,
     );

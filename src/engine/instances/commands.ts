@@ -2,10 +2,12 @@ import { Command } from '@nestjs/cqrs';
 import type { Cause } from '../../domain/cause';
 import type { Control, InstanceCommand, Mending, StepReference } from '../../domain/instance/commands';
 import type { FollowUp } from '../../domain/instance/events';
+import type { Tags, Trace } from '../../domain/instance/remote/events';
 import type { RewindRequest } from '../../domain/instance/rewind';
 import type { InstanceStatus } from '../../domain/instance/state';
 import type { Json } from '../../domain/json';
 import type { ActionLink } from '../../domain/messages/message';
+import type { Instant } from '../../domain/time';
 
 /** Names one instance for good: an id can be reused, but not with the same start revision. */
 export interface InstanceIdentity {
@@ -21,6 +23,10 @@ export interface StartOptions {
   readonly idempotencyKey?: string;
   /** The caller's own execution, as it named it. */
   readonly callerExecutionId?: string;
+  readonly tags?: Tags;
+  readonly startAt?: Instant;
+  /** For a remote worker. */
+  readonly trace?: Trace;
   /** The statuses in which an instance that has the id gives it up. Default: the finished ones. */
   readonly replaces?: readonly InstanceStatus[];
   /** Makes its id one of the kind that lists leave out. */

@@ -22,7 +22,7 @@ export class EffectListing {
   observe({ type, data }: InstanceEvent): void {
     if (this.standing === undefined) return;
     this.hasNews = true;
-    if ('sequence' in data) this.changedSequences.add(data.sequence);
+    if ('sequence' in data && data.sequence !== undefined) this.changedSequences.add(data.sequence);
     else if (!UNRELATED_TYPES.has(type)) this.standing = undefined;
   }
 

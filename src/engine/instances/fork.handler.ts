@@ -1,6 +1,6 @@
 import { Command, CommandHandler, QueryBus, type ICommandHandler } from '@nestjs/cqrs';
 import type { Stamped } from '../../domain/decider';
-import type { ActionOpened, RunOpened } from '../../domain/instance/events';
+import { opensRun, type ActionOpened, type RunOpened } from '../../domain/instance/events';
 import {
   formerIdsOf,
   planFork,
@@ -61,6 +61,8 @@ export class ForkInstanceHandler implements ICommandHandler<ForkInstanceCommand>
     const generation = withCheckedInput(
       (await this.queryBus.execute(new GetRunEventsQuery(sourceId, revision))).map(unwrapKept),
     );
+    if (generation.some((event) => opensRun(event) && event.data.remote))
+      throw new Refusal('INVALID_INPUT', 'An instance of a remote worker cannot be forked. Restart or rewind it.');
     const plan = planFork({ instanceId: sourceId, revision }, generation, replacement);
     const runId = this.environment.ids.uuid();
     const request = { ...plan, runId, idempotencyKey, asked: await this.rehearse(id, runId, plan) };

@@ -7,6 +7,7 @@ import type { PendingStep } from '../../domain/instance/pending-actions';
 import { canRunCode, type InstanceState, type Run } from '../../domain/instance/state';
 import { linkKey } from '../../domain/messages/message';
 import type { Refusal } from '../../domain/refusal';
+import type { Projections } from '../../projections/projections';
 import type { StepWork } from '../../sdk/step-work';
 import type { Cluster } from '../cluster/cluster';
 import type { Environment } from '../environment';
@@ -16,6 +17,7 @@ import type { Attendant, Reaction } from '../runtime/aggregate';
 import type { Effect, EffectChanges, EffectControl } from '../runtime/effects';
 import type { StepRunner } from '../steps/step-runner';
 import { ChangeInstanceCommand } from './commands';
+import { Correspondence } from './correspondence';
 import { EffectListing } from './effect-listing';
 import { InstanceCode } from './instance-code';
 import { orIfTooLarge } from './too-large';
@@ -28,6 +30,7 @@ export interface AttendantServices {
   readonly steps: StepRunner;
   readonly post: Post;
   readonly links: Links;
+  readonly projections: Projections;
   readonly commandBus: CommandBus;
 }
 
@@ -43,6 +46,7 @@ const LONE_NODE = 0;
 
 /** Acts for one loaded instance: takes its turns if it is this node's, and names the work that its state calls for. */
 export class InstanceAttendant implements Attendant<InstanceState, InstanceCommand, InstanceEvent> {
+  readonly correspondence: Correspondence;
   private readonly code: InstanceCode;
   private readonly listing = new EffectListing();
   /** The executor is behind the log. */
@@ -55,6 +59,7 @@ export class InstanceAttendant implements Attendant<InstanceState, InstanceComma
     private readonly services: AttendantServices,
   ) {
     const { environment, registry, links } = services;
+    this.correspondence = new Correspondence(services.projections);
     this.code = new InstanceCode(id, environment, registry, links, (run, halt) => {
       this.send(run, { type: 'halt', runId: run.opening.runId, halt }).catch(() => {
         environment.logger.error({ instanceId: id, ...halt }, 'A halt could not be recorded');
@@ -67,22 +72,28 @@ export class InstanceAttendant implements Attendant<InstanceState, InstanceComma
   }
 
   observe(event: Stamped<InstanceEvent>, isNew: boolean): void {
-    this.code.observe(event);
+    this.correspondence.observe(event);
     this.listing.observe(event);
+    if (this.correspondence.history) return;
+    this.code.observe(event);
     if (!callsForTurn(event)) return;
     this.needsTurn = true;
     this.owesTurn ||= isNew;
   }
 
+  amend(command: InstanceCommand): InstanceCommand {
+    return this.correspondence.amend(command);
+  }
+
   async prepare(state: InstanceState): Promise<void> {
-    if (canRunCode(state.run) && this.mayRunCode(state, state.run)) await this.code.replay(state.run);
+    if (state.run && this.mayStart(state)) await this.code.replay(state.run);
   }
 
   react(state: InstanceState): Promise<Reaction<InstanceCommand>> | undefined {
     const { run } = state;
     const { owesTurn } = this;
     this.owesTurn = false;
-    if (!canRunCode(run)) return undefined;
+    if (!canRunCode(run) || run.remote) return undefined;
     const { correlationId } = run;
     if (!this.mayRunCode(state, run)) {
       return owesTurn && !run.isDeferred
@@ -128,7 +139,8 @@ export class InstanceAttendant implements Attendant<InstanceState, InstanceComma
       ))
         yield listing.add(effect);
     }
-    if (!run) return;
+    // A remote run's turns and steps go to workers, by way of the projection.
+    if (!run || run.remote) return;
     const mayStart = this.mayStart(state);
     if (mayStart && needsFirstTurn(state)) {
       yield listing.add({
@@ -154,7 +166,7 @@ export class InstanceAttendant implements Attendant<InstanceState, InstanceComma
   }
 
   private mayStart(state: InstanceState): boolean {
-    return canRunCode(state.run) && this.mayRunCode(state, state.run);
+    return canRunCode(state.run) && !state.run.remote && this.mayRunCode(state, state.run);
   }
 
   /** A lone node that lacks the code takes the turn all the same, and halts. In a cluster, another may have it. */

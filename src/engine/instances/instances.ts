@@ -5,7 +5,9 @@ import { ALERT_WORKFLOW, alertsFor, isTrouble } from '../../domain/instance/aler
 import type { InstanceCommand } from '../../domain/instance/commands';
 import { instanceDecider } from '../../domain/instance/decider';
 import type { InstanceEvent, StartRequest } from '../../domain/instance/events';
+import type { RemoteHistory } from '../../domain/instance/remote/history';
 import type { InstanceState, InstanceStatus } from '../../domain/instance/state';
+import { Projections } from '../../projections/projections';
 import { Cluster } from '../cluster/cluster';
 import { Environment } from '../environment';
 import { Links } from '../links';
@@ -21,6 +23,7 @@ import { WorkflowRegistry } from './workflow-registry';
 @Injectable()
 export class Instances {
   private readonly aggregate: Aggregate<InstanceState, InstanceCommand, InstanceEvent>;
+  private readonly ownCause = ({ run }: InstanceState): string => run?.correlationId ?? this.environment.ids.uuid();
 
   constructor(
     private readonly runtime: AggregateRuntime,
@@ -30,9 +33,10 @@ export class Instances {
     steps: StepRunner,
     post: Post,
     links: Links,
+    projections: Projections,
     commandBus: CommandBus,
   ) {
-    const services = { environment, registry, cluster, steps, post, links, commandBus };
+    const services = { environment, registry, cluster, steps, post, links, projections, commandBus };
     const hasOwnHook = registry.find(ALERT_WORKFLOW) !== undefined;
     const decide: typeof instanceDecider.decide = (state, command, context) => {
       const events = instanceDecider.decide(state, command, context);
@@ -48,8 +52,14 @@ export class Instances {
 
   /** For what the instance itself asked for, which goes under its own correlation id. */
   answer(id: string, command: InstanceCommand): Promise<void> {
-    const cause = ({ run }: InstanceState): string => run?.correlationId ?? this.environment.ids.uuid();
-    return this.runtime.execute(this.aggregate, id, command, { cause });
+    return this.runtime.execute(this.aggregate, id, command, { cause: this.ownCause });
+  }
+
+  /** The same, for a command that only a remote run takes, with a reply from its state and its history. */
+  askRemote<Reply>(id: string, command: InstanceCommand, read: (state: InstanceState, history: RemoteHistory) => Reply): Promise<Reply> {
+    const reply = (state: InstanceState, attendant: unknown): Reply =>
+      read(state, (attendant as InstanceAttendant).correspondence.history as RemoteHistory);
+    return this.runtime.execute(this.aggregate, id, command, { cause: this.ownCause, reply });
   }
 
   execute(id: string, command: InstanceCommand, cause: Cause): Promise<void> {

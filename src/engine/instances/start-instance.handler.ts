@@ -46,15 +46,12 @@ export class InstanceStarter {
   }
 
   private startAs(id: string, request: StartRequest, options: StartOptions): Promise<InstanceIdentity> {
-    const { idempotencyKey, callerExecutionId, cause } = options;
+    const { idempotencyKey, callerExecutionId, tags, startAt, trace, replaces, cause } = options;
     this.runtime.assertCapacity();
-    const isPlain = idempotencyKey === undefined && callerExecutionId === undefined;
-    return this.instances.start(
-      id,
-      isPlain ? request : { ...request, idempotencyKey, callerExecutionId },
-      cause,
-      options.replaces,
-    );
+    const isPlain = (idempotencyKey ?? callerExecutionId ?? tags ?? startAt ?? trace) === undefined;
+    const remote = request.remote && { trace };
+    const whole = isPlain ? request : { ...request, idempotencyKey, callerExecutionId, tags, startAt, remote };
+    return this.instances.start(id, whole, cause, replaces);
   }
 
   private newId(scope: string, { idempotencyKey }: StartOptions): string {
@@ -91,8 +88,9 @@ export class RestartInstanceHandler implements ICommandHandler<RestartInstanceCo
       throw new Refusal('INVALID_INPUT', "An instance of the engine's own cannot be restarted.");
     // A key counts among the restarts of this instance alone, or it would lead to any start that had it.
     const idempotencyKey = options.idempotencyKey && `${sourceId}/restart/${options.idempotencyKey}`;
-    const { name, version } = this.requests.resolve(opening.workflow, options.version ?? opening.version);
-    this.requests.assertStartable({ name, version });
+    const wanted = { name: opening.workflow, version: options.version ?? opening.version };
+    const { name, version } = opening.remote ? wanted : this.requests.resolve(wanted.name, wanted.version);
+    if (!opening.remote) this.requests.assertStartable({ name, version });
     // The stored input is already the schema's output, which the schema need not accept a second time.
     return this.starter.start(
       {
@@ -101,8 +99,9 @@ export class RestartInstanceHandler implements ICommandHandler<RestartInstanceCo
         title: opening.title,
         input: opening.input,
         isUnchecked: opening.isUnchecked,
+        remote: opening.remote && {},
       },
-      { ...options, idempotencyKey },
+      { ...options, idempotencyKey, tags: opening.tags },
     );
   }
 }

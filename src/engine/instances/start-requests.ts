@@ -1,14 +1,20 @@
 import { Injectable } from '@nestjs/common';
 import type { ServedWorkflow } from '../../domain/cluster/roster';
+import { keyFault } from '../../domain/entity/entity-id';
 import type { StartRequest } from '../../domain/instance/events';
 import type { Json } from '../../domain/json';
 import { toPayload } from '../../domain/payload';
 import { quote, Refusal } from '../../domain/refusal';
+import { plainOf } from '../../domain/verbatim';
 import { majorOf } from '../../domain/version';
 import { Cluster } from '../cluster/cluster';
 import { Environment } from '../environment';
 import { checkInput } from './check-input';
 import { WorkflowRegistry } from './workflow-registry';
+
+const REMOTE_NAME_CHARACTERS_MAX = 256;
+
+export type Startable = ServedWorkflow & { readonly isRemote?: true };
 
 /** Turns what a caller asks for into a start, for a workflow that this node or another serves. */
 @Injectable()
@@ -19,8 +25,9 @@ export class StartRequests {
     private readonly cluster: Cluster,
   ) {}
 
-  /** The major asked for, or else the highest on any node. */
-  resolve(name: string, version: string | undefined): ServedWorkflow {
+  /** The major asked for, or else the highest on any node. A name that none has may be a remote worker's. */
+  resolve(name: string, version: string | undefined): Startable {
+    if (this.cluster.isRemote({ name })) return { name, version: version ?? '', isRemote: true };
     const major = version === undefined ? undefined : majorOf(version);
     let best: ServedWorkflow | undefined = this.registry.find(name, version);
     for (const { workflows } of this.cluster.members) {
@@ -44,8 +51,10 @@ export class StartRequests {
   }
 
   /** Without the code there is no schema, so the check is left to the node that first runs the instance. */
-  async create({ name, version }: ServedWorkflow, given: Json | undefined): Promise<StartRequest> {
+  async create({ name, version, isRemote }: Startable, stored: Json | undefined): Promise<StartRequest> {
     const { limits } = this.environment;
+    if (isRemote) return remoteStart(name, version, toPayload(stored, `The input of ${quote(name)}`, limits));
+    const given = plainOf(stored);
     const definition = this.registry.find(name, version);
     if (definition) {
       const { title, input } = await checkInput(definition, given, limits);
@@ -58,4 +67,12 @@ export class StartRequests {
       isUnchecked: true,
     };
   }
+}
+
+function remoteStart(workflow: string, version: string, input: Json | undefined): StartRequest {
+  const nameFault = workflow.trim() === '' ? 'must not be blank' : keyFault(workflow, REMOTE_NAME_CHARACTERS_MAX);
+  const versionFault = keyFault(version, REMOTE_NAME_CHARACTERS_MAX);
+  if (nameFault ?? versionFault)
+    throw new Refusal('INVALID_INPUT', `An orchestration's ${nameFault ? 'name' : 'version'} ${nameFault ?? versionFault}.`);
+  return { workflow, version, input, remote: {} };
 }

@@ -2,15 +2,18 @@ import { CommandBus, CommandHandler, type ICommandHandler } from '@nestjs/cqrs';
 import { streamName } from '../../domain/decider';
 import type { Failure } from '../../domain/failure';
 import type { InstanceCommand } from '../../domain/instance/commands';
+import { instanceIdFault } from '../../domain/instance/instance-id';
+import { terminationWith } from '../../domain/instance/remote/decide';
 import { copyJson } from '../../domain/json';
 import type { Address, Answer, Message, MessageOfKind } from '../../domain/messages/message';
 import { Refusal } from '../../domain/refusal';
 import { truncateBeforeRevision } from '../../store/read-stream';
 import { Entities } from '../entities/entities';
 import { Environment } from '../environment';
+import { StartInstanceCommand } from '../instances/commands';
 import { Instances } from '../instances/instances';
 import { Rewinds } from '../instances/rewind.handlers';
-import { StartRequests } from '../instances/start-requests';
+import { StartRequests, type Startable } from '../instances/start-requests';
 import { orIfTooLarge } from '../instances/too-large';
 import { Semaphores } from '../semaphores/semaphores';
 import { DeliverMessageCommand, TendStreamCommand } from './commands';
@@ -73,6 +76,23 @@ export class DeliverMessageHandler implements ICommandHandler<DeliverMessageComm
       }
       case 'nudge':
         return this.instances.execute(to, { type: 'raise', name: message.name }, correlationId);
+      case 'raise': {
+        const receipt = { messageId: message.id, senderId: sender.id };
+        return this.instances.execute(to, { type: 'raise', name: message.name, payload: message.payload, receipt }, correlationId);
+      }
+      case 'terminate':
+        return this.instances.execute(to, { type: 'terminate', ...terminationWith(message.output, message.isRecursive) }, correlationId);
+      case 'startInstance': {
+        const { workflow, version, input, at: startAt, trace } = message;
+        const options = { id: to, version: version || undefined, idempotencyKey: message.id, startAt, trace, cause: correlationId };
+        return this.commandBus.execute(new StartInstanceCommand(workflow, input, options));
+      }
+      case 'lockEntity':
+        return this.entities.take(sender, message, correlationId);
+      case 'unlockEntity':
+        return this.entities.execute(to, { type: 'unlock', holder: message.holder }, correlationId);
+      case 'answerLock':
+        return this.instances.answer(to, { type: 'recordEntityLock', holder: message.holder, entityId: sender.id });
       case 'requestSlot':
         return this.semaphores.execute(
           to,
@@ -88,7 +108,7 @@ export class DeliverMessageHandler implements ICommandHandler<DeliverMessageComm
           isGranted: message.isGranted,
         });
       case 'callEntity':
-        return this.entities.take(sender.id, message, correlationId);
+        return this.entities.take(sender, message, correlationId);
       case 'answerCall': {
         const { caller, operation } = message;
         return this.answer(to, message.outcome, (outcome) => ({
@@ -108,12 +128,22 @@ export class DeliverMessageHandler implements ICommandHandler<DeliverMessageComm
     if (parent.rewind !== undefined && !isDetached)
       await this.rewinds.followParent(to, parent, correlationId);
     // A child whose code is missing starts all the same, and waits until the code is there.
-    const request = await this.requests.create({ name: workflow, version }, copyJson(input));
+    const startable = message.remote ? this.resolveRemoteChild(message) : { name: workflow, version };
+    const request = await this.requests.create(startable, copyJson(input));
     await this.instances.start(
       to,
-      { ...request, parent, isDetached, formerIds: message.isOfFork && [] },
+      { ...request, parent, isDetached, formerIds: message.isOfFork && [], remote: request.remote && message.remote, tags: message.tags },
       correlationId,
     );
+  }
+
+  /** A worker's word is checked as a caller's is. */
+  private resolveRemoteChild({ to, workflow, version }: MessageOfKind<'startChild'>): Startable {
+    const fault = instanceIdFault(to, this.environment.limits.idCharactersMax);
+    if (fault) throw new Refusal('INVALID_INPUT', `The instance id ${fault}.`);
+    const startable = this.requests.resolve(workflow, version || undefined);
+    this.requests.assertStartable(startable);
+    return startable;
   }
 
   private answer(
@@ -132,6 +162,8 @@ function mayBeRefused(message: Message): boolean {
     message.kind === 'startChild' ||
     message.kind === 'answerSlot' ||
     message.kind === 'nudge' ||
+    message.kind === 'raise' ||
+    message.kind === 'terminate' ||
     (message.kind === 'callEntity' && message.caller !== undefined)
   );
 }

@@ -24,7 +24,8 @@ export class Post {
   ): Generator<Effect> {
     const isSenderMine = this.cluster.isMine(job);
     for (const message of messages) {
-      const courier = courierOf(message);
+      // The read model does not know whom an entity's messages are for.
+      const courier = sender.category === 'instance' ? courierOf(message) : undefined;
       const start = (control: EffectControl): Promise<void> => {
         const command = new DeliverMessageCommand(
           sender,

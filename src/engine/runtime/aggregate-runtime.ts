@@ -17,7 +17,7 @@ export interface CommandOptions<State, Reply> {
   /** Or where to find it, for a sender that does not know the receiver's. */
   readonly cause: Cause | ((state: State) => string);
   /** Reads the answer from the state just after the command. It is given only once that state is durable. */
-  readonly reply?: (state: State) => Reply;
+  readonly reply?: (state: State, attendant: unknown) => Reply;
 }
 
 interface Letter extends CommandOptions<unknown, unknown> {
@@ -189,6 +189,6 @@ function decide(loaded: LoadedStream, letter: Letter): () => void {
     if (error instanceof Refusal) return () => letter.reject(error);
     throw error;
   }
-  const reply = letter.reply?.(loaded.state);
+  const reply = letter.reply?.(loaded.state, loaded.attendant);
   return () => letter.resolve(reply);
 }

@@ -20,6 +20,9 @@ export interface Attendant<State, Command, Event extends Fact> {
   /** Sees every event of the generation once. `isNew` tells those decided here from those read. */
   observe?(event: Stamped<Event>, isNew: boolean): void;
 
+  /** Adds to a command what only the history knows, just before it is decided. */
+  amend?(command: Command): Command;
+
   /** Does ahead of time whatever is slow about the first reaction after a load. */
   prepare?(state: State): Promise<void>;
 

@@ -31,7 +31,7 @@ export interface EffectControl {
 const PERSIST_DELAY_MS_MIN = 50;
 const PERSIST_DELAY_MS_MAX = 2000;
 
-class RunningEffect implements EffectControl {
+export class RunningEffect implements EffectControl {
   onAbort?: () => void;
   private isAborted = false;
 

@@ -21,7 +21,7 @@ export class LoadedStream<State = unknown, Command = unknown, Event extends Fact
   private constructor(
     readonly state: State,
     private readonly decider: Decider<State, Command, Event>,
-    private readonly attendant: Attendant<State, Command, Event> | undefined,
+    readonly attendant: Attendant<State, Command, Event> | undefined,
     private readonly writer: StreamWriter,
     private readonly environment: Environment,
   ) {}
@@ -88,7 +88,7 @@ export class LoadedStream<State = unknown, Command = unknown, Event extends Fact
     const { clock, ids, limits } = this.environment;
     const nowMs = clock.nowMs();
     const context = { nowMs, runEventsMax: limits.runEventsMax, newId: (): string => ids.uuid() };
-    const events = this.decider.decide(this.state, command, context);
+    const events = this.decider.decide(this.state, this.attendant?.amend?.(command) ?? command, context);
     for (const event of this.writer.stage(events, nowMs, cause)) this.apply(event, true);
   }
 

@@ -2,6 +2,7 @@
 import type { Outcome } from '../../domain/instance/state';
 import type { Json } from '../../domain/json';
 import { Refusal } from '../../domain/refusal';
+import { plainOf } from '../../domain/verbatim';
 import { toErrorBody } from '../../http/error-body';
 import { unsuccessfulOutcome } from '../../http/unsuccessful-outcome';
 import type { InternalContext } from '../../sdk/internal-context';
@@ -69,5 +70,5 @@ function resultOf({ instanceId, outcome, correlationId }: CallbackInput, occurre
   }
   return outcome.output === undefined
     ? { status: 204, headers: {}, content: null }
-    : { status: 200, headers: JSON_HEADERS, content: JSON.stringify(outcome.output) };
+    : { status: 200, headers: JSON_HEADERS, content: JSON.stringify(plainOf(outcome.output)) };
 }

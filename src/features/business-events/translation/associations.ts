@@ -1,6 +1,7 @@
 import { Injectable } from '@nestjs/common';
 import { CommandBus, QueryBus } from '@nestjs/cqrs';
 import type { Cause } from '../../../domain/cause';
+import { formatEntityId } from '../../../domain/entity/entity-id';
 import type { Json } from '../../../domain/json';
 import { quote, Refusal } from '../../../domain/refusal';
 import { MINUTE_MS } from '../../../domain/time';
@@ -36,9 +37,9 @@ export class Associations {
 
   /** Each is listed at its first value, so a page may be short of its limit. */
   async list(concept: string | undefined, page: PageRequest): Promise<Page<Association>> {
-    const keyPrefix = concept === undefined ? '' : `${concept.toLowerCase()}!`;
+    const idPrefix = formatEntityId({ name: VALUE_ENTITY, key: concept === undefined ? '' : `${concept.toLowerCase()}!` });
     const { items, cursor } = await this.queryBus.execute(
-      new ListEntitiesQuery({ name: VALUE_ENTITY, keyPrefix }, page),
+      new ListEntitiesQuery({ name: VALUE_ENTITY, idPrefix }, page),
     );
     const associations = items.flatMap(({ key, state }) => {
       const association = state as unknown as Association;

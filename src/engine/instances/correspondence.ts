@@ -1,0 +1,59 @@
+import type { Stamped } from '../../domain/decider';
+import type { InstanceCommand } from '../../domain/instance/commands';
+import { opensRun, type EventReceipt, type InstanceEvent } from '../../domain/instance/events';
+import { unwrapKept } from '../../domain/instance/kept-history';
+import type { RemoteTurn } from '../../domain/instance/remote/decide';
+import { RemoteHistory } from '../../domain/instance/remote/history';
+import type { Projections } from '../../projections/projections';
+
+/** What a loaded instance knows of its dealings with workers and senders. It is too much to keep in the state. */
+export class Correspondence {
+  /** Absent unless the run is remote. */
+  history?: RemoteHistory;
+  /** By message id. */
+  private receipts?: Map<string, EventReceipt>;
+
+  constructor(private readonly projections: Projections) {}
+
+  observe(stored: Stamped<InstanceEvent>): void {
+    if (opensRun(stored)) {
+      this.history = stored.data.remote && new RemoteHistory();
+      this.receipts = undefined;
+      for (const receipt of ('receipts' in stored.data && stored.data.receipts) || []) this.keep(receipt);
+    }
+    this.history?.observe(stored);
+    const event = unwrapKept(stored);
+    if (event.type === 'EventRaised' && event.data.receipt) this.keep(event.data.receipt);
+  }
+
+  amend(command: InstanceCommand): InstanceCommand {
+    if (command.type === 'raise' && command.receipt)
+      return { ...command, isRepeated: this.receipts?.has(command.receipt.messageId) };
+    if (command.type !== 'recordRemoteTurn' || !this.history) return command;
+    return { ...command, turn: this.amendTurn(command.turn, command.turnTry.eventCount, this.history) };
+  }
+
+  private amendTurn({ actions, ending, span, customStatus }: RemoteTurn, seenCount: number, history: RemoteHistory): RemoteTurn {
+    // A worker repeats what it has seen no record of, and its span in every turn.
+    const fresh = new Map(actions.filter(({ data }) => !history.actions.has(data.sequence)).map((each) => [each.data.sequence, each]));
+    const isSpanKnown = span && history.turns.some(({ taken }) => taken.data.span);
+    const turn = { actions: [...fresh.values()], customStatus, span: isSpanKnown ? undefined : span };
+    if (ending?.kind !== 'continued') return { ...turn, ending };
+    const late = [...history.unseen].slice(seenCount).flatMap(({ type, data }) => (type === 'EventRaised' ? [data] : []));
+    const carriedEvents = [...ending.carriedEvents, ...late.map(({ name, payload }) => ({ name, payload }))];
+    return { ...turn, ending: { ...ending, carriedEvents, receipts: this.neededReceipts(late) } };
+  }
+
+  /** The read model may not yet know the senders of the events that came during the turn. */
+  private neededReceipts(late: readonly { receipt?: EventReceipt }[]): EventReceipt[] | undefined {
+    const lateIds = new Set(late.map(({ receipt }) => receipt?.messageId));
+    const needed = [...(this.receipts?.values() ?? [])].filter(
+      ({ messageId, senderId }) => lateIds.has(messageId) || this.projections.find(senderId)?.outbox.get(messageId),
+    );
+    return needed.length > 0 ? needed : undefined;
+  }
+
+  private keep(receipt: EventReceipt): void {
+    (this.receipts ??= new Map()).set(receipt.messageId, receipt);
+  }
+}
