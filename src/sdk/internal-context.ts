@@ -2,6 +2,7 @@
 import type { Fact, Stamped } from '../domain/decider';
 import type { Json, JsonObject } from '../domain/json';
 import type { Address } from '../domain/messages/message';
+import type { PayloadLimits } from '../domain/payload';
 import type {
   Callback,
   Recorded,
@@ -108,7 +109,7 @@ export interface NamedStart {
 export interface NodeView {
   /** Where the node is reached, if it knows. */
   readonly baseUrl?: string;
-  readonly payloadBytesMax: number;
+  readonly limits: PayloadLimits;
   readonly storeId: string;
   nowMs(): number;
   readLog(request: LogRequest, limit: number): Promise<LogPage>;
@@ -116,7 +117,7 @@ export interface NodeView {
   sendWebhook(webhook: SignedWebhook, signal: AbortSignal): Promise<void>;
   /** Resolves to the recipients that the server took, who are at least one. A final refusal is not `retryable`. */
   sendMail(mail: Mail, signal: AbortSignal): Promise<string[]>;
-  /** As a start over REST. It throws a `Refusal`. */
+  /** As a start over REST, but it replaces no instance. It throws a `Refusal`. */
   startInstance(start: NamedStart, correlationId: string): Promise<string>;
   /** As a raise over REST. It throws a `Refusal`. */
   raiseEvent(instanceId: string, name: string, payload: Json, correlationId: string): Promise<void>;
