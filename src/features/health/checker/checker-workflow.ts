@@ -77,8 +77,8 @@ async function readRound({ node }: InternalStepContext): Promise<Round | undefin
   const askerIds = await node.instancesWithOpenAction(CHECKED, '', ASKERS_MAX);
   const settings = await readRecord(node, SETTINGS);
   const progress = (await readRecord(node, PROGRESS)) ?? { latestCheckId: 0, told: {} };
-  const { baseUrl = '', payloadBytesMax } = node;
-  return settings && { settings, progress, askerIds, baseUrl, payloadBytesMax };
+  const { baseUrl = '', limits } = node;
+  return settings && { settings, progress, askerIds, baseUrl, payloadBytesMax: limits.payloadBytesMax };
 }
 
 async function checkTree(
