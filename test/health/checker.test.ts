@@ -81,6 +81,30 @@ describe('the walk', () => {
     },
   );
 
+  it("keeps a service's text printable, and cuts it between characters", async () => {
+    const { node } = await checking({
+      api: { needs: ['db'], message: 'a\x00\x1b\u202e\ud800b\nc' },
+      db: { message: `${'x'.repeat(499)}😀` },
+    });
+    expect((await latestCheck(node)).services.map(({ health }) => health.Message)).toEqual([
+      'ab\nc',
+      `${'x'.repeat(499)}…`,
+    ]);
+  });
+
+  it('leaves out the data of a failing resource before the resource itself', async () => {
+    const Resources = [
+      { Resource: 'queue', Status: 0, Message: 'OK', SerializedData: '{}' },
+      { Resource: 'db', Status: 2, Message: 'Down', SerializedData: '語'.repeat(4000) },
+    ];
+    const api = { health: () => ({ body: { Status: 2, Resources } }) };
+    const { node } = await checking({ api }, {}, { limits: { payloadBytesMax: 32 * 1024 } });
+    expect((await latestCheck(node)).services[0].health.Resources).toEqual([
+      { Resource: 'db', Status: 2, Message: 'Down', SerializedData: '…' },
+      Resources[0],
+    ]);
+  });
+
   it("gives a root's credentials to that root alone", async () => {
     const node = await startNode();
     const world = await startServices({ api: { needs: ['crm'] }, crm: { needs: ['api'] } });
@@ -102,7 +126,7 @@ describe('the walk', () => {
 
   it.each([
     [2 * 1024 * 1024, 200],
-    [32 * 1024, 5],
+    [32 * 1024, 4],
   ])(
     'keeps an endless tree of talkative services within a payload of %i bytes',
     async (payloadBytesMax, count) => {

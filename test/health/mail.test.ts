@@ -1,6 +1,6 @@
-import { execFileSync } from 'node:child_process';
 import fs from 'node:fs';
 import path from 'node:path';
+import selfsigned from 'selfsigned';
 import { temporaryDirectory } from '../support/cleanup';
 import { eventually, gate } from '../support/eventually';
 import { PerdureProcess } from '../support/perdure-process';
@@ -126,6 +126,22 @@ it("keeps a service's text as text", async () => {
 });
 
 describe('no notice is repeated or lost', () => {
+  it.each(['\x01', '\ud800', '語'])('by a full tree whose every text is %j', async (character) => {
+    const text = character.repeat(600);
+    const needs = Array.from({ length: 99 }, (_, n) => ({ ServiceMetasUrl: world.urlOf(`s${n}`) }));
+    const service = {
+      metas: () => ({ body: { FriendlyName: text, Dependencies: needs } }),
+      health: () => ({ body: { Status: 2, Name: text, Timestamp: text, InstanceId: text, Message: text } }),
+    };
+    const leaf = { ...service, metas: () => ({ body: { FriendlyName: text, Dependencies: [null] } }) };
+    for (let n = 0; n < needs.length; n++) world.services[`s${n}`] = leaf;
+    world.services.api = service;
+    const limits = { payloadBytesMax: 64 * 1024 };
+    const node = await mailing({ Signature: 'x'.repeat(12_000) }, {}, { limits });
+    await node.pass(MINUTE);
+    expect([(await latestCheck(node)).id, mailbox.subjects()]).toEqual([2, [FAILED]]);
+  });
+
   it('by restarts', async () => {
     const node = await mailing({}, { ServiceAliveIntervalInMinutes: 720 });
     for (let restarts = 0; restarts < 3; restarts++) {
@@ -288,19 +304,19 @@ describe('the connection', () => {
   it.each(['Tls', 'StartTls'])(
     'is encrypted with %s, to a server whose certificate is trusted',
     async (Security) => {
-      const [key, cert] = ['key', 'cert'].map((name) => path.join(temporaryDirectory(), `${name}.pem`));
-      const request = 'req -x509 -newkey rsa:2048 -nodes -subj /CN=test -addext subjectAltName=IP:127.0.0.1';
-      execFileSync('openssl', [...request.split(' '), '-keyout', key, '-out', cert], { stdio: 'pipe' });
-      mailbox = await startMailServer({
-        key: fs.readFileSync(key),
-        cert: fs.readFileSync(cert),
-        secure: Security === 'Tls',
+      const { private: key, cert } = selfsigned.generate([{ name: 'commonName', value: 'test' }], {
+        keySize: 2048,
+        algorithm: 'sha256',
+        extensions: [{ name: 'subjectAltName', altNames: [{ type: 7, ip: '127.0.0.1' }] }],
       });
+      const caFile = path.join(temporaryDirectory(), 'ca.pem');
+      fs.writeFileSync(caFile, cert);
+      mailbox = await startMailServer({ key, cert, secure: Security === 'Tls' });
       const node = await new PerdureProcess().serve();
       await configure(node, settingsWith({ 'Smtp.Security': Security }));
       expect(await errorOf(node)).toMatch(/self.signed certificate/);
       await node.kill();
-      await node.serve([], { NODE_EXTRA_CA_CERTS: cert });
+      await node.serve([], { NODE_EXTRA_CA_CERTS: caFile });
       await mailbox.received(1);
       expect(mailbox.mails[0].secure).toBe(true);
     },

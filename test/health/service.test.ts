@@ -43,6 +43,7 @@ it('does not start with a dependency whose secret it would show to anyone', asyn
     true,
     false,
   ]);
+  expect(() => new OwnService({ dependencies: ['http://me:a b@a.test'] })).toThrow('"http://***@a.test/"');
   expect(() => new OwnService({ dependencies: ['a.test'] })).toThrow('absolute http or https URL');
   expect(() => new OwnService({ dependencies: ['http://a.test/ServiceMetas/Health'] })).toThrow(
     'without /Health',
@@ -92,6 +93,8 @@ describe('probes', () => {
     [[warning('Slow'), error('Down')], 2, 'Down'],
     [[warning('Slow'), error('Down'), error('Gone')], 2, '2 errors and 1 warning.'],
     [[() => Promise.reject(new Error('No postgres://me:pw@db/x'))], 2, 'No postgres://***@db/x'],
+    [[() => Promise.reject(new AggregateError([new Error('Refused')]))], 2, 'Refused'],
+    [[() => Promise.reject(new RangeError())], 2, 'RangeError'],
     [[() => false], 2, expect.stringContaining('must return nothing, or an object')],
     [[() => ({ status: 'fine' })], 2, expect.stringContaining('must return nothing, or an object')],
   ])('are summed up, case %#', async (probes, Status, Message) => {

@@ -55,12 +55,19 @@ it('reads names nested, dotted or mixed alike, and takes back what it shows', as
 
 it('reports what it does not use, and does not store a connection string', async () => {
   const { headers } = await putSettings(node, {
-    ServiceMetasUrls,
+    ServiceMetasUrls: ['a', 'b'].map((tenant) => `${ServiceMetasUrls[0]}?tenantKey=${tenant}`),
+    'Notifications.Signature': '{sender}',
     TenantConnectionString: 'Server=db;Password=hunter2',
     'HealthRequest.MaxDelay': 1,
     'Notifications.StillError.Subject': '{top_status}',
   });
-  for (const part of ['TenantConnectionString is not used', 'HealthRequest.MaxDelay', '{top_status}'])
+  for (const part of [
+    'TenantConnectionString is not used',
+    'HealthRequest.MaxDelay',
+    '{top_status}',
+    '{sender}',
+    'names the same service as an earlier root',
+  ])
     expect(headers['x-perdure-warning']).toContain(part);
   await node.settle();
   const exported = await node.get(`${instancePath('@healthChecker:main')}/export`);
@@ -101,11 +108,24 @@ it.each([
   });
 });
 
+it('refuses settings that would leave a check or a notice no room in a payload', async () => {
+  await node.restart({ limits: { payloadBytesMax: 32 * 1024 } });
+  const roots = Array.from({ length: 60 }, (_, n) => world.urlOf(`s${n}`));
+  for (const [change, cause] of [
+    [{ ServiceMetasUrls: roots }, 'ServiceMetasUrls has more than'],
+    [{ 'Notifications.Signature': 'x'.repeat(20_000) }, 'the limit is 8192'],
+  ]) {
+    const { status, body } = await putSettings(node, { ServiceMetasUrls, ...change });
+    expect([status, body.TechnicalMessage]).toEqual([413, expect.stringContaining(cause)]);
+  }
+  expect((await node.get(CHECKER)).body.status).toBe('Off');
+});
+
 it('shows the SMTP password and the credentials of a root nowhere', async () => {
   const mailbox = await startMailServer();
   world.services.api.status = 2;
   const reply = await putSettings(node, {
-    ServiceMetasUrls: [`${world.urlOf('api').replace('//', '//me:hunter2@')}?code=hunter2`],
+    ServiceMetasUrls: [`${world.urlOf('api').replace('//', '//me:a "hunter2@')}?code=a hunter2`],
     Notifications: { ...mailbox.settings, 'Smtp.User': 'me', 'Smtp.Password': 'hunter2' },
   });
   await node.pass(2 * MINUTE);
@@ -127,6 +147,7 @@ it('shows the SMTP password and the credentials of a root nowhere', async () => 
   ).toEqual([]);
   expect(reply.text + JSON.stringify(node.logs) + mailbox.mails[0].html).not.toContain('hunter2');
   expect(mailbox.logins).toEqual([['me', 'hunter2']]);
+  expect(world.receiver.calls[0].headers.authorization).toBe(`Basic ${btoa('me:a "hunter2')}`);
 });
 
 it('switches off and on, keeping its results', async () => {

@@ -9,6 +9,8 @@ export type Status = typeof OK | typeof WARNING | typeof ERROR;
 
 export const STATUS_NAMES = ['Ok', 'Warning', 'Error'] as const;
 
+const HALF_A_CHARACTER = /\p{Surrogate}$/u;
+
 export interface Tenant {
   readonly Organization: string;
   readonly Environment: string;
@@ -63,5 +65,6 @@ export function summarise(parts: readonly Verdict[]): Verdict {
 }
 
 export function clip(text: string, charactersMax: number): string {
-  return text.length > charactersMax ? `${text.slice(0, charactersMax)}…` : text;
+  if (text.length <= charactersMax) return text;
+  return `${text.slice(0, charactersMax).replace(HALF_A_CHARACTER, '')}…`;
 }

@@ -12,6 +12,11 @@ export function metasUrlFault(url: string): string | undefined {
   return `must be the ServiceMetas URL, without /Health, not ${quote(maskText(url))}`;
 }
 
+/** Masking knows a secret only in this spelling, where a space or a quote in it is encoded. */
+export function encodedUrl(url: string): string {
+  return new URL(url).href;
+}
+
 /** The same for every spelling of one service's URL, with or without credentials. */
 export function serviceKeyOf(metasUrl: string): string {
   const { protocol, hostname, port, pathname, searchParams } = new URL(metasUrl);

@@ -30,8 +30,8 @@ export const CHECKED = 'health checked';
 
 const CHECK_INTERVAL_MS = MINUTE_MS;
 const ASKERS_MAX = 1000;
-/** Of a payload, for the tree and again for the Healths. The rest is room for what a notice adds. */
-const PAYLOAD_SHARE = 1 / 4;
+/** Of a payload, for each of the tree, the Healths and the settings, since a notice holds them all. */
+export const PAYLOAD_SHARE = 1 / 4;
 
 interface Caches {
   /** Of the settings that they were filled under. */

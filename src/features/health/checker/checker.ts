@@ -1,8 +1,9 @@
 import { Injectable } from '@nestjs/common';
 import { CommandBus, QueryBus } from '@nestjs/cqrs';
 import type { Cause } from '../../../domain/cause';
+import type { Json } from '../../../domain/json';
 import { maskSecrets } from '../../../domain/masking';
-import { toPayload } from '../../../domain/payload';
+import { toPayload, type PayloadLimits } from '../../../domain/payload';
 import { Refusal } from '../../../domain/refusal';
 import { RunOperationCommand } from '../../../engine/entities/run-operation.handler';
 import { Environment } from '../../../engine/environment';
@@ -17,10 +18,11 @@ import {
 import type { Notice } from '../notices/notice';
 import { NOTICE_WORKFLOW } from '../notices/notice-workflow';
 import { CHECK_NOW_WORKFLOW } from './check-now-workflow';
-import { CHECK_NOW, CHECKER_ID, CHECKER_NAME, CHECKER_WORKFLOW } from './checker-workflow';
+import { CHECK_NOW, CHECKER_ID, CHECKER_NAME, CHECKER_WORKFLOW, PAYLOAD_SHARE } from './checker-workflow';
 import { findRecord } from './find-record';
 import { PROGRESS, SETTINGS } from './records';
 import type { Settings } from './settings';
+import { bytesOfServices } from './walk-tree';
 
 /** Runs the checker's instance for the routes. */
 @Injectable()
@@ -33,7 +35,7 @@ export class Checker {
 
   /** The instance is never replaced, so a check or a notice that is under way is seen to its end. */
   async configure(settings: Settings, cause: Cause): Promise<void> {
-    const state = toPayload(settings, 'The health checker configuration', this.environment.limits);
+    const state = toStoredSettings(settings, this.environment.limits);
     const isSame = JSON.stringify(await findRecord(this.queryBus, SETTINGS)) === JSON.stringify(state);
     if (!isSame) await this.commandBus.execute(new RunOperationCommand(SETTINGS, 'put', state, cause));
     const running = await this.ensureRunning(cause);
@@ -104,6 +106,17 @@ export class Checker {
       throw error;
     });
   }
+}
+
+/** A check or a notice that outgrew a payload would end the checker, so what leaves them no room is refused. */
+function toStoredSettings(settings: Settings, limits: PayloadLimits): Json | undefined {
+  const payloadBytesMax = Math.floor(limits.payloadBytesMax * PAYLOAD_SHARE);
+  if (bytesOfServices(settings.ServiceMetasUrls) > payloadBytesMax)
+    throw new Refusal(
+      'TOO_LARGE',
+      'ServiceMetasUrls has more than a check has room for. Give fewer roots, or raise --payload-bytes-max.',
+    );
+  return toPayload(settings, 'The health checker configuration', { ...limits, payloadBytesMax });
 }
 
 /** Null during a check. */

@@ -2,11 +2,13 @@
 import { fieldInAnyCase, isJsonObject, type Json } from '../../../domain/json';
 import { maskText } from '../../../domain/masking';
 import { clip, ERROR, OK, STATUS_NAMES, statusIn, type Health, type ResourceHealth } from '../contracts';
-import { metasUrlFault } from '../metas-url';
+import { encodedUrl, metasUrlFault } from '../metas-url';
 
 const NAME_CHARACTERS_MAX = 100;
 const MESSAGE_CHARACTERS_MAX = 500;
 const DATA_CHARACTERS_MAX = 4000;
+/** They would steer a reader's display, and most take six bytes as JSON, which a check has no room for. */
+const UNPRINTABLE = /(?![\t\n\r])[\p{Cc}\p{Surrogate}\p{Bidi_Control}]/gu;
 
 export interface Description {
   readonly name?: string;
@@ -22,7 +24,7 @@ export function readServiceMetas(body: Json): Description | undefined {
   if (!Array.isArray(listed)) return undefined;
   const dependencies = listed.flatMap((item) => {
     const url = typeof item === 'string' ? item : fieldInAnyCase(item, 'servicemetasurl');
-    return typeof url === 'string' && !metasUrlFault(url) ? [new URL(url).href] : [];
+    return typeof url === 'string' && !metasUrlFault(url) ? [encodedUrl(url)] : [];
   });
   return { name, dependencies, faultyCount: listed.length - dependencies.length };
 }
@@ -45,15 +47,20 @@ export function readHealth(body: Json, fallback: Pick<Health, 'Name' | 'Timestam
   };
 }
 
-/** Leaves out resources that there is no room for, the healthiest first. */
+/** Leaves out what there is no room for: a resource's data before the resource, and the healthiest first. */
 export function fitHealth(health: Health, bytesMax: number): Health {
   if (bytesOf(health) <= bytesMax) return health;
   let bytes = bytesOf({ ...health, Resources: [] });
-  const kept = [...health.Resources]
-    .sort((a, b) => b.Status - a.Status)
-    .filter((resource) => (bytes += bytesOf(resource)) <= bytesMax);
+  const kept: ResourceHealth[] = [];
+  for (const whole of health.Resources.toSorted((a, b) => b.Status - a.Status)) {
+    const fits = bytes + bytesOf(whole) <= bytesMax;
+    const resource = fits ? whole : { ...whole, SerializedData: whole.SerializedData && '…' };
+    bytes += bytesOf(resource);
+    if (bytes > bytesMax) break;
+    kept.push(resource);
+  }
   const leftOutCount = health.Resources.length - kept.length;
-  if (leftOutCount === 0) return health;
+  if (leftOutCount === 0) return { ...health, Resources: kept };
   const Message = `${leftOutCount} more resources are left out, for their size.`;
   return { ...health, Resources: [...kept, { Resource: 'health checker', Status: OK, Message }] };
 }
@@ -77,7 +84,7 @@ function textIn(
   charactersMax: number = NAME_CHARACTERS_MAX,
 ): string | undefined {
   const value = fieldInAnyCase(given, lowerCaseName) ?? '';
-  const text = typeof value === 'string' ? value : JSON.stringify(value);
+  const text = (typeof value === 'string' ? value : JSON.stringify(value)).replace(UNPRINTABLE, '');
   // Masked before it is cut, or a login could lose the @ that it is known by.
   return text.trim() === '' ? undefined : clip(maskText(text), charactersMax);
 }

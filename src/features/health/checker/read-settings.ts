@@ -1,8 +1,10 @@
 import { isJsonObject, type Json, type JsonObject } from '../../../domain/json';
+import { maskText } from '../../../domain/masking';
 import { quote, type Fault } from '../../../domain/refusal';
 import type { AddressGuard } from '../../../engine/outbound/address-guard';
 import { readFields, type Reading } from '../../../http/input/read-fields';
 import { isLoopback } from '../../../http/loopback';
+import { encodedUrl, serviceKeyOf } from '../metas-url';
 import { DEFAULT_TEMPLATES, NOTICE_KINDS, unknownVariables } from '../notices/templates';
 import { Settings, type NotificationSettings, type SmtpSettings } from './settings';
 
@@ -24,15 +26,31 @@ export function readSettings(given: Json, guard: AddressGuard): Reading<Settings
       'TenantConnectionString is not used, and is not stored: results are kept in the event store.',
     );
   value.TenantConnectionString = undefined;
+  value.ServiceMetasUrls = value.ServiceMetasUrls.map(encodedUrl);
+  warnings.push(...rootWarnings(value.ServiceMetasUrls));
   if (Notifications.Smtp) fillInSmtp(Notifications.Smtp);
   for (const kind of NOTICE_KINDS) {
     const defaults = DEFAULT_TEMPLATES[kind];
     const { Subject = defaults.Subject, Message = defaults.Message } = Notifications[kind] ?? {};
     Notifications[kind] = { Subject, Message };
-    for (const variable of unknownVariables(`${Subject} ${Message}`))
-      warnings.push(`Notifications.${kind} has ${quote(variable)}, which is no variable and stays as it is.`);
+    warnings.push(...templateWarnings(kind, `${Subject} ${Message}`));
   }
+  warnings.push(...templateWarnings('Signature', Notifications.Signature));
   return { value, warnings };
+}
+
+/** Two tenants that only a login or a key tells apart would otherwise both seem to be watched. */
+function rootWarnings(urls: readonly string[]): string[] {
+  const keys = urls.map(serviceKeyOf);
+  return urls
+    .filter((url, index) => keys.indexOf(serviceKeyOf(url)) < index)
+    .map((url) => `${quote(maskText(url))} names the same service as an earlier root, and is not called.`);
+}
+
+function templateWarnings(name: string, template: string): string[] {
+  return unknownVariables(template).map(
+    (variable) => `Notifications.${name} has ${quote(variable)}, which is no variable and stays as it is.`,
+  );
 }
 
 /** `{"A.b": 1, "a": {"c": 2}}` becomes `{"A": {"b": 1, "c": 2}}`. */

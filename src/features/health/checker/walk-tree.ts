@@ -34,6 +34,11 @@ export interface WalkPlan extends Timeouts {
   readonly ServiceMetasUrls: readonly string[];
 }
 
+/** What they take of the room in a tree. */
+export function bytesOfServices(urls: readonly string[]): number {
+  return urls.reduce((bytes, url) => bytes + 3 * bytesOf(url) + SERVICE_BYTES, 0);
+}
+
 /** The services that have been found, each under the first spelling of its URL, until there is no more room. */
 class Discoveries {
   private readonly urlsByKey = new Map<string, string>();
@@ -42,7 +47,9 @@ class Discoveries {
   constructor(private bytesLeft: number) {}
 
   addRoots(urls: readonly string[]): string[] {
-    return [...new Set(urls.map((url) => this.add(url)))];
+    const roots = [...new Set(urls.map((url) => this.add(url)))];
+    this.bytesLeft -= bytesOfServices(roots);
+    return roots;
   }
 
   addDependencies(urls: readonly string[]): Pick<Branch, 'dependencies' | 'leftOutCount'> {
@@ -51,7 +58,7 @@ class Discoveries {
     for (const url of urls) {
       const known = this.urlsByKey.get(serviceKeyOf(url));
       if (known !== undefined && dependencies.has(known)) continue;
-      const bytes = known === undefined ? 3 * bytesOf(url) + SERVICE_BYTES : bytesOf(known);
+      const bytes = known === undefined ? bytesOfServices([url]) : bytesOf(known);
       if (bytes > this.bytesLeft || (known === undefined && this.urlsByKey.size >= SERVICES_MAX))
         leftOutCount++;
       else {

@@ -1,6 +1,6 @@
 import { maskText } from '../../../domain/masking';
 import { quote } from '../../../domain/refusal';
-import { metasUrlFault } from '../metas-url';
+import { encodedUrl, metasUrlFault } from '../metas-url';
 import { Probes } from './probes';
 import { Problems } from './problems';
 
@@ -24,7 +24,7 @@ export class OwnService {
   constructor({ technicalName, friendlyName, dependencies = [] }: ServiceDescription = {}) {
     if (!Array.isArray(dependencies)) throw new TypeError('The dependencies must be a list of URLs.');
     for (const url of dependencies.map(String)) {
-      const fault = metasUrlFault(url) ?? credentialFault(url);
+      const fault = metasUrlFault(url) ?? credentialFault(encodedUrl(url));
       if (fault) throw new TypeError(`A dependency ${fault}.`);
     }
     this.technicalName = technicalName ?? 'perdure';

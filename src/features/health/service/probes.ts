@@ -1,5 +1,5 @@
 import type { CancelTimer, Clock } from '../../../domain/clock';
-import { messageOf } from '../../../domain/failure';
+import { chainOf, toFailure } from '../../../domain/failure';
 import { maskSecrets } from '../../../domain/masking';
 import { quote } from '../../../domain/refusal';
 import { SECOND_MS } from '../../../domain/time';
@@ -72,10 +72,16 @@ async function runProbe(
       (await Promise.race([probe({ tenant, signal: timeout.signal }), deadline])) ?? {},
     );
   } catch (error) {
-    return { Resource: name, Status: ERROR, Message: messageOf(error) };
+    return { Resource: name, Status: ERROR, Message: describeError(error) };
   } finally {
     cancelDeadline?.();
   }
+}
+
+/** A refused connection to a name with several addresses has its message only in its cause. */
+function describeError(error: unknown): string {
+  const failure = toFailure(error);
+  return [...chainOf(failure)].find(({ message }) => message !== '')?.message ?? failure.name;
 }
 
 function toResource(name: string, result: ProbeResult): ResourceHealth {
