@@ -34,6 +34,11 @@ export interface ServeFlags extends Limits {
   readonly retention?: number;
   readonly drainSeconds: number;
   readonly cachedInstancesMax: number;
+  readonly grpcPort?: number;
+  readonly grpcTlsCert?: string;
+  readonly grpcTlsKey?: string;
+  readonly workerLeaseSeconds: number;
+  readonly workerItemsMax: number;
 }
 
 /** JSON is copied and masked by recursion, which must not run out of stack. */
@@ -46,7 +51,7 @@ const defaults = { ...SERVER_DEFAULTS, ...DEFAULT_LIMITS };
 
 export function serveCommand(): Command {
   const command = new Command('serve').description('run the engine and its HTTP APIs');
-  for (const option of [...nodeFlags(), ...credentialFlags(), ...limitFlags()]) command.addOption(option);
+  for (const option of [...nodeFlags(), ...credentialFlags(), ...grpcFlags(), ...limitFlags()]) command.addOption(option);
   // Loaded late, so that --help does not wait for Nest.
   return command.action(async (flags: ServeFlags) => (await import('./serve.js')).serve(flags));
 }
@@ -102,6 +107,24 @@ function credentialFlags(): Option[] {
     nonEmptyFlag(
       '--jwt-jwks <url or file>',
       "the issuer's public keys; found by OpenID discovery by default",
+    ),
+  ];
+}
+
+function grpcFlags(): Option[] {
+  return [
+    wholeNumberFlag('--grpc-port <number>', 'serve the Durable Task SDKs on this port; theirs is 4001', undefined, 0, 65_535),
+    nonEmptyFlag('--grpc-tls-cert <file>', 'a PEM certificate chain for that port; needs --grpc-tls-key'),
+    nonEmptyFlag('--grpc-tls-key <file>', "that certificate's PEM private key"),
+    wholeNumberFlag(
+      '--worker-lease-seconds <number>',
+      'how long a remote worker may take over a work item before another gets it',
+      defaults.workerLeaseSeconds,
+    ),
+    wholeNumberFlag(
+      '--worker-items-max <number>',
+      'the most work items of each kind that one remote worker has at once',
+      defaults.workerItemsMax,
     ),
   ];
 }

@@ -6,6 +6,7 @@ import { OwnService } from '../features/health/service/own-service';
 import { alertWebhook } from '../sdk/alerts';
 import { describeStore, openStore, withNodeFiles } from '../store/open-store';
 import { createLogger } from './create-logger';
+import { grpcOptionsOf } from './grpc-options';
 import { loadWorkflows } from './load-workflows';
 import type { ServeFlags } from './serve-command';
 import { startServer } from '../node/server';
@@ -20,10 +21,12 @@ export async function serve(flags: ServeFlags): Promise<void> {
   surviveStrayErrors(logger);
 
   const limitNames = Object.keys(DEFAULT_LIMITS) as (keyof Limits)[];
+  const grpc = grpcOptionsOf(flags);
   const workflows = await loadWorkflows(flags.workflows ?? []);
   const server = await startServer({
     ...flags,
     openStore: async () => withNodeFiles(await openStore(flags.store)),
+    grpc,
     retentionMs: flags.retention,
     workflows: flags.alertUrl === undefined ? workflows : [...workflows, alertWebhook(flags.alertUrl)],
     service: new OwnService({ dependencies: flags.dependencies }),
@@ -40,6 +43,7 @@ export async function serve(flags: ServeFlags): Promise<void> {
     {
       url: server.url,
       docs: `${server.url}/docs`,
+      grpc: server.grpcAddress,
       store: describeStore(flags.store),
       workflows: workflows.length,
       retentionMs: flags.retention,

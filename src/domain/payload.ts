@@ -2,6 +2,7 @@ import { messageOf } from './failure';
 import type { Json } from './json';
 import type { Limits } from './limits';
 import { Refusal } from './refusal';
+import { verbatimTextOf } from './verbatim';
 
 export type PayloadLimits = Pick<Limits, 'payloadBytesMax' | 'nestingLevelsMax'>;
 
@@ -16,14 +17,14 @@ export function toPayload(value: unknown, subject: string, limits: PayloadLimits
 
   const text = stringifyStrictly(value, subject, limits.nestingLevelsMax);
   if (text === undefined) return undefined;
-  const bytes = Buffer.byteLength(text);
-  if (bytes > limits.payloadBytesMax) {
-    throw new Refusal(
-      'TOO_LARGE',
-      `${subject} is ${bytes} bytes as JSON; the limit is ${limits.payloadBytesMax}.`,
-    );
-  }
+  assertWithinSize(verbatimTextOf(value as Json) ?? text, subject, limits);
   return JSON.parse(text) as Json;
+}
+
+export function assertWithinSize(text: string, subject: string, { payloadBytesMax }: PayloadLimits): void {
+  const bytes = Buffer.byteLength(text);
+  if (bytes > payloadBytesMax)
+    throw new Refusal('TOO_LARGE', `${subject} is ${bytes} bytes as JSON; the limit is ${payloadBytesMax}.`);
 }
 
 function stringifyStrictly(root: unknown, subject: string, levelsMax: number): string | undefined {

@@ -9,9 +9,13 @@ export function verbatim(text: string, value?: Json): Json {
   return { [VERBATIM_KEY]: text, ...(value !== undefined && { value }) };
 }
 
-export function textOf(payload: Json | undefined): string | undefined {
+export function verbatimTextOf(payload: Json | undefined): string | undefined {
   const text = isJsonObject(payload) ? payload[VERBATIM_KEY] : undefined;
-  return typeof text === 'string' ? text : JSON.stringify(payload);
+  return typeof text === 'string' ? text : undefined;
+}
+
+export function textOf(payload: Json | undefined): string | undefined {
+  return verbatimTextOf(payload) ?? JSON.stringify(payload);
 }
 
 /** What callers and in-process code get. */

@@ -34,6 +34,7 @@ import {
   GetRunEventsHandler,
 } from './instances/history-query.handlers';
 import {
+  AwaitInstanceHandler,
   CountInstancesHandler,
   GetInstanceHandler,
   ListInstancesHandler,
@@ -41,6 +42,7 @@ import {
 import { Instances } from './instances/instances';
 import { CountActionsHandler, FindActionsHandler } from './instances/labelled-actions.handler';
 import { GetWorkflowHandler, ListWorkflowsHandler } from './instances/list-workflows.handler';
+import { PurgeInstancesHandler } from './instances/purge.handler';
 import { RaiseEventHandler } from './instances/raise-event.handler';
 import { Rehearsals } from './instances/rehearsals';
 import { ResultWaiters } from './instances/result-waiters';
@@ -119,6 +121,7 @@ const COMMAND_HANDLERS = [
   RaiseEventHandler,
   CallBackHandler,
   ChangeInstanceHandler,
+  PurgeInstancesHandler,
   RetryInstanceHandler,
   RewindInstanceHandler,
   MendStepHandler,
@@ -139,6 +142,7 @@ const COMMAND_HANDLERS = [
 
 const QUERY_HANDLERS = [
   GetInstanceHandler,
+  AwaitInstanceHandler,
   ListInstancesHandler,
   GetHistoryHandler,
   GetRunEventsHandler,
@@ -174,7 +178,7 @@ export class EngineModule {
         ...COMMAND_HANDLERS,
         ...QUERY_HANDLERS,
       ],
-      exports: [Engine, Environment, Links, LocalNode, LogReader, OutboundHttp],
+      exports: [Dispatcher, Engine, Environment, Links, LocalNode, LogReader, OutboundHttp],
     };
   }
 }

@@ -17,6 +17,9 @@ import { Dispatcher } from './workers/dispatcher';
 @Injectable()
 export class Engine {
   phase: 'starting' | 'ready' | 'stopping' = 'starting';
+  private endStartUp?: () => void;
+  /** Resolves once the phase is past `starting`. */
+  readonly startUp = new Promise<void>((resolve) => (this.endStartUp = resolve));
 
   constructor(
     private readonly environment: Environment,
@@ -41,11 +44,13 @@ export class Engine {
     this.wakeUps.start();
     this.retention.start();
     this.phase = 'ready';
+    this.endStartUp?.();
   }
 
   /** Lets running steps finish and records their results, but starts no more. Another node, or the next start, takes up the rest. */
   async stop(): Promise<void> {
     this.phase = 'stopping';
+    this.endStartUp?.();
     this.wakeUps.stop();
     this.retention.stop();
     const [abortedCount] = await Promise.all([this.effects.drain(), this.cluster.drain(), this.dispatcher.drain()]);

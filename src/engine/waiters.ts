@@ -1,4 +1,4 @@
-import type { Clock } from '../domain/clock';
+import type { CancelTimer, Clock } from '../domain/clock';
 
 type Release<News> = (news?: News) => void;
 
@@ -9,18 +9,18 @@ export class Waiters<News> {
 
   constructor(private readonly clock: Clock) {}
 
-  /** Resolves to nothing if the time runs out or the node stops. */
-  wait(key: string, waitMs: number): Promise<News | undefined> {
-    if (this.isClosed) return Promise.resolve(undefined);
+  /** For a time, or until a signal. Resolves to nothing if that comes first, or if the node stops. */
+  wait(key: string, limit: number | AbortSignal): Promise<News | undefined> {
+    if (this.isClosed || (typeof limit !== 'number' && limit.aborted)) return Promise.resolve(undefined);
     return new Promise((resolve) => {
       const waiters = this.byKey.get(key) ?? new Set();
       const release: Release<News> = (news) => {
-        cancelTimer();
+        cancelLimit();
         waiters.delete(release);
         if (waiters.size === 0) this.byKey.delete(key);
         resolve(news);
       };
-      const cancelTimer = this.clock.setTimer(waitMs, () => release());
+      const cancelLimit = this.onLimit(limit, () => release());
       this.byKey.set(key, waiters.add(release));
     });
   }
@@ -36,5 +36,11 @@ export class Waiters<News> {
   close(): void {
     this.isClosed = true;
     for (const key of this.byKey.keys()) this.release(key);
+  }
+
+  private onLimit(limit: number | AbortSignal, onReached: () => void): CancelTimer {
+    if (typeof limit === 'number') return this.clock.setTimer(limit, onReached);
+    limit.addEventListener('abort', onReached);
+    return () => limit.removeEventListener('abort', onReached);
   }
 }

@@ -4,7 +4,7 @@ import { quote, Refusal } from '../domain/refusal';
 import { Environment } from '../engine/environment';
 import { equalInConstantTime } from '../engine/links';
 import { noteCredentials } from './cause';
-import { headerOf, type Request } from './exchange';
+import { headerOf, type Caller, type Request } from './exchange';
 import { HttpSettings, jwtSettingsOf, type JwtSettings } from './http-settings';
 import type { TokenChecker } from './jwt/token-checker';
 import { isLoopback } from './loopback';
@@ -58,13 +58,13 @@ export class AccessControl implements OnModuleInit {
     return this.checkAs(request, access, access === 'page' || (url?.startsWith(DOCS_PATH) ?? false));
   }
 
-  /** For a route that is opened by its own code, when it has been given none. */
-  requireCredentials(request: Request): Promise<void> | undefined {
+  /** For a route that is opened by its own code, when it has been given none, and for gRPC. */
+  requireCredentials(request: Caller): Promise<void> | undefined {
     noteCredentials(request, { auth: 'none' });
     return this.checkAs(request, undefined, false);
   }
 
-  private checkAs(request: Request, access: Access | undefined, isPage: boolean): Promise<void> | undefined {
+  private checkAs(request: Caller, access: Access | undefined, isPage: boolean): Promise<void> | undefined {
     const fault =
       this.settings.apiKey === undefined && !this.jwt
         ? (this.hostFault(request) ?? (isPage ? undefined : this.crossSiteFault(request)))
@@ -76,7 +76,7 @@ export class AccessControl implements OnModuleInit {
 
   /** The code comes first: a handed-out URL must outlive both its caller's token and the token's issuer. */
   private async requireCodeOrToken(
-    request: Request,
+    request: Caller,
     access: Access | undefined,
     keyFault: string,
   ): Promise<void> {
@@ -92,7 +92,7 @@ export class AccessControl implements OnModuleInit {
     noteCredentials(request, { auth: 'token', subject: await this.tokens.subjectOf(token) });
   }
 
-  private keyFault(request: Request): string | undefined {
+  private keyFault(request: Caller): string | undefined {
     const { apiKey } = this.settings;
     const offered = offeredKeys(request);
     if (apiKey !== undefined && offered.some((key) => equalInConstantTime(key, apiKey)))
@@ -103,13 +103,13 @@ export class AccessControl implements OnModuleInit {
   }
 
   /** A page whose DNS name has been pointed at loopback would otherwise count as this site. */
-  private hostFault({ hostname }: Request): string | undefined {
+  private hostFault({ hostname }: Caller): string | undefined {
     if (isLoopback(hostname) || hostname.toLowerCase() === this.publicUrl?.hostname) return undefined;
     return `The host ${quote(hostname)} is not this server's. Use localhost, or start with --public-url or --api-key.`;
   }
 
   /** Some borrowed routes change state on GET, so any page could trigger them with an image tag. */
-  private crossSiteFault(request: Request): string | undefined {
+  private crossSiteFault(request: Caller): string | undefined {
     const site = headerOf(request, 'sec-fetch-site');
     const from = headerOf(request, 'origin') ?? headerOf(request, 'referer');
     const fromHost = from !== undefined && URL.canParse(from) ? new URL(from).host : undefined;
@@ -121,12 +121,12 @@ export class AccessControl implements OnModuleInit {
   }
 }
 
-export function offeredKeys(request: Request): string[] {
+export function offeredKeys(request: Caller): string[] {
   return [bearerOf(request), headerOf(request, 'x-functions-key'), request.query.code].filter(
     (key) => key !== undefined,
   );
 }
 
-function bearerOf(request: Request): string | undefined {
+function bearerOf(request: Caller): string | undefined {
   return /^Bearer +(.+)$/i.exec(headerOf(request, 'authorization') ?? '')?.[1];
 }

@@ -1,23 +1,23 @@
 import type { Attribution, Cause } from '../domain/cause';
-import { headerOf, type Request } from './exchange';
+import { headerOf, type Caller } from './exchange';
 
 const NAME_CHARACTERS_MAX = 256;
 const REASON_CHARACTERS_MAX = 2000;
 
 type Credentials = Pick<Attribution, 'auth' | 'subject'>;
 
-const credentials = new WeakMap<Request, Credentials>();
+const credentials = new WeakMap<Caller, Credentials>();
 
-export function noteCredentials(request: Request, checked: Credentials): void {
+export function noteCredentials(request: Caller, checked: Credentials): void {
   credentials.set(request, checked);
 }
 
-export function credentialsOf(request: Request): Credentials {
+export function credentialsOf(request: Caller): Credentials {
   return credentials.get(request) ?? { auth: 'none' };
 }
 
 /** For every command that a request gives. */
-export function causeOf(request: Request): Cause {
+export function causeOf(request: Caller): Cause {
   const { auth, subject } = credentialsOf(request);
   const name = textOf(request, 'x-perdure-actor')?.slice(0, NAME_CHARACTERS_MAX);
   const reason = (request.query.reason || textOf(request, 'x-perdure-reason'))?.slice(
@@ -28,7 +28,7 @@ export function causeOf(request: Request): Cause {
 }
 
 /** A header's bytes arrive as Latin-1, whatever they were. */
-function textOf(request: Request, header: string): string | undefined {
+function textOf(request: Caller, header: string): string | undefined {
   const given = headerOf(request, header);
   const asUtf8 = given && Buffer.from(given, 'latin1').toString();
   return asUtf8?.includes('\uFFFD') ? given : asUtf8;

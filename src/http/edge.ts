@@ -9,7 +9,7 @@ import { AccessControl } from './access';
 import { shieldPath, unshieldParameters } from './dotted-capital-i';
 import { REFUSAL_PROBLEMS, toErrorBody } from './error-body';
 import { ErrorFilter } from './error-filter';
-import { CORRELATION_HEADER, headerOf, parseQuery, type Reply, type Request } from './exchange';
+import { CORRELATION_HEADER, correlationIdIn, parseQuery, type Reply, type Request } from './exchange';
 
 /** Far above any id, so that a long one is refused by name rather than as an unknown route. */
 const PATH_PARAMETER_CHARACTERS_MAX = 16_384;
@@ -28,10 +28,7 @@ export function createAdapter(environment: Environment): FastifyAdapter {
     requestTimeout: REQUEST_ARRIVAL_MS_MAX,
     return503OnClosing: false,
     skipMiddie: true,
-    genReqId: (request: IncomingMessage): string => {
-      const given = headerOf(request, 'x-correlation-id');
-      return given !== undefined && /^[\x20-\x7e]{1,256}$/.test(given) ? given : environment.ids.uuid();
-    },
+    genReqId: (request: IncomingMessage): string => correlationIdIn(request) ?? environment.ids.uuid(),
     frameworkErrors: (error: Error, request: unknown, reply: Reply) =>
       errors.send(error, request as Request, reply),
     clientErrorHandler: (error, socket) => refuseMalformed(error, socket, environment),

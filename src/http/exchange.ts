@@ -6,6 +6,9 @@ export type Request = FastifyRequest<{
   Querystring: Partial<Record<string, string>>;
 }>;
 
+/** What credentials and attribution go by. A gRPC call is one too. */
+export type Caller = Pick<Request, 'id' | 'headers' | 'query' | 'params' | 'host' | 'hostname'>;
+
 export type Reply = FastifyReply;
 
 export const CORRELATION_HEADER = 'X-Correlation-ID';
@@ -23,6 +26,12 @@ export function sendEmpty(reply: Reply, status: number): void {
 export function headerOf(request: Pick<Request, 'headers'>, lowerCaseName: string): string | undefined {
   const value = request.headers[lowerCaseName];
   return typeof value === 'string' && value !== '' ? value : undefined;
+}
+
+/** The caller's own, if it is fit to be sent back and logged. */
+export function correlationIdIn(request: Pick<Request, 'headers'>): string | undefined {
+  const given = headerOf(request, 'x-correlation-id');
+  return given !== undefined && /^[\x20-\x7e]{1,256}$/.test(given) ? given : undefined;
 }
 
 /** Names ignore letter case, and the values of a repeated name are joined with commas. */

@@ -4,7 +4,7 @@ import { Refusal } from '../domain/refusal';
 import type { InstanceIdentity } from '../engine/instances/commands';
 import { GetInstanceQuery } from '../engine/instances/queries';
 import { equalInConstantTime, Links } from '../engine/links';
-import { headerOf, type Request } from './exchange';
+import { headerOf, type Caller, type Request } from './exchange';
 import { HttpSettings } from './http-settings';
 
 /** A start that has this header is handed a code that opens its result, and not the rest of the instance. */
@@ -14,7 +14,7 @@ const RESULT_ONLY_PREFIX = 'r';
 
 export type CodeScope = 'instance' | 'result';
 
-export function offeredCode(request: Request): string | undefined {
+export function offeredCode(request: Caller): string | undefined {
   return request.query.code ?? headerOf(request, 'x-functions-key');
 }
 

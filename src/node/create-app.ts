@@ -1,5 +1,5 @@
 import 'reflect-metadata';
-import { Module } from '@nestjs/common';
+import { Module, type DynamicModule } from '@nestjs/common';
 import { NestFactoryStatic } from '@nestjs/core/nest-factory';
 import type { NestFastifyApplication } from '@nestjs/platform-fastify';
 import { DocumentBuilder, SwaggerModule, type OpenAPIObject } from '@nestjs/swagger';
@@ -19,11 +19,18 @@ import { bootUnnoticed } from './unnoticed';
 @Module({})
 class AppModule {}
 
+export interface AppExtras {
+  /** What ServiceMetas and Health say, beside what the engine finds. */
+  readonly service?: OwnService;
+  /** Those that not every node loads. */
+  readonly surfaces?: readonly DynamicModule[];
+}
+
 /** The engine with every surface on it, ready to listen. */
 export function createApp(
   parts: EngineParts,
   settings: HttpSettings,
-  service?: OwnService,
+  { service, surfaces = [] }: AppExtras = {},
 ): Promise<NestFastifyApplication> {
   const imports = [
     EngineModule.register(parts),
@@ -31,6 +38,7 @@ export function createApp(
     ApiModule,
     ServiceModule.register(service),
     ...FEATURE_MODULES,
+    ...surfaces,
   ];
   return bootUnnoticed(async () => {
     // The shared factory would keep these options for the next app.

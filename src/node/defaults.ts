@@ -5,4 +5,7 @@ export const SERVER_DEFAULTS = {
   cachedInstancesMax: 5000,
   /** Under the 10 seconds after which Docker kills a stopping container. */
   drainSeconds: 8,
+  /** An activity sends no heartbeat, so this is the longest that one can take. */
+  workerLeaseSeconds: 3600,
+  workerItemsMax: 200,
 } as const;

@@ -11,24 +11,21 @@ import type { Logger } from '../engine/logger';
 import { AddressGuard } from '../engine/outbound/address-guard';
 import { OutboundHttp, type Network } from '../engine/outbound/outbound-http';
 import { systemClock } from '../engine/system-clock';
-import type { OwnService } from '../features/health/service/own-service';
 import type { HttpSettings } from '../http/http-settings';
 import { Projections } from '../projections/projections';
 import { assertNoUnfinishedCopy } from '../store/copy-store';
 import type { NodeStore } from '../store/open-store';
-import { createApp } from './create-app';
+import { createApp, type AppExtras } from './create-app';
 import { SERVER_DEFAULTS } from './defaults';
 import { FEATURE_WORKFLOWS } from './features';
 
 /** For replies still on their way once the engine has stopped. */
 const CONNECTION_GRACE_MS = 1000;
 
-export interface NodeOptions extends HttpSettings, Pick<Environment, 'stubOf' | 'workers'> {
+export interface NodeOptions extends HttpSettings, AppExtras, Pick<Environment, 'stubOf' | 'workers'> {
   readonly openStore: () => Promise<NodeStore>;
   readonly workflows: readonly object[];
   readonly logger: Logger;
-  /** What ServiceMetas and Health say, beside what the engine finds. */
-  readonly service?: OwnService;
   readonly limits?: Partial<Limits>;
   readonly auditKey?: string;
   readonly outboundAllow?: readonly string[];
@@ -79,7 +76,7 @@ export async function openNode(
     closers.push(() => outbound.close());
 
     const environment = environmentOf(options, nodeStore, clock);
-    const app = await createApp({ environment, projections, registry, outbound }, options, options.service);
+    const app = await createApp({ environment, projections, registry, outbound }, options, options);
     closers.push(() => closeApp(app));
     const engine = app.get(Engine);
     app.get(Links).baseUrl = options.publicUrl;

@@ -8,7 +8,8 @@ import {
   RaiseEventCommand,
   RewindInstanceCommand,
 } from '../../engine/instances/commands';
-import { GetInstanceQuery, ListInstancesQuery } from '../../engine/instances/queries';
+import { PurgeInstancesCommand } from '../../engine/instances/purge.handler';
+import { GetInstanceQuery } from '../../engine/instances/queries';
 import { OpenedByInstanceCode } from '../../http/access';
 import { DURABLE_PREFIX } from '../../http/check-status';
 import { DurableErrorFilter } from '../../http/error-filter';
@@ -17,8 +18,6 @@ import type { Request } from '../../http/exchange';
 import { RequestReader } from '../../http/input/request-reader';
 import { Describe } from '../../http/openapi';
 import { FILTER_PARAMETERS, filterOf, flag } from './durable-query';
-
-const PURGE_BATCH_INSTANCES = 200;
 
 const accepted = { query: { reason: 'Kept in the history.' }, replies: { 202: 'Done, and on disk.' } };
 const deleted = { 200: '`{instancesDeleted}`' };
@@ -100,18 +99,7 @@ export class DurableCommandsController {
     // The JavaScript client turns a purge of the empty id into this route, with no filter at all.
     if (filter.createdFromMs === undefined)
       throw new Refusal('INVALID_INPUT', 'createdTimeFrom is required, as an ISO 8601 time.');
-    let instancesDeleted = 0;
-    let cursor: string | undefined;
-    do {
-      const page = await this.queryBus.execute(
-        new ListInstancesQuery(filter, { limit: PURGE_BATCH_INSTANCES, cursor }),
-      );
-      const purges = page.items
-        .filter(({ outcome }) => outcome)
-        .map(({ id }) => this.purgeIfStillFinished(id, request));
-      instancesDeleted += (await Promise.all(purges)).filter(Boolean).length;
-      cursor = page.cursor ?? undefined;
-    } while (cursor);
+    const instancesDeleted = await this.commandBus.execute(new PurgeInstancesCommand(filter, causeOf(request)));
     if (instancesDeleted === 0) throw new Refusal('INSTANCE_NOT_FOUND', 'No finished instance matches.');
     return { instancesDeleted };
   }
@@ -126,15 +114,5 @@ export class DurableCommandsController {
     return this.commandBus.execute(
       new ChangeInstanceCommand(id, { type, reason: request.query.reason || undefined }, causeOf(request)),
     );
-  }
-
-  private async purgeIfStillFinished(id: string, request: Request): Promise<boolean> {
-    try {
-      await this.purge(id, request);
-      return true;
-    } catch (error) {
-      if (error instanceof Refusal && !error.isTemporary) return false;
-      throw error;
-    }
   }
 }

@@ -94,6 +94,6 @@ export function liveRun({ run }: InstanceState, runId: string): Run | undefined 
 }
 
 /** A rewound run is a new execution to a remote worker. */
-export function executionIdOf({ opening: { runId }, rewinds }: Pick<Run, 'opening' | 'rewinds'>): string {
+export function executionIdOf({ opening: { runId }, rewinds }: { opening: { runId: string }; rewinds?: number }): string {
   return (rewinds === undefined ? runId : uuidFrom(`${runId}.${rewinds}`)).replaceAll('-', '');
 }

@@ -1,10 +1,12 @@
 import { QueryHandler, type IQueryHandler } from '@nestjs/cqrs';
 import { instanceNotFound } from '../../domain/instance/decide';
 import { INSTANCE_STATUSES, type InstanceStatus } from '../../domain/instance/state';
+import { Refusal } from '../../domain/refusal';
 import { Projections } from '../../projections/projections';
 import { Environment } from '../environment';
 import { decodeCursor, encodeCursor, type CursorScope } from './cursor';
 import {
+  AwaitInstanceQuery,
   CountInstancesQuery,
   GetInstanceQuery,
   ListInstancesQuery,
@@ -13,7 +15,7 @@ import {
   PAGE_ITEMS_MAX,
   type Page,
 } from './queries';
-import { hasStopped, ResultWaiters } from './result-waiters';
+import { hasStopped, MILESTONES, ResultWaiters } from './result-waiters';
 
 @QueryHandler(GetInstanceQuery)
 export class GetInstanceHandler implements IQueryHandler<GetInstanceQuery> {
@@ -27,7 +29,28 @@ export class GetInstanceHandler implements IQueryHandler<GetInstanceQuery> {
     const state = this.projections.find(id);
     if (!state?.run) throw instanceNotFound(id);
     if (hasStopped(state.run) || waitMs <= 0) return snapshotOf(state, state.run);
-    return (await this.waiters.wait(id, waitMs)) ?? this.execute(new GetInstanceQuery(id));
+    return (await this.waiters.wait(id, 'stopped', waitMs)) ?? this.execute(new GetInstanceQuery(id));
+  }
+}
+
+@QueryHandler(AwaitInstanceQuery)
+export class AwaitInstanceHandler implements IQueryHandler<AwaitInstanceQuery> {
+  constructor(
+    private readonly projections: Projections,
+    private readonly waiters: ResultWaiters,
+  ) {}
+
+  async execute({ id, until, signal }: AwaitInstanceQuery): Promise<InstanceSnapshot> {
+    await this.projections.caughtUp();
+    const reached = this.ifReached(id, until) ?? (await this.waiters.wait(id, until, signal));
+    if (!reached) throw new Refusal('UNAVAILABLE', 'The node is stopping.');
+    // The first turn's other events, such as its custom status, come after the one that ended the wait.
+    return (reached.outcome ? undefined : this.ifReached(id, until)) ?? reached;
+  }
+
+  private ifReached(id: string, until: AwaitInstanceQuery['until']): InstanceSnapshot | undefined {
+    const state = this.projections.find(id);
+    return state?.run && MILESTONES[until](state.run) ? snapshotOf(state, state.run) : undefined;
   }
 }
 

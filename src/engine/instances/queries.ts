@@ -3,6 +3,7 @@ import type { Stamped } from '../../domain/decider';
 import type { InstanceEvent, RunOpening } from '../../domain/instance/events';
 import type { InstanceState, InstanceStatus, Outcome, Run } from '../../domain/instance/state';
 import { viewOf, type InstanceView } from '../../domain/instance/view';
+import type { Json } from '../../domain/json';
 import type { InstanceFilter } from '../../projections/instance-table';
 import type { StoredEvent } from '../../store/event-store';
 import type { InstanceIdentity } from './commands';
@@ -12,11 +13,14 @@ export interface InstanceSnapshot extends InstanceIdentity {
   readonly view: InstanceView;
   readonly opening: RunOpening;
   readonly outcome?: Outcome;
+  /** As stored. */
+  readonly customStatus?: Json;
+  readonly rewinds?: number;
 }
 
 export function snapshotOf(state: InstanceState, run: Run): InstanceSnapshot {
-  const { startRevision, opening, outcome } = run;
-  return { id: state.id, startRevision, view: viewOf(state, run), opening, outcome };
+  const { startRevision, opening, outcome, customStatus, rewinds } = run;
+  return { id: state.id, startRevision, view: viewOf(state, run), opening, outcome, customStatus, rewinds };
 }
 
 export interface Page<Item> {
@@ -38,6 +42,17 @@ export class GetInstanceQuery extends Query<InstanceSnapshot> {
   constructor(
     readonly id: string,
     readonly waitMs: number = 0,
+  ) {
+    super();
+  }
+}
+
+/** Waits for as long as the caller does, and for an instance that is not there yet too. */
+export class AwaitInstanceQuery extends Query<InstanceSnapshot> {
+  constructor(
+    readonly id: string,
+    readonly until: 'started' | 'finished',
+    readonly signal: AbortSignal,
   ) {
     super();
   }

@@ -10,16 +10,36 @@ export function hasStopped(run: Run | undefined): boolean {
   return run !== undefined && (run.outcome !== undefined || statusOf(run) === 'Halted');
 }
 
-/** Callers that wait for an instance to finish. They are told by the log, not by whoever ran the instance. */
+export const MILESTONES = {
+  started: (run: Run): boolean => statusOf(run) !== 'Pending',
+  stopped: hasStopped,
+  finished: (run: Run): boolean => run.outcome !== undefined,
+};
+
+export type Milestone = keyof typeof MILESTONES;
+
+/** Callers that wait for an instance to get somewhere. They are told by the log, not by whoever ran the instance. */
 @Injectable()
-export class ResultWaiters extends Waiters<InstanceSnapshot> {
-  constructor(environment: Environment, projections: Projections) {
-    super(environment.clock);
+export class ResultWaiters {
+  private readonly byMilestone: ReadonlyMap<Milestone, Waiters<InstanceSnapshot>>;
+
+  constructor({ clock }: Environment, projections: Projections) {
+    const milestones = Object.keys(MILESTONES) as Milestone[];
+    this.byMilestone = new Map(milestones.map((each) => [each, new Waiters(clock)]));
     projections.listen({
       onEvent: (state) => {
-        if (state.run && hasStopped(state.run) && this.has(state.id))
-          this.release(state.id, snapshotOf(state, state.run));
+        const { id, run } = state;
+        for (const [milestone, waiters] of this.byMilestone)
+          if (run && waiters.has(id) && MILESTONES[milestone](run)) waiters.release(id, snapshotOf(state, run));
       },
     });
+  }
+
+  async wait(id: string, until: Milestone, limit: number | AbortSignal): Promise<InstanceSnapshot | undefined> {
+    return this.byMilestone.get(until)?.wait(id, limit);
+  }
+
+  close(): void {
+    for (const waiters of this.byMilestone.values()) waiters.close();
   }
 }

@@ -5,7 +5,7 @@ import type { StartRequest } from '../../domain/instance/events';
 import type { Json } from '../../domain/json';
 import { toPayload } from '../../domain/payload';
 import { quote, Refusal } from '../../domain/refusal';
-import { plainOf } from '../../domain/verbatim';
+import { plainOf, verbatimTextOf } from '../../domain/verbatim';
 import { majorOf } from '../../domain/version';
 import { Cluster } from '../cluster/cluster';
 import { Environment } from '../environment';
@@ -54,7 +54,8 @@ export class StartRequests {
   async create({ name, version, isRemote }: Startable, stored: Json | undefined): Promise<StartRequest> {
     const { limits } = this.environment;
     if (isRemote) return remoteStart(name, version, toPayload(stored, `The input of ${quote(name)}`, limits));
-    const given = plainOf(stored);
+    // The Durable Task SDKs send empty text for no input.
+    const given = verbatimTextOf(stored) === '' ? undefined : plainOf(stored);
     const definition = this.registry.find(name, version);
     if (definition) {
       const { title, input } = await checkInput(definition, given, limits);

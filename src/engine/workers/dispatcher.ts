@@ -6,7 +6,7 @@ import { Refusal } from '../../domain/refusal';
 import { MINUTE_MS, SECOND_MS } from '../../domain/time';
 import { staleWork } from '../../domain/work-claim';
 import { Projections } from '../../projections/projections';
-import type { WorkLine, WorkPlace, WorkRow } from '../../projections/work-table';
+import { NO_SEQUENCE, type WorkLine, type WorkPlace, type WorkRow } from '../../projections/work-table';
 import { Cluster } from '../cluster/cluster';
 import { Environment } from '../environment';
 import { Links } from '../links';
@@ -16,13 +16,13 @@ import { keyOf, Leases, Seat, type Lease } from './leases';
 import { RecordWorkCommand, wrongKind } from './record-work.handler';
 import { ReleaseWorkCommand, TakeWorkCommand } from './take-work.handler';
 import { placeOf, ticketIn, toToken } from './tokens';
-import type { RemoteWorker, Ticket, WorkResult } from './work';
+import type { RemoteWorker, Ticket, WorkKind, WorkResult } from './work';
 
 /** For what no event tells of: a node that has left, or a rest that is over. */
 const LOOK_INTERVAL_MS = SECOND_MS;
 const DECLINED_REST_MS = 2 * SECOND_MS;
 /** A turn does no I/O. */
-const TURN_LEASE_MS_MAX = 2 * MINUTE_MS;
+export const TURN_LEASE_MS_MAX = 2 * MINUTE_MS;
 /** A worker that is stopping closes its stream first, and then finishes what it has. */
 const LOST_WORKER_GRACE_MS = 5 * SECOND_MS;
 
@@ -73,10 +73,15 @@ export class Dispatcher {
   }
 
   /** For a worker that does not send its token back. */
-  tokenOf(place: WorkPlace): string {
-    const token = this.leases.find(place)?.token;
+  tokenOf(kind: WorkKind, id: string, sequence: number = NO_SEQUENCE): string {
+    const token = this.leases.find({ kind, id, sequence })?.token;
     if (token === undefined) throw staleWork();
     return token;
+  }
+
+  /** As far as this node can tell without the stream. */
+  assertWanted(token: string): void {
+    this.redeem(token);
   }
 
   /** While the store is away it keeps offering the answer, so that finished work is not done twice. */

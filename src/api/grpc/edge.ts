@@ -1,0 +1,135 @@
+// What every call passes before and after its handler: readiness, credentials, and errors as statuses.
+import {
+  ServerInterceptingCall,
+  status,
+  type handleServerStreamingCall,
+  type handleUnaryCall,
+  type Metadata,
+  type ServerInterceptor,
+  type ServerWritableStream,
+  type StatusObject,
+} from '@grpc/grpc-js';
+import { Injectable } from '@nestjs/common';
+import type { Cause } from '../../domain/cause';
+import { messageOf, toFailure } from '../../domain/failure';
+import { Refusal, type RefusalCode } from '../../domain/refusal';
+import { Engine } from '../../engine/engine';
+import { Environment } from '../../engine/environment';
+import { AccessControl } from '../../http/access';
+import { causeOf } from '../../http/cause';
+import { correlationIdIn, headerOf, type Caller } from '../../http/exchange';
+
+const STATUS_CODES: Readonly<Record<RefusalCode, status>> = {
+  INVALID_INPUT: status.INVALID_ARGUMENT,
+  TOO_LARGE: status.INVALID_ARGUMENT,
+  UNAUTHORIZED: status.UNAUTHENTICATED,
+  UNKNOWN_WORKFLOW: status.INVALID_ARGUMENT,
+  UNKNOWN_ENTITY: status.INVALID_ARGUMENT,
+  INSTANCE_NOT_FOUND: status.NOT_FOUND,
+  ENTITY_NOT_FOUND: status.NOT_FOUND,
+  NOT_FOUND: status.NOT_FOUND,
+  ACTION_CLOSED: status.NOT_FOUND,
+  INSTANCE_UNFINISHED: status.FAILED_PRECONDITION,
+  INSTANCE_FINISHED: status.FAILED_PRECONDITION,
+  INSTANCE_NOT_FAILED: status.FAILED_PRECONDITION,
+  REWIND_REPEATS_WORK: status.FAILED_PRECONDITION,
+  ON_HOLD: status.FAILED_PRECONDITION,
+  VALUE_LOCKED: status.FAILED_PRECONDITION,
+  CONFLICT: status.ALREADY_EXISTS,
+  OVERLOADED: status.RESOURCE_EXHAUSTED,
+  UNAVAILABLE: status.UNAVAILABLE,
+};
+
+/** A worker whose first Hello fails never tries again, and one that is finishing must be heard while the node drains. */
+const ANSWERED_WHILE_STOPPING = /\/(Hello|Complete\w+|Abandon\w+)$/;
+
+export interface Call {
+  readonly cause: Cause;
+  /** The Go SDK speaks an older dialect. */
+  readonly isGo: boolean;
+  /** Aborts when the caller has left. */
+  readonly signal: AbortSignal;
+}
+
+/** For a call that has an answer for what is not there, or is already done. */
+export function orIf<Fallback>(code: RefusalCode, fallback: Fallback): (error: unknown) => Fallback {
+  return (error) => {
+    if (error instanceof Refusal && error.code === code) return fallback;
+    throw error;
+  };
+}
+
+@Injectable()
+export class GrpcEdge {
+  private readonly callers = new WeakMap<Metadata, Caller>();
+
+  constructor(
+    private readonly environment: Environment,
+    private readonly engine: Engine,
+    private readonly access: AccessControl,
+  ) {}
+
+  /** It runs before a request's body is read. */
+  readonly interceptor: ServerInterceptor = ({ path }, call) =>
+    new ServerInterceptingCall(call, {
+      start: (begin) =>
+        begin({
+          onReceiveMetadata: (metadata, proceed) =>
+            void this.admit(path, metadata, call.getHost()).then(
+              () => proceed(metadata),
+              (error: unknown) => call.sendStatus(this.toStatus(error, path)),
+            ),
+        }),
+    });
+
+  unary<Request, Reply>(handle: (request: Request, call: Call) => Promise<Reply> | Reply): handleUnaryCall<Request, Reply> {
+    return (call, answer) =>
+      void (async (): Promise<Reply> => handle(call.request, this.describe(call)))().then(
+        (reply) => answer(null, reply),
+        (error: unknown) => answer(this.toStatus(error, call.getPath())),
+      );
+  }
+
+  /** The stream ends when `handle` does. */
+  streaming<Request, Reply>(
+    handle: (stream: ServerWritableStream<Request, Reply>, call: Call) => Promise<void>,
+  ): handleServerStreamingCall<Request, Reply> {
+    return (stream) =>
+      void handle(stream, this.describe(stream)).then(
+        () => stream.end(),
+        (error: unknown) => stream.cancelled || stream.emit('error', this.toStatus(error, stream.getPath())),
+      );
+  }
+
+  private async admit(path: string, metadata: Metadata, host: string): Promise<void> {
+    const headers = metadata.getMap() as Caller['headers'];
+    const id = correlationIdIn({ headers }) ?? this.environment.ids.uuid();
+    const caller = { id, headers, host, hostname: host.replace(/:\d+$/, ''), query: {}, params: {} };
+    this.callers.set(metadata, caller);
+    await this.access.requireCredentials(caller);
+    await this.engine.startUp;
+    if (this.engine.phase === 'stopping' && !ANSWERED_WHILE_STOPPING.test(path))
+      throw new Refusal('UNAVAILABLE', 'The node is stopping.');
+  }
+
+  private describe(call: { metadata: Metadata; cancelled: boolean; once(event: 'cancelled', listener: () => void): unknown }): Call {
+    const caller = this.callers.get(call.metadata) as Caller;
+    return {
+      cause: causeOf(caller),
+      isGo: headerOf(caller, 'user-agent')?.includes('grpc-go/') ?? false,
+      // Few calls need one.
+      get signal(): AbortSignal {
+        const left = new AbortController();
+        if (call.cancelled) left.abort();
+        else call.once('cancelled', () => left.abort());
+        return left.signal;
+      },
+    };
+  }
+
+  private toStatus(error: unknown, path: string): Pick<StatusObject, 'code' | 'details'> {
+    if (error instanceof Refusal) return { code: STATUS_CODES[error.code], details: error.message };
+    this.environment.logger.error({ path, error: toFailure(error) }, 'Request failed');
+    return { code: status.INTERNAL, details: messageOf(error) };
+  }
+}

@@ -1,0 +1,122 @@
+import { Server, ServerCredentials, setLogVerbosity, logVerbosity, status } from '@grpc/grpc-js';
+import { Injectable, type OnModuleDestroy } from '@nestjs/common';
+import { Empty } from 'google-protobuf/google/protobuf/empty_pb';
+import { messageOf } from '../../domain/failure';
+import { MINUTE_MS } from '../../domain/time';
+import { Environment } from '../../engine/environment';
+import { GrpcEdge } from './edge';
+import { EntityCalls } from './entity-calls';
+import { GrpcSettings } from './grpc-settings';
+import { InstanceCommandCalls } from './instance-command-calls';
+import { InstanceQueryCalls } from './instance-query-calls';
+import { deserializeStart } from './messages/id-reuse';
+import { pb, SERVICE, type Service } from './messages/protocol';
+import { WorkerCalls } from './worker-calls';
+
+/** One turn may carry the inputs of a whole fan-out. */
+const MESSAGE_BYTES_MAX = 256 * 1024 * 1024;
+/** For replies still on their way once the engine has stopped. */
+const CONNECTION_GRACE_MS = 1000;
+const HUB_IS_KEPT = {
+  code: status.FAILED_PRECONDITION,
+  details: 'The task hub is the whole store, and is not deleted from here. Purge its instances instead.',
+};
+
+/** Hosts TaskHubSidecarService. Every task hub name means the node's one store. */
+@Injectable()
+export class GrpcServer implements OnModuleDestroy {
+  private readonly server: Server;
+
+  constructor(
+    private readonly settings: GrpcSettings,
+    private readonly edge: GrpcEdge,
+    private readonly commands: InstanceCommandCalls,
+    private readonly queries: InstanceQueryCalls,
+    private readonly entities: EntityCalls,
+    private readonly workers: WorkerCalls,
+    { limits }: Environment,
+  ) {
+    // It would write between the node's JSON lines what it also throws.
+    if (!process.env.GRPC_VERBOSITY) setLogVerbosity(logVerbosity.NONE);
+    this.server = new Server({
+      interceptors: [edge.interceptor],
+      'grpc.max_receive_message_length': Math.max(MESSAGE_BYTES_MAX, 2 * limits.payloadBytesMax),
+      // Finds a worker whose machine is gone, and spares one whose event loop is busy for a while.
+      'grpc.keepalive_time_ms': MINUTE_MS,
+      'grpc.keepalive_timeout_ms': MINUTE_MS,
+      'grpc.enable_channelz': 0,
+    });
+    const startInstance = { ...SERVICE.startInstance, requestDeserialize: deserializeStart };
+    this.server.addService({ ...SERVICE, startInstance }, this.service());
+  }
+
+  /** Resolves to the address, with the port that it got. */
+  listen(host: string, port: number): Promise<string> {
+    const { tls } = this.settings;
+    const credentials = tls
+      ? ServerCredentials.createSsl(null, [{ cert_chain: tls.cert, private_key: tls.key }])
+      : ServerCredentials.createInsecure();
+    return new Promise((resolve, reject) =>
+      this.server.bindAsync(`${host}:${port}`, credentials, (error, boundPort) => {
+        if (!error) return resolve(`${host}:${boundPort}`);
+        const isTaken = messageOf(error).includes('EADDRINUSE');
+        const cause = isTaken ? 'is in use. Stop what holds it, or choose another with --grpc-port.' : `cannot be had: ${messageOf(error)}`;
+        reject(new Error(`Port ${port} on ${host} ${cause}`));
+      }),
+    );
+  }
+
+  /** The engine has stopped by now. A worker whose stream ends drops the answers that it still owes. */
+  async onModuleDestroy(): Promise<void> {
+    this.workers.dismissAll();
+    await new Promise<void>((resolve) => {
+      const deadline = setTimeout(resolve, CONNECTION_GRACE_MS);
+      this.server.tryShutdown(() => {
+        clearTimeout(deadline);
+        resolve();
+      });
+    });
+    this.server.forceShutdown();
+  }
+
+  private service(): Service {
+    const { edge, commands, queries, entities, workers } = this;
+    return {
+      hello: edge.unary(() => new Empty()),
+      createTaskHub: ({ request }, answer) =>
+        request.getRecreateifexists() ? answer(HUB_IS_KEPT) : answer(null, new pb.CreateTaskHubResponse()),
+      deleteTaskHub: (_call, answer) => answer(HUB_IS_KEPT),
+
+      startInstance: edge.unary((request, call) => commands.start(request, call)),
+      restartInstance: edge.unary((request, call) => commands.restart(request, call)),
+      rewindInstance: edge.unary((request, call) => commands.rewind(request, call)),
+      raiseEvent: edge.unary((request, call) => commands.raise(request, call)),
+      terminateInstance: edge.unary((request, call) => commands.terminate(request, call)),
+      skipGracefulOrchestrationTerminations: edge.unary((request, call) => commands.terminateAll(request, call)),
+      suspendInstance: edge.unary((request, call) => commands.suspend(request, call)),
+      resumeInstance: edge.unary((request, call) => commands.resume(request, call)),
+      purgeInstances: edge.unary((request, call) => commands.purge(request, call)),
+
+      getInstance: edge.unary((request) => queries.get(request)),
+      waitForInstanceStart: edge.unary((request, call) => queries.wait(request, 'started', call)),
+      waitForInstanceCompletion: edge.unary((request, call) => queries.wait(request, 'finished', call)),
+      queryInstances: edge.unary((request) => queries.query(request)),
+      listInstanceIds: edge.unary((request) => queries.listIds(request)),
+      streamInstanceHistory: edge.streaming((stream, call) => queries.streamHistory(stream, call)),
+
+      signalEntity: edge.unary((request, call) => entities.signal(request, call)),
+      getEntity: edge.unary((request) => entities.get(request)),
+      queryEntities: edge.unary((request) => entities.query(request)),
+      // An entity with no state is never kept, and a lock ends with its holder, so nothing is left to clean.
+      cleanEntityStorage: edge.unary(() => new pb.CleanEntityStorageResponse()),
+
+      getWorkItems: edge.streaming((stream, call) => workers.serve(stream, call)),
+      completeOrchestratorTask: edge.unary((reply) => workers.completeTurn(reply)),
+      completeActivityTask: edge.unary((reply) => workers.completeActivity(reply)),
+      completeEntityTask: edge.unary((reply) => workers.completeBatch(reply)),
+      abandonTaskOrchestratorWorkItem: edge.unary((request) => workers.abandon(request, new pb.AbandonOrchestrationTaskResponse())),
+      abandonTaskActivityWorkItem: edge.unary((request) => workers.abandon(request, new pb.AbandonActivityTaskResponse())),
+      abandonTaskEntityWorkItem: edge.unary((request) => workers.abandon(request, new pb.AbandonEntityTaskResponse())),
+    };
+  }
+}

@@ -1,0 +1,44 @@
+import { Injectable } from '@nestjs/common';
+import type { Map as ProtoMap } from 'google-protobuf';
+import type { StringValue } from 'google-protobuf/google/protobuf/wrappers_pb';
+import type { Tags } from '../../../domain/instance/remote/events';
+import type { Json } from '../../../domain/json';
+import { assertWithinSize, toPayload } from '../../../domain/payload';
+import { verbatim, verbatimTextOf } from '../../../domain/verbatim';
+import { Environment } from '../../../engine/environment';
+import { quoteInexactNumbers } from '../../../engine/inexact-numbers';
+
+/** Checks what callers and workers send against the node's limits. `subject` opens a refusal's message. */
+@Injectable()
+export class Payloads {
+  constructor(private readonly environment: Environment) {}
+
+  /** `textOf` gives the very same text back. */
+  read(given: StringValue | undefined, subject: string): Json | undefined {
+    const { limits } = this.environment;
+    const text = given?.getValue();
+    if (text === undefined) return undefined;
+    assertWithinSize(text, subject, limits);
+    const parsed = parse(text);
+    // An SDK's serialiser need not write JSON.
+    if (parsed === undefined) return verbatim(text, text || null);
+    const exactText = quoteInexactNumbers(text);
+    const exact = exactText === text ? parsed : parse(exactText);
+    const value = toPayload(exact, subject, { ...limits, payloadBytesMax: Infinity });
+    if (JSON.stringify(value) === text && verbatimTextOf(value) === undefined) return value;
+    return verbatim(text, exactText === text ? undefined : value);
+  }
+
+  tags(map: ProtoMap<string, string>): Tags | undefined {
+    if (map.getLength() === 0) return undefined;
+    return toPayload(Object.fromEntries(map.toArray()), 'The set of tags', this.environment.limits) as Tags;
+  }
+}
+
+function parse(text: string): Json | undefined {
+  try {
+    return JSON.parse(text) as Json;
+  } catch {
+    return undefined;
+  }
+}

@@ -1,0 +1,114 @@
+// The protocol's small values, in both directions.
+import type { Map as ProtoMap } from 'google-protobuf';
+import { Timestamp } from 'google-protobuf/google/protobuf/timestamp_pb';
+import { StringValue } from 'google-protobuf/google/protobuf/wrappers_pb';
+import { entityNameFault, formatEntityId, keyFault, parseEntityId } from '../../../domain/entity/entity-id';
+import type { Tags, Trace } from '../../../domain/instance/remote/events';
+import { INSTANCE_STATUSES, type InstanceStatus } from '../../../domain/instance/state';
+import type { Json } from '../../../domain/json';
+import { quote, Refusal } from '../../../domain/refusal';
+import { SECOND_MS, toDate, toInstant, type Instant } from '../../../domain/time';
+import { textOf } from '../../../domain/verbatim';
+import type { PageRequest } from '../../../engine/instances/queries';
+import { pb } from './protocol';
+
+const ENTITY_ID_CHARACTERS_MAX = 100;
+const PAGE_ITEMS = 100;
+const NANOSECONDS_PER_MS = 1_000_000;
+/** What the W3C asks to be passed on. */
+const TRACE_CHARACTERS_MAX = 512;
+
+const { OrchestrationStatus: Status } = pb;
+
+export const STATUSES: Readonly<Record<InstanceStatus, pb.OrchestrationStatus>> = {
+  Pending: Status.ORCHESTRATION_STATUS_PENDING,
+  Running: Status.ORCHESTRATION_STATUS_RUNNING,
+  Suspended: Status.ORCHESTRATION_STATUS_SUSPENDED,
+  Halted: Status.ORCHESTRATION_STATUS_SUSPENDED,
+  Completed: Status.ORCHESTRATION_STATUS_COMPLETED,
+  Failed: Status.ORCHESTRATION_STATUS_FAILED,
+  Canceled: Status.ORCHESTRATION_STATUS_CANCELED,
+  Terminated: Status.ORCHESTRATION_STATUS_TERMINATED,
+};
+
+export function statusesIn(given: readonly pb.OrchestrationStatus[]): InstanceStatus[] {
+  return INSTANCE_STATUSES.filter((status) => given.includes(STATUSES[status]));
+}
+
+/** For a filter, where none means any. */
+export function wantedStatuses(given: readonly pb.OrchestrationStatus[]): InstanceStatus[] | undefined {
+  return given.length > 0 ? statusesIn(given) : undefined;
+}
+
+export function toText(text: string | null | undefined): StringValue | undefined {
+  return typeof text === 'string' ? new StringValue().setValue(text) : undefined;
+}
+
+export function toPayloadText(payload: Json | undefined): StringValue | undefined {
+  return toText(textOf(payload));
+}
+
+/** Absent if empty. */
+export function textIn(value: StringValue | undefined): string | undefined {
+  return value?.getValue() || undefined;
+}
+
+export function toTimestamp(time: Instant | number): Timestamp;
+export function toTimestamp(time: Instant | undefined): Timestamp | undefined;
+export function toTimestamp(time: Instant | number | undefined): Timestamp | undefined {
+  if (time === undefined) return undefined;
+  return Timestamp.fromDate(typeof time === 'number' ? toDate(time) : new Date(time));
+}
+
+export function millisecondsIn(time: Timestamp | undefined): number | undefined {
+  return time && time.getSeconds() * SECOND_MS + time.getNanos() / NANOSECONDS_PER_MS;
+}
+
+/** The SDKs send zero for "now". */
+export function scheduledTimeIn(time: Timestamp | undefined): Instant | undefined {
+  const timeMs = millisecondsIn(time) ?? 0;
+  return timeMs > 0 ? toInstant(timeMs) : undefined;
+}
+
+export function withTags<Message extends { getTagsMap(): ProtoMap<string, string> }>(message: Message, tags: Tags | undefined): Message {
+  for (const [name, value] of Object.entries(tags ?? {})) message.getTagsMap().set(name, value);
+  return message;
+}
+
+export function traceIn(context: pb.TraceContext | undefined): Trace | undefined {
+  const parent = context?.getTraceparent();
+  const state = textIn(context?.getTracestate());
+  if (!parent || parent.length > TRACE_CHARACTERS_MAX) return undefined;
+  return { parent, state: state && state.length <= TRACE_CHARACTERS_MAX ? state : undefined };
+}
+
+export function toTraceContext(trace: Trace | undefined): pb.TraceContext | undefined {
+  return trace && new pb.TraceContext().setTraceparent(trace.parent).setTracestate(toText(trace.state));
+}
+
+export function toInstance(id: string, executionId: string | undefined): pb.OrchestrationInstance {
+  return new pb.OrchestrationInstance().setInstanceid(id).setExecutionid(toText(executionId));
+}
+
+export function instanceIdIn(request: { getInstanceid(): string }): string {
+  const id = request.getInstanceid();
+  if (id === '') throw new Refusal('INVALID_INPUT', 'An instance id is needed.');
+  return id;
+}
+
+/** In its stored spelling. */
+export function entityIdIn(text: string): string {
+  const refuse = (fault: string): never => {
+    throw new Refusal('INVALID_INPUT', `The entity id ${quote(text)} ${fault}.`);
+  };
+  if (!/^@[^@]*@/.test(text)) refuse('must have the form @name@key');
+  const entity = parseEntityId(text);
+  const fault = keyFault(text, ENTITY_ID_CHARACTERS_MAX);
+  const nameFault = entityNameFault(entity.name);
+  if (fault ?? nameFault) refuse(fault ?? `has a name that ${nameFault}`);
+  return formatEntityId(entity);
+}
+
+export function pageIn(size: number | undefined, token: StringValue | undefined): PageRequest {
+  return { limit: size !== undefined && size > 0 ? size : PAGE_ITEMS, cursor: textIn(token) };
+}

@@ -1,0 +1,42 @@
+import { Injectable } from '@nestjs/common';
+import type { CancelTimer } from '../../domain/clock';
+import { Refusal } from '../../domain/refusal';
+import { Environment } from '../../engine/environment';
+import { TURN_LEASE_MS_MAX } from '../../engine/workers/dispatcher';
+import type { pb } from './messages/protocol';
+
+/** .NET sends a large reply in parts, and may send a part twice. */
+@Injectable()
+export class SplitReplies {
+  private readonly byToken = new Map<string, { parts: Map<number, pb.OrchestratorResponse>; cancelExpiry: CancelTimer }>();
+
+  constructor(private readonly environment: Environment) {}
+
+  /** Returns the whole, once its last part has come. */
+  join(token: string, part: pb.OrchestratorResponse): pb.OrchestratorResponse | undefined {
+    const begun = this.byToken.get(token);
+    const index = part.getChunkindex()?.getValue() ?? begun?.parts.size ?? 0;
+    if (!begun && index === 0 && !part.getIspartial()) return part;
+    const { parts, cancelExpiry } = begun ?? {
+      parts: new Map<number, pb.OrchestratorResponse>(),
+      cancelExpiry: this.environment.clock.setTimer(TURN_LEASE_MS_MAX, () => this.byToken.delete(token)),
+    };
+    parts.set(index, part);
+    if (part.getIspartial()) return void this.byToken.set(token, { parts, cancelExpiry });
+    cancelExpiry();
+    this.byToken.delete(token);
+    const ordered = [...parts].sort(([a], [b]) => a - b);
+    if (ordered.some(([each], position) => each !== position))
+      throw new Refusal('INVALID_INPUT', 'Parts of the reply are missing. All must go to one node.');
+    const wholes = ordered.map(([, each]) => each);
+    return part
+      .setActionsList(wholes.flatMap((each) => each.getActionsList()))
+      .setCustomstatus(wholes.findLast((each) => each.hasCustomstatus())?.getCustomstatus())
+      .setOrchestrationtracecontext(wholes.find((each) => each.hasOrchestrationtracecontext())?.getOrchestrationtracecontext());
+  }
+
+  clear(): void {
+    for (const { cancelExpiry } of this.byToken.values()) cancelExpiry();
+    this.byToken.clear();
+  }
+}
