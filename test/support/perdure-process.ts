@@ -29,6 +29,7 @@ export function runPerdure(args, { cwd, env = {} }) {
 /** `perdure serve` as a real process, in a directory of its own. */
 export class PerdureProcess extends ApiClient {
   run;
+  grpcAddress?;
 
   constructor(readonly directory = temporaryDirectory()) {
     super();
@@ -43,6 +44,7 @@ export class PerdureProcess extends ApiClient {
       if (run.child.exitCode !== null) throw new Error(`perdure serve exited: ${run.stderr}`);
       return /"url":"([^"]+)"/.exec(run.stderr)?.[1];
     }, 'the server to be ready');
+    this.grpcAddress = /"grpc":"([^"]+)"/.exec(run.stderr)?.[1];
     return this;
   }
 

@@ -21,6 +21,7 @@ export class TestNode extends ApiClient {
   /** Stands around each append, to inject faults: `(append, stream, events) => …`. */
   aroundAppend?;
   store;
+  grpcAddress?;
   private server;
   private readonly schemaFaults = [];
 
@@ -52,6 +53,9 @@ export class TestNode extends ApiClient {
       ...this.options,
     });
     this.url = this.server.url;
+    this.grpcAddress = this.server.grpcAddress;
+    // Workers come back to the same port after a restart.
+    if (this.grpcAddress) this.options.grpc = { ...this.options.grpc, port: Number(this.grpcAddress.split(':')[1]) };
     return this;
   }
 
