@@ -22,9 +22,15 @@ const ON_EVERY_STORE = [
 ].map((name) => `<rootDir>/test/${name}.test.ts`);
 
 /** These need a store that nodes can share. */
-const ON_SHARED_STORES = ['nodes', 'coordination', 'graphs', 'audit', 'business-events', 'health', 'grpc'].map(
-  (name) => `<rootDir>/test/cluster/${name}.test.ts`,
-);
+const ON_SHARED_STORES = [
+  'nodes',
+  'coordination',
+  'graphs',
+  'audit',
+  'business-events',
+  'health',
+  'grpc',
+].map((name) => `<rootDir>/test/cluster/${name}.test.ts`);
 
 module.exports = {
   globalSetup: '<rootDir>/test/support/global-setup.js',

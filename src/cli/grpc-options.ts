@@ -23,6 +23,9 @@ function readTls(certFile: string | undefined, keyFile: string | undefined): Grp
     createSecureContext(tls);
     return tls;
   } catch (error) {
-    throw new Error(`--grpc-tls-cert and --grpc-tls-key must be a PEM certificate and its key: ${messageOf(error)}`, { cause: error });
+    throw new Error(
+      `--grpc-tls-cert and --grpc-tls-key must be a PEM certificate and its key: ${messageOf(error)}`,
+      { cause: error },
+    );
   }
 }

@@ -51,7 +51,8 @@ const defaults = { ...SERVER_DEFAULTS, ...DEFAULT_LIMITS };
 
 export function serveCommand(): Command {
   const command = new Command('serve').description('run the engine and its HTTP APIs');
-  for (const option of [...nodeFlags(), ...credentialFlags(), ...grpcFlags(), ...limitFlags()]) command.addOption(option);
+  for (const option of [...nodeFlags(), ...credentialFlags(), ...grpcFlags(), ...limitFlags()])
+    command.addOption(option);
   // Loaded late, so that --help does not wait for Nest.
   return command.action(async (flags: ServeFlags) => (await import('./serve.js')).serve(flags));
 }
@@ -113,7 +114,13 @@ function credentialFlags(): Option[] {
 
 function grpcFlags(): Option[] {
   return [
-    wholeNumberFlag('--grpc-port <number>', 'serve the Durable Task SDKs on this port; theirs is 4001', undefined, 0, 65_535),
+    wholeNumberFlag(
+      '--grpc-port <number>',
+      'serve the Durable Task SDKs on this port; theirs is 4001',
+      undefined,
+      0,
+      65_535,
+    ),
     nonEmptyFlag('--grpc-tls-cert <file>', 'a PEM certificate chain for that port; needs --grpc-tls-key'),
     nonEmptyFlag('--grpc-tls-key <file>', "that certificate's PEM private key"),
     wholeNumberFlag(

@@ -22,7 +22,10 @@ export type WorkClaimCommand = { sequence?: number } & (
 );
 
 /** `work` is absent if there is none to do. A node that is alone on its store brings no claim, and writes nothing. */
-export function decideClaim(work: { claim?: WorkClaim } | undefined, command: WorkClaimCommand): WorkClaimEvent[] {
+export function decideClaim(
+  work: { claim?: WorkClaim } | undefined,
+  command: WorkClaimCommand,
+): WorkClaimEvent[] {
   const { sequence } = command;
   if (command.type === 'releaseWork')
     return work?.claim?.claimId === command.claimId ? [{ type: 'WorkReleased', data: { sequence } }] : [];

@@ -53,7 +53,11 @@ export class Engine {
     this.endStartUp?.();
     this.wakeUps.stop();
     this.retention.stop();
-    const [abortedCount] = await Promise.all([this.effects.drain(), this.cluster.drain(), this.dispatcher.drain()]);
+    const [abortedCount] = await Promise.all([
+      this.effects.drain(),
+      this.cluster.drain(),
+      this.dispatcher.drain(),
+    ]);
     if (abortedCount > 0)
       this.environment.logger.warn({ count: abortedCount }, 'Unfinished steps will be run again');
     await this.cluster.leave();

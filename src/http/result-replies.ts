@@ -41,7 +41,9 @@ export class ResultReplies {
       addWarning(reply, `The instance has halted. ${maskText(instance.view.error?.message ?? '')}`);
     if (!outcome) return this.postpone(request, reply, instance);
     if (outcome.status === 'Completed') {
-      return outcome.output === undefined ? sendEmpty(reply, 204) : sendJson(reply, 200, instance.view.output);
+      return outcome.output === undefined
+        ? sendEmpty(reply, 204)
+        : sendJson(reply, 200, instance.view.output);
     }
     throw new ProblemError(unsuccessfulOutcome(id, outcome));
   }

@@ -51,7 +51,8 @@ interface Grpc {
 
 /** Loaded late, so that a node without the port never loads the gRPC packages. */
 function loadGrpc(host: string, options: GrpcOptions): Grpc {
-  const { GrpcModule, GrpcServer } = require('../api/grpc/grpc.module') as typeof import('../api/grpc/grpc.module');
+  const { GrpcModule, GrpcServer } =
+    require('../api/grpc/grpc.module') as typeof import('../api/grpc/grpc.module');
   const { port, tls, workerItemsMax = SERVER_DEFAULTS.workerItemsMax } = options;
   const leaseMs = options.workerLeaseMs ?? SERVER_DEFAULTS.workerLeaseSeconds * SECOND_MS;
   return {

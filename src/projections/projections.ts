@@ -161,7 +161,10 @@ export class Projections {
     this.database.close();
   }
 
-  private async queryAlone<Table extends LabelTable | WorkTable, Result>(table: Table, read: (table: Table) => Result): Promise<Result> {
+  private async queryAlone<Table extends LabelTable | WorkTable, Result>(
+    table: Table,
+    read: (table: Table) => Result,
+  ): Promise<Result> {
     await this.caughtUp();
     try {
       this.database.transaction(() => table.save())();
@@ -220,10 +223,11 @@ export class Projections {
     // A subscription may repeat events. An opening always counts, since a deleted stream starts again from 1.
     if (stored.revision <= state.revision && !instanceDecider.opensGeneration(stored.type)) return state;
     const event = decodeEvent<InstanceEvent>(stored);
+    const wasRemote = state.run?.remote !== undefined;
     instanceDecider.evolve(state, event);
     this.logs.note(state, event);
     this.labels.note(state, event);
-    this.work.noteInstance(state, event);
+    this.work.noteInstance(state, event, wasRemote);
     for (const listener of this.listeners) listener.onEvent?.(state, event);
     return state;
   }
@@ -252,7 +256,8 @@ export class Projections {
     }
     if (this.ownFailure?.during === 'save') this.ownFailure = undefined;
     this.unsaved.clear();
-    for (const part of [this.agenda, this.coordinators, this.logs, this.labels, this.work]) part.forgetSaved();
+    for (const part of [this.agenda, this.coordinators, this.logs, this.labels, this.work])
+      part.forgetSaved();
     this.unsavedPosition = undefined;
     this.unsavedCharacters = 0;
   }

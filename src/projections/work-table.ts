@@ -1,5 +1,5 @@
 import { parseEntityId } from '../domain/entity/entity-id';
-import { opensRun, type InstanceEvent } from '../domain/instance/events';
+import { eventGroup, opensRun, type InstanceEvent } from '../domain/instance/events';
 import { isReservedName } from '../domain/instance/instance-id';
 import { needsRemoteTurn } from '../domain/instance/remote/state';
 import type { InstanceState } from '../domain/instance/state';
@@ -22,6 +22,8 @@ export const WORK_TABLES = `
   CREATE INDEX work_by_line ON work (kind, name, version);`;
 
 export const NO_SEQUENCE = -1;
+
+const isStop = eventGroup('InstanceTerminated', 'InstanceCanceled', 'InstancePurged');
 
 /** What a worker's filters go by. The name is in lower case. */
 export interface WorkLine {
@@ -55,7 +57,10 @@ export interface WorkListener {
 export class WorkTable {
   listener?: WorkListener;
   /** By id. Work that comes and goes between two saves is never written. */
-  private readonly unsaved = new Map<string, { isCleared: boolean; rows: Map<string, WorkRow | WorkPlace> }>();
+  private readonly unsaved = new Map<
+    string,
+    { isCleared: boolean; rows: Map<string, WorkRow | WorkPlace> }
+  >();
   private readonly upsert: Statement<[WorkRow]>;
   private readonly deleteOne: Statement<[WorkPlace]>;
   private readonly deleteRun: Statement<[string]>;
@@ -67,34 +72,52 @@ export class WorkTable {
       `INSERT INTO work VALUES (@kind, @name, @version, @id, @sequence, @node, @claimId)
        ON CONFLICT DO UPDATE SET name = @name, version = @version, node = @node, claimId = @claimId`,
     );
-    this.deleteOne = database.prepare('DELETE FROM work WHERE id = @id AND kind = @kind AND sequence = @sequence');
+    this.deleteOne = database.prepare(
+      'DELETE FROM work WHERE id = @id AND kind = @kind AND sequence = @sequence',
+    );
     this.deleteRun = database.prepare("DELETE FROM work WHERE id = ? AND kind <> 'entity'");
     // Three searches of the index. Comparing all three columns at once would walk through the line.
     const first = (condition: string): string =>
       `SELECT * FROM (SELECT kind, name, version FROM work WHERE ${condition} ORDER BY kind, name, version LIMIT 1)`;
-    const conditions = ['kind = @kind AND name = @name AND version > @version', 'kind = @kind AND name > @name', 'kind > @kind'];
+    const conditions = [
+      'kind = @kind AND name = @name AND version > @version',
+      'kind = @kind AND name > @name',
+      'kind > @kind',
+    ];
     this.selectLine = database.prepare(`${conditions.map(first).join(' UNION ALL ')} LIMIT 1`);
     this.selectRows = database.prepare(
       'SELECT rowid AS arrival, * FROM work WHERE kind = @kind AND name = @name AND version = @version ORDER BY rowid',
     );
   }
 
-  /** With the state just after the event. */
-  noteInstance({ id, run, pending, revision }: InstanceState, event: InstanceEvent): void {
-    if (!run?.remote) return;
-    if (run.outcome || opensRun(event)) {
+  /** With the state just after the event, and whether the run before it was remote. */
+  noteInstance(
+    { id, run, pending, revision }: InstanceState,
+    event: InstanceEvent,
+    wasRemote: boolean,
+  ): void {
+    if (wasRemote && (opensRun(event) || isStop(event))) {
       this.unsaved.set(id, { isCleared: true, rows: new Map() });
       this.listener?.onRunEnded(id, revision);
     }
-    if (run.outcome) return;
+    if (!run?.remote) return;
     const { workflow, version } = run.opening;
     const turn = needsRemoteTurn(run) ? { name: workflow, version, claim: run.remote.claim } : undefined;
     this.note({ kind: 'turn', id, sequence: NO_SEQUENCE }, turn, revision);
     const data = event.type === 'ActionReopened' ? event.data.opened.data : event.data;
-    if (!/^(Step|Work|ActionReopened)/.test(event.type) || !('sequence' in data) || data.sequence === undefined) return;
+    if (
+      !/^(Step|Work|ActionReopened)/.test(event.type) ||
+      !('sequence' in data) ||
+      data.sequence === undefined
+    )
+      return;
     const step = pending.activeSteps.get(data.sequence);
     // An activity with no version of its own goes by its instance's.
-    this.note({ kind: 'activity', id, sequence: data.sequence }, step && { ...step, version: step.version ?? version }, revision);
+    this.note(
+      { kind: 'activity', id, sequence: data.sequence },
+      step && { ...step, version: step.version ?? version },
+      revision,
+    );
   }
 
   noteEntity(summary: CoordinatorSummary): void {
@@ -128,7 +151,11 @@ export class WorkTable {
     return this.selectRows.iterate(line);
   }
 
-  private note(place: WorkPlace, work: { name: string; version: string; claim?: WorkClaim } | undefined, revision: number): void {
+  private note(
+    place: WorkPlace,
+    work: { name: string; version: string; claim?: WorkClaim } | undefined,
+    revision: number,
+  ): void {
     const row = work && {
       ...place,
       name: work.name.toLowerCase(),
@@ -136,7 +163,10 @@ export class WorkTable {
       node: work.claim?.node ?? null,
       claimId: work.claim?.claimId ?? null,
     };
-    const changes = this.unsaved.get(place.id) ?? { isCleared: false, rows: new Map<string, WorkRow | WorkPlace>() };
+    const changes = this.unsaved.get(place.id) ?? {
+      isCleared: false,
+      rows: new Map<string, WorkRow | WorkPlace>(),
+    };
     this.unsaved.set(place.id, changes);
     changes.rows.set(`${place.kind}${place.sequence}`, row ?? place);
     this.listener?.onWork(place, row, revision);

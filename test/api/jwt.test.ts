@@ -1,10 +1,12 @@
 import fs from 'node:fs';
 import path from 'node:path';
+import { status as grpcStatus } from '@grpc/grpc-js';
 import { exportJWK, generateKeyPair, SignJWT, UnsecuredJWT } from 'jose';
 import { workflow } from 'perdure';
 import { assertGuarded } from '../../src/http/http-settings';
 import { DURABLE, instancePath } from '../support/api-client';
 import { temporaryDirectory } from '../support/cleanup';
+import { BareClient, startOf } from '../support/durable-task';
 import { START_MS } from '../support/manual-clock';
 import { PerdureProcess, runPerdure } from '../support/perdure-process';
 import { startReceiver } from '../support/receiver';
@@ -259,4 +261,15 @@ describe('a node', () => {
     const half = runPerdure(['serve', '--jwt-issuer', jwtIssuer], { cwd: temporaryDirectory() });
     expect([await half.exited, half.stderr]).toEqual([1, expect.stringContaining('--jwt-audience')]);
   });
+});
+
+it('takes a token in the metadata of a gRPC call, and records its subject', async () => {
+  await boot({ grpc: { port: 0 } });
+  const bare = new BareClient(node.grpcAddress);
+  const start = async (changes) =>
+    bare.call('startInstance', startOf('w', 'waiter'), bearer(await issuer.sign(changes)).headers);
+  await expect(start({ exp: NOW - 3600 })).rejects.toMatchObject({ code: grpcStatus.UNAUTHENTICATED });
+  await start({ sub: 'ada' });
+  node.defaultHeaders = bearer(await issuer.sign()).headers;
+  expect((await node.history('w'))[0].by).toEqual({ auth: 'token', subject: 'ada' });
 });

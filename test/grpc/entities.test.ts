@@ -30,14 +30,19 @@ class Counter extends TaskEntity {
     this.context.signalEntity(counter(key), 'add', this.context.id.key.length, options);
   }
   launch({ instanceId, delayMs }) {
-    return this.context.scheduleNewOrchestration('echo', this.state, { instanceId, startAt: delayMs && new Date(START_MS + delayMs) });
+    return this.context.scheduleNewOrchestration('echo', this.state, {
+      instanceId,
+      startAt: delayMs && new Date(START_MS + delayMs),
+    });
   }
 }
 
 class Diary {
   run(operation) {
     const { name, state, hasInput } = operation;
-    state.setState(name === 'burn' ? undefined : [...state.getState([]), hasInput ? operation.getInput() : state.hasState]);
+    state.setState(
+      name === 'burn' ? undefined : [...state.getState([]), hasInput ? operation.getInput() : state.hasState],
+    );
   }
 }
 
@@ -46,9 +51,13 @@ const call = async function* (ctx, [key, operation, input, name = 'Counter']) {
 };
 
 async function withEntities(orchestrators = {}, options?) {
-  const code = { orchestrators: { call, echo: (_, input) => input, ...orchestrators }, entities: { Counter, Diary } };
+  const code = {
+    orchestrators: { call, echo: (_, input) => input, ...orchestrators },
+    entities: { Counter, Diary },
+  };
   const hub = await startHub(code, options);
-  const entity = (id, holds) => eventually(async () => ((found) => found && holds(found) && found)(await hub.client.getEntity(id)));
+  const entity = (id, holds) =>
+    eventually(async () => ((found) => found && holds(found) && found)(await hub.client.getEntity(id)));
   return { ...hub, entity, reaches: (key, value) => entity(counter(key), ({ state }) => state === value) };
 }
 
@@ -59,13 +68,20 @@ it('runs signals in order, each once, and forgets a deleted entity', async () =>
   for (const line of lines) await client.signalEntity(id, 'write', line);
   await client.signalEntity(id, 'write');
   expect(await entity(id, ({ state }) => state.length > 150)).toMatchObject({
-    id: { name: 'diary', key: 'Mine' }, state: [...lines, true], lastModifiedTime: new Date(START_MS), backlogQueueSize: 0, lockedBy: undefined,
+    id: { name: 'diary', key: 'Mine' },
+    state: [...lines, true],
+    lastModifiedTime: new Date(START_MS),
+    backlogQueueSize: 0,
+    lockedBy: undefined,
   });
   expect((await client.getEntity(id, false)).includesState).toBe(false);
   await client.signalEntity(id, 'burn');
   await eventually(async () => (await client.getEntity(id)) === undefined);
   expect(await client.cleanEntityStorage()).toEqual({ emptyEntitiesRemoved: 0, orphanedLocksReleased: 0 });
-  expect((await client.getEntities({ includeTransient: true }).asPages()[Symbol.asyncIterator]().next()).value.values).toEqual([]);
+  expect(
+    (await client.getEntities({ includeTransient: true }).asPages()[Symbol.asyncIterator]().next()).value
+      .values,
+  ).toEqual([]);
 });
 
 it('answers calls, also many at once, and takes signals from an orchestration', async () => {
@@ -75,7 +91,9 @@ it('answers calls, also many at once, and takes signals from an orchestration', 
   };
   const { run, types } = await withEntities({ busy });
   expect(await run('busy', null, 'b')).toEqual(completed([101, 103, 106]));
-  expect(await types('b')).toEqual(expect.arrayContaining(['EntityOperationSignaled', 'EntityOperationCalled', 'EntityOperationCompleted']));
+  expect(await types('b')).toEqual(
+    expect.arrayContaining(['EntityOperationSignaled', 'EntityOperationCalled', 'EntityOperationCompleted']),
+  );
 });
 
 it('undoes an operation that fails, and tells its caller', async () => {
@@ -93,7 +111,8 @@ it('fails only the operation whose state is over the limit', async () => {
   const id = new EntityInstanceId('Diary', 'd');
   const lines = ['a', 'x'.repeat(1500), 'y'.repeat(1500), 'b'];
   // They come due together, and so make one batch.
-  for (const line of lines) await client.signalEntity(id, 'write', line, { signalTime: new Date(START_MS + 1000) });
+  for (const line of lines)
+    await client.signalEntity(id, 'write', line, { signalTime: new Date(START_MS + 1000) });
   await node.pass(1000);
   expect((await entity(id, ({ state }) => state.at(-1) === 'b')).state).toEqual(lines.toSpliced(2, 1));
 });
@@ -107,7 +126,8 @@ it('lets an entity signal others and start orchestrations', async () => {
 });
 
 it('holds what is scheduled until its time, through a restart', async () => {
-  const later = (ctx) => ctx.entities.signalEntity(counter('a'), 'add', 100, { signalTime: new Date(START_MS + 3000) });
+  const later = (ctx) =>
+    ctx.entities.signalEntity(counter('a'), 'add', 100, { signalTime: new Date(START_MS + 3000) });
   const { run, client, node, reaches, ended } = await withEntities({ later });
   await run('later');
   await client.signalEntity(counter('a'), 'add', 10, { signalTime: new Date(START_MS + 1000) });
@@ -134,17 +154,22 @@ it('lists entities by prefix and time, in pages', async () => {
   await run('call', ['a1', 'write', 1, 'Diary']);
   const pages = async (query) => {
     const found = [];
-    for await (const { values } of client.getEntities(query).asPages()) found.push(values.map(({ id, state }) => `${id}=${state}`).join());
+    for await (const { values } of client.getEntities(query).asPages())
+      found.push(values.map(({ id, state }) => `${id}=${state}`).join());
     return found;
   };
   expect(await pages({ pageSize: 2 })).toEqual(['@counter@A3=1,@counter@a1=1', '@counter@a2=1,@diary@a1=1']);
-  expect(await pages({ instanceIdStartsWith: 'COUNTER@a', lastModifiedFrom: new Date(START_MS + 1) })).toEqual(['@counter@a2=1']);
+  expect(
+    await pages({ instanceIdStartsWith: 'COUNTER@a', lastModifiedFrom: new Date(START_MS + 1) }),
+  ).toEqual(['@counter@a2=1']);
   expect(await pages({ lastModifiedTo: new Date(START_MS) })).toEqual(['@counter@a1=1']);
 });
 
 it('refuses an id of more than 100 characters', async () => {
   const { client, reaches } = await withEntities();
-  await expect(client.signalEntity(counter('k'.repeat(92)), 'add', 1)).rejects.toMatchObject(refusal(status.INVALID_ARGUMENT, 'at most 100 characters'));
+  await expect(client.signalEntity(counter('k'.repeat(92)), 'add', 1)).rejects.toMatchObject(
+    refusal(status.INVALID_ARGUMENT, 'at most 100 characters'),
+  );
   await client.signalEntity(counter('k'.repeat(91)), 'add', 1);
   await reaches('k'.repeat(91), 1);
 });
@@ -153,8 +178,15 @@ describe('a critical section', () => {
   const transfer = async function* (ctx, [from, to]) {
     const lock = yield ctx.entities.lockEntities(counter(from), counter(to));
     const { lockedEntities } = ctx.entities.isInCriticalSection();
-    for (const [key, change] of [[from, -1], [to, 1]])
-      yield ctx.entities.callEntity(counter(key), 'set', (yield ctx.entities.callEntity(counter(key), 'get')) + change);
+    for (const [key, change] of [
+      [from, -1],
+      [to, 1],
+    ])
+      yield ctx.entities.callEntity(
+        counter(key),
+        'set',
+        (yield ctx.entities.callEntity(counter(key), 'get')) + change,
+      );
     lock.release();
     return [lockedEntities.length, ctx.entities.isInCriticalSection().inSection];
   };
@@ -173,21 +205,42 @@ describe('a critical section', () => {
 
   it('loses no update and never deadlocks, whichever way round its entities are named', async () => {
     const { run, reaches } = await withEntities({ transfer });
-    const pairs = Array.from({ length: 30 }, (_, n) => [['a', 'b'], ['b', 'a'], ['a', 'c']][n % 3]);
-    expect(await Promise.all(pairs.map((pair) => run('transfer', pair)))).toEqual(pairs.map(() => completed([2, false])));
+    const pairs = Array.from(
+      { length: 30 },
+      (_, n) =>
+        [
+          ['a', 'b'],
+          ['b', 'a'],
+          ['a', 'c'],
+        ][n % 3],
+    );
+    expect(await Promise.all(pairs.map((pair) => run('transfer', pair)))).toEqual(
+      pairs.map(() => completed([2, false])),
+    );
     await Promise.all([reaches('a', -10), reaches('b', 0), reaches('c', 10)]);
   });
 
-  it.each(['release', 'return', 'throw', 'continue', 'terminate'])('keeps others waiting, until it ends by %s', async (how) => {
-    const { client, node, entity } = await withEntities({ holder });
-    await client.scheduleNewOrchestration('holder', null, 'h');
-    await holding(node, 'h');
-    await client.signalEntity(counter('a'), 'set', 50);
-    await node.settle();
-    expect(await client.getEntity(counter('a'))).toMatchObject({ state: 1, lockedBy: 'h', backlogQueueSize: 1 });
-    await (how === 'terminate' ? client.terminateOrchestration('h') : client.raiseOrchestrationEvent('h', 'go', how));
-    await entity(counter('a'), ({ state, lockedBy }) => (how === 'continue' ? state === 51 : state === 50 && !lockedBy));
-  });
+  it.each(['release', 'return', 'throw', 'continue', 'terminate'])(
+    'keeps others waiting, until it ends by %s',
+    async (how) => {
+      const { client, node, entity } = await withEntities({ holder });
+      await client.scheduleNewOrchestration('holder', null, 'h');
+      await holding(node, 'h');
+      await client.signalEntity(counter('a'), 'set', 50);
+      await node.settle();
+      expect(await client.getEntity(counter('a'))).toMatchObject({
+        state: 1,
+        lockedBy: 'h',
+        backlogQueueSize: 1,
+      });
+      await (how === 'terminate'
+        ? client.terminateOrchestration('h')
+        : client.raiseOrchestrationEvent('h', 'go', how));
+      await entity(counter('a'), ({ state, lockedBy }) =>
+        how === 'continue' ? state === 51 : state === 50 && !lockedBy,
+      );
+    },
+  );
 
   it('is listed as transient, survives a restart, and is given up by a waiter that is terminated', async () => {
     const { client, node, waiting, ended } = await withEntities({ holder, transfer });
@@ -198,8 +251,12 @@ describe('a critical section', () => {
       await waiting(id, 'section');
     }
     const listed = [];
-    for await (const { id, lockedBy } of client.getEntities({ includeTransient: true })) listed.push([id.key, lockedBy]);
-    expect(listed).toEqual([['a', 'h'], ['b', 'h']]);
+    for await (const { id, lockedBy } of client.getEntities({ includeTransient: true }))
+      listed.push([id.key, lockedBy]);
+    expect(listed).toEqual([
+      ['a', 'h'],
+      ['b', 'h'],
+    ]);
     await client.terminateOrchestration('t1');
     await node.restart();
     await node.raise('h', 'go', 'release');

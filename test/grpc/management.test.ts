@@ -1,6 +1,12 @@
 // Every public method of the SDK's client, but for entities.
 import { status } from '@grpc/grpc-js';
-import { OrchestrationStatus as Status, PurgeInstanceCriteria, RetryPolicy, terminateOptions, whenAll } from '@microsoft/durabletask-js';
+import {
+  OrchestrationStatus as Status,
+  PurgeInstanceCriteria,
+  RetryPolicy,
+  terminateOptions,
+  whenAll,
+} from '@microsoft/durabletask-js';
 import { clientOf, completed, failed, refusal, startHub } from '../support/durable-task';
 import { eventually, gate } from '../support/eventually';
 import { START_MS } from '../support/manual-clock';
@@ -23,17 +29,31 @@ async function all(pageable) {
 describe('a start', () => {
   it('keeps its input, tags and version, and payloads are fetched only if asked for', async () => {
     const { node, client } = await startHub({ orchestrators: { versioned: (ctx) => ctx.version } });
-    await clientOf(node.grpcAddress, { defaultVersion: '2.0-beta' }).scheduleNewOrchestration('versioned', { a: 1 }, { instanceId: 'v', tags: { t: 'é' } });
+    await clientOf(node.grpcAddress, { defaultVersion: '2.0-beta' }).scheduleNewOrchestration(
+      'versioned',
+      { a: 1 },
+      { instanceId: 'v', tags: { t: 'é' } },
+    );
     expect(await client.waitForOrchestrationCompletion('v')).toMatchObject({
-      instanceId: 'v', name: 'versioned', serializedInput: '{"a":1}', serializedOutput: '"2.0-beta"', tags: { t: 'é' }, createdAt: new Date(START_MS),
+      instanceId: 'v',
+      name: 'versioned',
+      serializedInput: '{"a":1}',
+      serializedOutput: '"2.0-beta"',
+      tags: { t: 'é' },
+      createdAt: new Date(START_MS),
     });
-    expect(await client.getOrchestrationState('v', false)).toMatchObject({ serializedInput: undefined, serializedOutput: undefined });
+    expect(await client.getOrchestrationState('v', false)).toMatchObject({
+      serializedInput: undefined,
+      serializedOutput: undefined,
+    });
     expect(await client.getOrchestrationState('nobody')).toBeUndefined();
     expect(await client.getOrchestrationHistory('nobody')).toEqual([]);
   });
 
   it('stays pending until its time, through a restart', async () => {
-    const { node, client, ended } = await startHub({ orchestrators: { now: (ctx) => ctx.currentUtcDateTime.getTime() } });
+    const { node, client, ended } = await startHub({
+      orchestrators: { now: (ctx) => ctx.currentUtcDateTime.getTime() },
+    });
     await client.scheduleNewOrchestration('now', null, 'later', new Date(START_MS + 60_000));
     await node.pass(59_000);
     expect(await node.show('later')).toMatchObject({ status: 'Pending', waitingFor: [{ kind: 'start' }] });
@@ -44,16 +64,20 @@ describe('a start', () => {
 
   it('succeeds for one of 50 under one id, and again once that has finished', async () => {
     const { client, ended, run } = await startHub(basics);
-    const starts = await Promise.allSettled(Array.from({ length: 50 }, (_, n) => client.scheduleNewOrchestration('waiter', n, 'one')));
+    const starts = await Promise.allSettled(
+      Array.from({ length: 50 }, (_, n) => client.scheduleNewOrchestration('waiter', n, 'one')),
+    );
     const refused = starts.filter(({ status }) => status === 'rejected').map(({ reason }) => reason);
     expect(refused).toMatchObject(Array(49).fill(refusal(status.ALREADY_EXISTS, '"one" exists and is')));
-    expect((await client.getOrchestrationState('one')).serializedInput).toBe(String(starts.findIndex(({ status }) => status === 'fulfilled')));
+    expect((await client.getOrchestrationState('one')).serializedInput).toBe(
+      String(starts.findIndex(({ status }) => status === 'fulfilled')),
+    );
     await client.raiseOrchestrationEvent('one', 'go', 1);
     expect([await ended('one'), await run('echo', 2, 'one')]).toEqual([completed(1), completed(2)]);
   });
 
   it.each([
-    ['', 1, 'a', "name must not be blank"],
+    ['', 1, 'a', 'name must not be blank'],
     ['perdure.nothing', 1, 'a', 'perdure.nothing'],
     ['echo', 1, '@a@b', 'must not begin with @'],
     ['echo', 1, 'a'.repeat(300), 'at most 256 characters'],
@@ -61,7 +85,9 @@ describe('a start', () => {
     ['echo', JSON.parse('['.repeat(200) + ']'.repeat(200)), 'a', 'more than 100 levels'],
   ])('is refused with its cause, case %#', async (name, input, id, cause) => {
     const { client } = await startHub();
-    await expect(client.scheduleNewOrchestration(name, input, id)).rejects.toMatchObject(refusal(status.INVALID_ARGUMENT, cause));
+    await expect(client.scheduleNewOrchestration(name, input, id)).rejects.toMatchObject(
+      refusal(status.INVALID_ARGUMENT, cause),
+    );
     expect(await all(client.getAllInstances())).toEqual([]);
   });
 });
@@ -69,8 +95,15 @@ describe('a start', () => {
 it('refuses a command for an unknown instance, and drops one for a finished instance', async () => {
   const { client, run, state } = await startHub(basics);
   await run('echo', 1, 'done');
-  for (const method of ['raiseOrchestrationEvent', 'terminateOrchestration', 'suspendOrchestration', 'resumeOrchestration']) {
-    await expect(client[method]('nobody', 'go')).rejects.toMatchObject(refusal(status.NOT_FOUND, 'no instance "nobody"'));
+  for (const method of [
+    'raiseOrchestrationEvent',
+    'terminateOrchestration',
+    'suspendOrchestration',
+    'resumeOrchestration',
+  ]) {
+    await expect(client[method]('nobody', 'go')).rejects.toMatchObject(
+      refusal(status.NOT_FOUND, 'no instance "nobody"'),
+    );
     await client[method]('done', 'go');
   }
   expect(await state('done')).toEqual(completed(1));
@@ -80,9 +113,16 @@ it('holds events and results while suspended, and repeats no action', async () =
   const held = gate();
   let runs = 0;
   const paused = async function* (ctx) {
-    return [yield ctx.callActivity('held'), yield ctx.waitForExternalEvent('go'), yield ctx.callActivity('held')];
+    return [
+      yield ctx.callActivity('held'),
+      yield ctx.waitForExternalEvent('go'),
+      yield ctx.callActivity('held'),
+    ];
   };
-  const { client, node, state, ended, types } = await startHub({ orchestrators: { paused }, activities: { held: () => (runs++, held.opened) } });
+  const { client, node, state, ended, types } = await startHub({
+    orchestrators: { paused },
+    activities: { held: () => (runs++, held.opened) },
+  });
   await client.scheduleNewOrchestration('paused', null, 'p');
   await eventually(() => runs === 1);
   await client.suspendOrchestration('p');
@@ -93,20 +133,29 @@ it('holds events and results while suspended, and repeats no action', async () =
   expect([await state('p'), runs]).toEqual([{ status: 'SUSPENDED' }, 1]);
   await client.resumeOrchestration('p');
   expect([await ended('p'), runs]).toEqual([completed([1, 2, 1]), 2]);
-  expect((await types('p')).filter((type) => /Suspended|Resumed/.test(type))).toEqual(['ExecutionSuspended', 'ExecutionResumed']);
+  expect((await types('p')).filter((type) => /Suspended|Resumed/.test(type))).toEqual([
+    'ExecutionSuspended',
+    'ExecutionResumed',
+  ]);
 });
 
 describe('a family', () => {
   const family = async function* (ctx, depth) {
     if (depth === 0) return yield ctx.waitForExternalEvent('go');
     const child = ctx.callSubOrchestrator('family', depth - 1, { instanceId: `f${depth - 1}` });
-    return yield whenAll([child, ...Array.from({ length: depth === 2 ? 1000 : 0 }, () => ctx.callActivity('held'))]);
+    return yield whenAll([
+      child,
+      ...Array.from({ length: depth === 2 ? 1000 : 0 }, () => ctx.callActivity('held')),
+    ]);
   };
 
   async function startFamily() {
     const held = gate();
     const counts = { started: 0 };
-    const hub = await startHub({ orchestrators: { family, echo }, activities: { held: () => (counts.started++, held.opened) } }, { grpc: { workerItemsMax: 5 } });
+    const hub = await startHub(
+      { orchestrators: { family, echo }, activities: { held: () => (counts.started++, held.opened) } },
+      { grpc: { workerItemsMax: 5 } },
+    );
     await hub.client.scheduleNewOrchestration('family', 2, 'f2');
     await hub.waiting('f0');
     await eventually(() => counts.started === 5);
@@ -115,10 +164,17 @@ describe('a family', () => {
 
   it('is terminated with its queued work, and purged, recursively', async () => {
     const { client, ended, run, held, counts, types } = await startFamily();
-    await expect(client.purgeOrchestration('f2')).rejects.toMatchObject(refusal(status.FAILED_PRECONDITION, 'is Running'));
+    await expect(client.purgeOrchestration('f2')).rejects.toMatchObject(
+      refusal(status.FAILED_PRECONDITION, 'is Running'),
+    );
     await client.terminateOrchestration('f2', terminateOptions({ output: { why: 1 }, recursive: true }));
-    for (const id of ['f2', 'f1', 'f0']) expect(await ended(id)).toEqual({ status: 'TERMINATED', output: { why: 1 } });
-    expect((await types('f0')).slice(-3)).toEqual(['OrchestratorStarted', 'ExecutionTerminated', 'ExecutionCompleted']);
+    for (const id of ['f2', 'f1', 'f0'])
+      expect(await ended(id)).toEqual({ status: 'TERMINATED', output: { why: 1 } });
+    expect((await types('f0')).slice(-3)).toEqual([
+      'OrchestratorStarted',
+      'ExecutionTerminated',
+      'ExecutionCompleted',
+    ]);
     held.open();
     await run('echo', 1, 'other');
     expect(counts.started).toBe(5);
@@ -140,16 +196,23 @@ describe('a family', () => {
 
 it('restarts with the same input, tags and version, under the same id or a new one', async () => {
   let runs = 0;
-  const { client, run, ended, waiting } = await startHub({ orchestrators: { waiter, counted: (ctx, input) => [input, ctx.version, ++runs] } });
+  const { client, run, ended, waiting } = await startHub({
+    orchestrators: { waiter, counted: (ctx, input) => [input, ctx.version, ++runs] },
+  });
   await run('counted', 'in', { instanceId: 'c', version: '2', tags: { a: 'b' } });
   expect(await ended(await client.restartOrchestration('c'))).toEqual(completed(['in', '2', 2]));
   const other = await client.restartOrchestration('c', true);
-  expect([await ended(other), await ended('c')]).toEqual([completed(['in', '2', 3]), completed(['in', '2', 2])]);
+  expect([await ended(other), await ended('c')]).toEqual([
+    completed(['in', '2', 3]),
+    completed(['in', '2', 2]),
+  ]);
   expect((await client.getOrchestrationState(other)).tags).toEqual({ a: 'b' });
 
   await client.scheduleNewOrchestration('waiter', null, 'w');
   await waiting('w');
-  await expect(client.restartOrchestration('w')).rejects.toMatchObject({ cause: refusal(status.FAILED_PRECONDITION, 'is Running') });
+  await expect(client.restartOrchestration('w')).rejects.toMatchObject({
+    cause: refusal(status.FAILED_PRECONDITION, 'is Running'),
+  });
   await waiting(await client.restartOrchestration('w', true));
   await expect(client.restartOrchestration('nobody')).rejects.toThrow('was not found');
 });
@@ -171,13 +234,20 @@ describe('a rewind', () => {
       const first = yield ctx.callActivity('step', 'first');
       try {
         const retry = new RetryPolicy({ maxNumberOfAttempts: 3, firstRetryIntervalInMilliseconds: 1000 });
-        return [first, yield ctx.callActivity('step', 'bad', { retry }), yield ctx.callActivity('step', 'last')];
+        return [
+          first,
+          yield ctx.callActivity('step', 'bad', { retry }),
+          yield ctx.callActivity('step', 'last'),
+        ];
       } catch (error) {
         yield ctx.callActivity('step', 'clean up');
         throw error;
       }
     };
-    const { client, node, waiting, ended, types } = await startHub({ orchestrators: { careful }, activities });
+    const { client, node, waiting, ended, types } = await startHub({
+      orchestrators: { careful },
+      activities,
+    });
     await client.scheduleNewOrchestration('careful', null, 'c');
     for (let retries = 0; retries < 2; retries++) {
       await waiting('c', 'sleep');
@@ -199,7 +269,9 @@ describe('a rewind', () => {
       return [yield ctx.callActivity('step', `before ${name}`), yield ctx.callActivity('step', name)];
     };
     const parent = async function* (ctx) {
-      const children = ['good', 'bad 1', 'bad 2'].map((name) => ctx.callSubOrchestrator('child', name, { instanceId: name }));
+      const children = ['good', 'bad 1', 'bad 2'].map((name) =>
+        ctx.callSubOrchestrator('child', name, { instanceId: name }),
+      );
       return yield whenAll([...children, ctx.callActivity('step', 'bad 3')]);
     };
     const { client, run, ended } = await startHub({ orchestrators: { parent, child }, activities });
@@ -207,8 +279,30 @@ describe('a rewind', () => {
     for (const id of ['good', 'bad 1', 'bad 2']) await ended(id);
     Object.assign(world, { isBroken: false, calls: [] });
     await client.rewindInstance('p', '');
-    expect(await ended('p')).toEqual(completed([['before good', 'good'], ['before bad 1', 'bad 1'], ['before bad 2', 'bad 2'], 'bad 3']));
+    expect(await ended('p')).toEqual(
+      completed([['before good', 'good'], ['before bad 1', 'bad 1'], ['before bad 2', 'bad 2'], 'bad 3']),
+    );
     expect(world.calls.sort()).toEqual(['bad 1', 'bad 2', 'bad 3']);
+  });
+
+  it('keeps the result of an activity that finished after the failure', async () => {
+    const { world, activities } = mendable();
+    const held = gate();
+    const both = async function* (ctx) {
+      const slow = ctx.callActivity('slow');
+      return [yield ctx.callActivity('step', 'bad'), yield slow];
+    };
+    const slow = () => (world.calls.push('slow'), held.opened);
+    const { client, node, run, ended } = await startHub({
+      orchestrators: { both },
+      activities: { ...activities, slow },
+    });
+    expect(await run('both', null, 'b')).toEqual(failed('bad is down'));
+    held.open('late');
+    await eventually(async () => (await node.eventTypes('b')).includes('StepCompleted'));
+    Object.assign(world, { isBroken: false, calls: [] });
+    await client.rewindInstance('b', '');
+    expect([await ended('b'), world.calls]).toEqual([completed(['bad', 'late']), ['bad']]);
   });
 
   it("runs the orchestration's own code again if that threw, with the events that it had", async () => {
@@ -254,20 +348,34 @@ describe('lists', () => {
 
   it('are filtered, and paged with no token on the last page', async () => {
     const { client } = await populated();
-    const ids = async (filter) => (await all(client.getAllInstances(filter))).map(({ instanceId }) => instanceId).join();
+    const ids = async (filter) =>
+      (await all(client.getAllInstances(filter))).map(({ instanceId }) => instanceId).join();
     expect(await ids({ instanceIdPrefix: 'a-', taskHubNames: ['any'] })).toBe('a-2,a-1,a-0');
     expect(await ids({ statuses: [Status.FAILED, Status.RUNNING] })).toBe('b-5,b-3');
     expect(await ids({ statuses: [Status.CONTINUED_AS_NEW] })).toBe('');
     expect(await ids({ createdFrom: at(1), createdTo: at(3), pageSize: 1 })).toBe('b-3,a-2,a-1');
     const pages = await all(client.getAllInstances({ pageSize: 3, fetchInputsAndOutputs: true }).asPages());
-    expect(pages.map(({ values, hasMoreResults }) => [values.length, hasMoreResults])).toEqual([[3, true], [3, false]]);
-    expect(pages[0].values.slice(1)).toMatchObject([{ serializedOutput: '"b-4"' }, { failureDetails: { message: 'broken' } }]);
-    await expect(ids({ continuationToken: 'made up' })).rejects.toMatchObject(refusal(status.INVALID_ARGUMENT, 'cursor'));
+    expect(pages.map(({ values, hasMoreResults }) => [values.length, hasMoreResults])).toEqual([
+      [3, true],
+      [3, false],
+    ]);
+    expect(pages[0].values.slice(1)).toMatchObject([
+      { serializedOutput: '"b-4"' },
+      { failureDetails: { message: 'broken' } },
+    ]);
+    await expect(ids({ continuationToken: 'made up' })).rejects.toMatchObject(
+      refusal(status.INVALID_ARGUMENT, 'cursor'),
+    );
   });
 
   it('of ids go by when the instances finished', async () => {
     const { client } = await populated();
-    const filter = { runtimeStatus: [Status.COMPLETED], completedTimeFrom: at(1), completedTimeTo: at(9), pageSize: 2 };
+    const filter = {
+      runtimeStatus: [Status.COMPLETED],
+      completedTimeFrom: at(1),
+      completedTimeTo: at(9),
+      pageSize: 2,
+    };
     const first = await client.listInstanceIds(filter);
     const last = await client.listInstanceIds({ ...filter, lastInstanceKey: first.continuationToken });
     expect([first.values, last.values, last.continuationToken]).toEqual([['b-4', 'a-2'], ['a-1'], undefined]);
@@ -275,8 +383,12 @@ describe('lists', () => {
 
   it('are purged by criteria, which spare what is unfinished', async () => {
     const { client } = await populated();
-    const purge = async (criteria) => (await client.purgeOrchestration(Object.assign(new PurgeInstanceCriteria(), criteria))).deletedInstanceCount;
-    expect(await purge({ createdTimeFrom: at(1), createdTimeTo: at(3), runtimeStatusList: [Status.COMPLETED] })).toBe(2);
+    const purge = async (criteria) =>
+      (await client.purgeOrchestration(Object.assign(new PurgeInstanceCriteria(), criteria)))
+        .deletedInstanceCount;
+    expect(
+      await purge({ createdTimeFrom: at(1), createdTimeTo: at(3), runtimeStatusList: [Status.COMPLETED] }),
+    ).toBe(2);
     expect(await purge({ createdTimeFrom: at(1) })).toBe(2);
     expect((await client.listInstanceIds()).values).toEqual(['b-5', 'a-0']);
   });

@@ -17,15 +17,26 @@ describe('activities', () => {
   it('run in sequence, each once, and leave the history that the hosted scheduler does', async () => {
     const calls = [];
     const chain = async function* (ctx, n) {
-      return yield ctx.callActivity('double', yield ctx.callActivity('double', n, { tags: { a: 'b' }, version: '3' }));
+      return yield ctx.callActivity(
+        'double',
+        yield ctx.callActivity('double', n, { tags: { a: 'b' }, version: '3' }),
+      );
     };
     const activities = { double: (ctx, n) => (calls.push([ctx.orchestrationId, ctx.taskId]), n * 2) };
     const { run, client } = await startHub({ orchestrators: { chain }, activities });
     expect(await run('chain', 5, { instanceId: 'c' })).toEqual(completed(20));
-    expect(calls).toEqual([['c', 1], ['c', 2]]);
+    expect(calls).toEqual([
+      ['c', 1],
+      ['c', 2],
+    ]);
     expect(await client.getOrchestrationHistory('c')).toMatchObject([
       { type: 'OrchestratorStarted', eventId: -1, timestamp: new Date(START_MS) },
-      { type: 'ExecutionStarted', name: 'chain', input: '5', orchestrationInstance: { instanceId: 'c', executionId: expect.stringMatching(/^[0-9a-f]{32}$/) } },
+      {
+        type: 'ExecutionStarted',
+        name: 'chain',
+        input: '5',
+        orchestrationInstance: { instanceId: 'c', executionId: expect.stringMatching(/^[0-9a-f]{32}$/) },
+      },
       { type: 'TaskScheduled', eventId: 1, name: 'double', input: '5', tags: { a: 'b' }, version: '3' },
       { type: 'OrchestratorStarted' },
       { type: 'TaskCompleted', taskScheduledId: 1, result: '10' },
@@ -44,23 +55,34 @@ describe('activities', () => {
     expect(await run('fan', 450)).toEqual(completed(Array.from({ length: 450 }, (_, n) => n * 2)));
   });
 
-  it.each([[undefined], [null], [''], [0], [false], ['é😀\u0000"'], [{ '$perdure.text': '1', a: [{}] }], [1e21], [{ url: 'http://a:b@c.test/?key=1' }]])(
-    'carry %j unchanged',
-    async (value) => {
-      const pass = async function* (ctx, input) {
-        return [input, yield ctx.callActivity('echo', { input }), yield ctx.callSubOrchestrator('echo', input)];
-      };
-      const { run } = await startHub({ orchestrators: { pass, echo }, activities: { echo } });
-      expect(await run('pass', value)).toEqual(completed([value ?? null, { input: value }, value ?? null]));
-    },
-  );
+  it.each([
+    [undefined],
+    [null],
+    [''],
+    [0],
+    [false],
+    ['é😀\u0000"'],
+    [{ '$perdure.text': '1', a: [{}] }],
+    [1e21],
+    [{ url: 'http://a:b@c.test/?key=1' }],
+  ])('carry %j unchanged', async (value) => {
+    const pass = async function* (ctx, input) {
+      return [input, yield ctx.callActivity('echo', { input }), yield ctx.callSubOrchestrator('echo', input)];
+    };
+    const { run } = await startHub({ orchestrators: { pass, echo }, activities: { echo } });
+    expect(await run('pass', value)).toEqual(completed([value ?? null, { input: value }, value ?? null]));
+  });
 
   it('fail with their type, stack and cause, which the orchestration may catch', async () => {
     const catcher = async function* (ctx) {
       try {
         return yield ctx.callActivity('boom', 'first');
       } catch ({ details }) {
-        ctx.setCustomStatus([details.errorType, details.message, details.stackTrace.includes('orchestrations.test')]);
+        ctx.setCustomStatus([
+          details.errorType,
+          details.message,
+          details.stackTrace.includes('orchestrations.test'),
+        ]);
         return yield ctx.callActivity('missing');
       }
     };
@@ -70,7 +92,9 @@ describe('activities', () => {
       serializedCustomStatus: '["Boom","first",true]',
       failureDetails: { errorType: 'TaskFailedError' },
     });
-    expect((await node.history('c')).find(({ type }) => type === 'StepFailed').data.error.cause.message).toBe('root');
+    expect((await node.history('c')).find(({ type }) => type === 'StepFailed').data.error.cause.message).toBe(
+      'root',
+    );
   });
 
   it('fail, and are not run again, if their result is over the limit', async () => {
@@ -86,9 +110,32 @@ describe('activities', () => {
     expect(runs).toBe(1);
   });
 
+  it('run though the orchestration did not wait for them, and leave its end as it was', async () => {
+    const ran = [];
+    const hasty = (ctx) => [1, 2, 3].forEach((n) => ctx.callActivity('note', n));
+    const { run, node, addWorker, types } = await startHub();
+    await addWorker({ orchestrators: { hasty } }, { workItemFilters: 'auto' });
+    for (const id of ['h', 'purged']) expect(await run('hasty', null, id)).toEqual(completed());
+    await node.send('DELETE', '/api/v1/instances/purged');
+    const before = await node.show('h');
+    await node.restart({ downMs: 1000 });
+    await addWorker(
+      { activities: { note: (ctx, n) => void ran.push(ctx.orchestrationId + n) } },
+      { workItemFilters: 'auto' },
+    );
+    await node.until('h', ({ revision }) => revision === before.revision + 3);
+    expect([ran.sort(), await node.show('h')]).toEqual([
+      ['h1', 'h2', 'h3'],
+      { ...before, revision: before.revision + 3 },
+    ]);
+    expect((await types('h')).slice(-2)).toEqual(['TaskScheduled', 'ExecutionCompleted']);
+  });
+
   it('take payloads beyond what gRPC does by default', async () => {
     const wide = async function* (ctx, input) {
-      return (yield whenAll([1, 2, 3].map(() => ctx.callActivity('echo', input)))).map(({ length }) => length);
+      return (yield whenAll([1, 2, 3].map(() => ctx.callActivity('echo', input)))).map(
+        ({ length }) => length,
+      );
     };
     const { run } = await startHub({ orchestrators: { wide }, activities: { echo } });
     expect(await run('wide', 'x'.repeat(1_600_000))).toEqual(completed([1_600_000, 1_600_000, 1_600_000]));
@@ -96,7 +143,13 @@ describe('activities', () => {
 });
 
 describe('retries', () => {
-  const policy = (more?) => new RetryPolicy({ maxNumberOfAttempts: 3, firstRetryIntervalInMilliseconds: 1000, backoffCoefficient: 2, ...more });
+  const policy = (more?) =>
+    new RetryPolicy({
+      maxNumberOfAttempts: 3,
+      firstRetryIntervalInMilliseconds: 1000,
+      backoffCoefficient: 2,
+      ...more,
+    });
 
   async function retrying(retry, call = 'callActivity', failures = 2) {
     const times = [];
@@ -110,7 +163,10 @@ describe('retries', () => {
     const hub = await startHub({ orchestrators: { main, flaky }, activities: { flaky } });
     await hub.client.scheduleNewOrchestration('main', null, 'r');
     for (;;) {
-      const { waitingFor } = await hub.node.until('r', ({ status, waitingFor }) => /Completed|Failed/.test(status) || waitingFor[0]?.until);
+      const { waitingFor } = await hub.node.until(
+        'r',
+        ({ status, waitingFor }) => /Completed|Failed/.test(status) || waitingFor[0]?.until,
+      );
       if (waitingFor.length === 0) return [await hub.ended('r'), times];
       await hub.node.pass(Date.parse(waitingFor[0].until) - hub.node.clock.nowMs());
     }
@@ -122,7 +178,10 @@ describe('retries', () => {
 
   it('end when the attempts, the time or the patience of the policy do', async () => {
     expect(await retrying(policy(), 'callActivity', 9)).toEqual([failed('try 3'), [0, 1000, 3000]]);
-    expect(await retrying(policy({ retryTimeoutInMilliseconds: 1500 }))).toEqual([failed('try 2'), [0, 1000]]);
+    expect(await retrying(policy({ retryTimeoutInMilliseconds: 1500 }))).toEqual([
+      failed('try 2'),
+      [0, 1000],
+    ]);
     expect(await retrying(policy({ handleFailure: () => false }))).toEqual([failed('try 1'), [0]]);
   });
 
@@ -154,7 +213,9 @@ describe('time', () => {
     node.clock.jump(400 * 86_400_000 - 60_000);
     expect(await ended('s')).toEqual(completed([400 * 86_400_000, false, 's']));
     expect([[...seen], logged]).toEqual([[expect.stringMatching(/^0 [\w-]{36}$/)], ['once']]);
-    expect((await client.getOrchestrationHistory('s')).find(({ type }) => type === 'TimerFired')).toMatchObject({ timerId: 1, fireAt: new Date(START_MS + 60_000) });
+    expect(
+      (await client.getOrchestrationHistory('s')).find(({ type }) => type === 'TimerFired'),
+    ).toMatchObject({ timerId: 1, fireAt: new Date(START_MS + 60_000) });
   });
 
   it('decides a race between an event and a timer, and a canceled timer disturbs nothing', async () => {
@@ -175,15 +236,29 @@ describe('time', () => {
 });
 
 describe('sub-orchestrations', () => {
-  const child = (ctx, input) => ({ parent: ctx.parent, version: ctx.version, isNewer: ctx.compareVersionTo('1.9') > 0, input });
+  const child = (ctx, input) => ({
+    parent: ctx.parent,
+    version: ctx.version,
+    isNewer: ctx.compareVersionTo('1.9') > 0,
+    input,
+  });
 
   it('know their parent and version, and have its tags with their own', async () => {
     const parent = async function* (ctx) {
-      return yield ctx.callSubOrchestrator('child', 7, { instanceId: 'kid', version: '1.10', tags: { b: '2' } });
+      return yield ctx.callSubOrchestrator('child', 7, {
+        instanceId: 'kid',
+        version: '1.10',
+        tags: { b: '2' },
+      });
     };
     const { run, client, node } = await startHub({ orchestrators: { parent, child } });
     expect(await run('parent', null, { instanceId: 'p', tags: { a: '1' } })).toEqual(
-      completed({ parent: { name: 'parent', instanceId: 'p', taskScheduledId: 1 }, version: '1.10', isNewer: true, input: 7 }),
+      completed({
+        parent: { name: 'parent', instanceId: 'p', taskScheduledId: 1 },
+        version: '1.10',
+        isNewer: true,
+        input: 7,
+      }),
     );
     expect((await client.getOrchestrationState('kid')).tags).toEqual({ a: '1', b: '2' });
     expect((await node.show('kid')).parentId).toBe('p');
@@ -192,7 +267,9 @@ describe('sub-orchestrations', () => {
   it('nest and fan out under ids of their own', async () => {
     const tree = async function* (ctx, depth) {
       if (depth === 0) return 1;
-      return (yield whenAll([0, 1, 2].map(() => ctx.callSubOrchestrator('tree', depth - 1)))).reduce((a, b) => a + b);
+      return (yield whenAll([0, 1, 2].map(() => ctx.callSubOrchestrator('tree', depth - 1)))).reduce(
+        (a, b) => a + b,
+      );
     };
     const { run } = await startHub({ orchestrators: { tree } });
     expect(await run('tree', 3)).toEqual(completed(27));
@@ -222,9 +299,14 @@ describe('sub-orchestrations', () => {
 
 describe('events', () => {
   it('are sent in order between instances, also with a completion, and to nobody without harm', async () => {
-    const sender = (ctx) => [1, 2, 3].forEach((n) => ['nobody', 'r'].forEach((id) => ctx.sendEvent(id, 'go', n)));
+    const sender = (ctx) =>
+      [1, 2, 3].forEach((n) => ['nobody', 'r'].forEach((id) => ctx.sendEvent(id, 'go', n)));
     const receiver = async function* (ctx) {
-      return [yield ctx.waitForExternalEvent('go'), yield ctx.waitForExternalEvent('go'), yield ctx.waitForExternalEvent('go')];
+      return [
+        yield ctx.waitForExternalEvent('go'),
+        yield ctx.waitForExternalEvent('go'),
+        yield ctx.waitForExternalEvent('go'),
+      ];
     };
     const { run, client, ended, types, node } = await startHub({ orchestrators: { sender, receiver } });
     await client.scheduleNewOrchestration('receiver', null, 'r');
@@ -266,13 +348,20 @@ describe('continue-as-new', () => {
       return round < 2 ? ctx.continueAsNew(round + 1, false) : [ctx.parent.instanceId, ctx.version];
     };
     const parent = async function* (ctx) {
-      const result = yield ctx.callSubOrchestrator('loop', 0, { instanceId: 'l', version: 'v', tags: { a: '1' } });
+      const result = yield ctx.callSubOrchestrator('loop', 0, {
+        instanceId: 'l',
+        version: 'v',
+        tags: { a: '1' },
+      });
       return [result, new Set(yield whenAll([0, 1, 2].map(() => ctx.waitForExternalEvent('child')))).size];
     };
     const { run, client } = await startHub({ orchestrators: { parent, loop, own: (ctx) => ctx.instanceId } });
     expect(await run('parent', null, { instanceId: 'p' })).toEqual(completed([['p', 'v'], 3]));
     const history = await client.getOrchestrationHistory('l');
-    expect([history.length, history[1]]).toMatchObject([7, { type: 'ExecutionStarted', input: '2', tags: { a: '1' } }]);
+    expect([history.length, history[1]]).toMatchObject([
+      7,
+      { type: 'ExecutionStarted', input: '2', tags: { a: '1' } },
+    ]);
   });
 
   it('drops the results of the earlier execution, and the events that it was told not to keep', async () => {

@@ -3,17 +3,37 @@ import { status } from '@grpc/grpc-js';
 import { BinaryWriter } from 'google-protobuf';
 import { Value } from 'google-protobuf/google/protobuf/struct_pb';
 import { Int32Value } from 'google-protobuf/google/protobuf/wrappers_pb';
-import { action, BareClient, completed, ending, failed, outline, pb, refusal, startHub, startOf, task, text } from '../support/durable-task';
+import {
+  action,
+  BareClient,
+  completed,
+  ending,
+  failed,
+  outline,
+  pb,
+  refusal,
+  startHub,
+  startOf,
+  task,
+  text,
+} from '../support/durable-task';
 
 const { OrchestrationStatus: Status } = pb;
-const [PENDING, TERMINATED, COMPLETED] = ['PENDING', 'TERMINATED', 'COMPLETED'].map((name) => Status[`ORCHESTRATION_STATUS_${name}`]);
+const [PENDING, TERMINATED, COMPLETED] = ['PENDING', 'TERMINATED', 'COMPLETED'].map(
+  (name) => Status[`ORCHESTRATION_STATUS_${name}`],
+);
 const GO = { 'grpc.primary_user_agent': 'grpc-go/1.60' };
 
 async function bareHub(options?) {
   const hub = await startHub();
   const bare = new BareClient(hub.node.grpcAddress, options);
   const stateOf = async (id) =>
-    (await bare.call('getInstance', new pb.GetInstanceRequest().setInstanceid(id).setGetinputsandoutputs(true))).getOrchestrationstate();
+    (
+      await bare.call(
+        'getInstance',
+        new pb.GetInstanceRequest().setInstanceid(id).setGetinputsandoutputs(true),
+      )
+    ).getOrchestrationstate();
   return { ...hub, bare, stateOf };
 }
 
@@ -30,7 +50,9 @@ it.each([
   await bare.start('j', 'job', given);
   const worker = bare.connect();
   const turn = await worker.next();
-  expect(turn.getOrchestratorrequest().getNeweventsList()[1].getExecutionstarted().getInput().getValue()).toBe(given);
+  expect(
+    turn.getOrchestratorrequest().getNeweventsList()[1].getExecutionstarted().getInput().getValue(),
+  ).toBe(given);
   await bare.finishTurn(turn, [ending(given)]);
   expect((await stateOf('j')).getOutput().getValue()).toBe(given);
   const { input, output } = await node.show('j');
@@ -52,7 +74,8 @@ it('serves a worker that sends no tokens back, and does not ping it', async () =
 });
 
 describe('a reply in parts', () => {
-  const part = (index, isPartial) => (reply) => reply.setChunkindex(new Int32Value().setValue(index)).setIspartial(isPartial);
+  const part = (index, isPartial) => (reply) =>
+    reply.setChunkindex(new Int32Value().setValue(index)).setIspartial(isPartial);
 
   it('counts only with its last, and a repeated part counts once', async () => {
     const { node, bare } = await bareHub();
@@ -62,13 +85,18 @@ describe('a reply in parts', () => {
     for (let sends = 0; sends < 2; sends++) await bare.finishTurn(turn, [task(1)], part(1, true));
     expect(await node.eventTypes('j')).toEqual(['InstanceStarted']);
     await bare.finishTurn(turn, [task(2)], part(2, false));
-    expect(await node.show('j')).toMatchObject({ customStatus: 'first', waitingFor: [{ sequence: 0 }, { sequence: 1 }, { sequence: 2 }] });
+    expect(await node.show('j')).toMatchObject({
+      customStatus: 'first',
+      waitingFor: [{ sequence: 0 }, { sequence: 1 }, { sequence: 2 }],
+    });
   });
 
   it('is refused if one is missing', async () => {
     const { node, bare } = await bareHub();
     await bare.start('j');
-    await expect(bare.finishTurn(await bare.connect().next(), [task(1)], part(1, false))).rejects.toMatchObject(refusal(status.INVALID_ARGUMENT, 'missing'));
+    await expect(
+      bare.finishTurn(await bare.connect().next(), [task(1)], part(1, false)),
+    ).rejects.toMatchObject(refusal(status.INVALID_ARGUMENT, 'missing'));
     expect(await node.eventTypes('j')).toEqual(['InstanceStarted']);
   });
 });
@@ -78,11 +106,17 @@ describe('id reuse', () => {
 
   it('replaces what the policy lists, and nothing else', async () => {
     const { bare, stateOf, node } = await bareHub();
-    const start = (input, ...statuses) => bare.call('startInstance', startOf('j', 'job', input).setOrchestrationidreusepolicy(policy(...statuses)));
+    const start = (input, ...statuses) =>
+      bare.call(
+        'startInstance',
+        startOf('j', 'job', input).setOrchestrationidreusepolicy(policy(...statuses)),
+      );
     await start('1');
     const before = (await stateOf('j')).getExecutionid().getValue();
     await expect(start('2', COMPLETED)).rejects.toMatchObject(refusal(status.ALREADY_EXISTS, 'is Pending'));
-    await expect(start('2', PENDING)).rejects.toMatchObject(refusal(status.INVALID_ARGUMENT, 'must list Terminated'));
+    await expect(start('2', PENDING)).rejects.toMatchObject(
+      refusal(status.INVALID_ARGUMENT, 'must list Terminated'),
+    );
     await start('3', PENDING, TERMINATED);
     expect((await stateOf('j')).getExecutionid().getValue()).not.toBe(before);
     await node.command('j', 'terminate');
@@ -99,7 +133,10 @@ describe('id reuse', () => {
       const outer = new BinaryWriter();
       outer.writeBytes(6, inner.getResultBuffer());
       const bytes = Buffer.concat([startOf('j', 'job', input).serializeBinary(), outer.getResultBuffer()]);
-      return bare.call('startInstance', Object.assign(new pb.CreateInstanceRequest(), { serializeBinary: () => bytes }));
+      return bare.call(
+        'startInstance',
+        Object.assign(new pb.CreateInstanceRequest(), { serializeBinary: () => bytes }),
+      );
     };
     await start('1', 0);
     await expect(start('2', 0)).rejects.toMatchObject({ code: status.ALREADY_EXISTS });
@@ -132,20 +169,38 @@ it('hands on traces and the properties of a failure, and streams the past to a w
   const worker = bare.connect();
   const call = task(0);
   call.getScheduletask().setParenttracecontext(trace);
-  await bare.finishTurn(await worker.next(), [call], (reply) => reply.setOrchestrationtracecontext(new pb.OrchestrationTraceContext().setSpanid(text('span'))));
+  await bare.finishTurn(await worker.next(), [call], (reply) =>
+    reply.setOrchestrationtracecontext(new pb.OrchestrationTraceContext().setSpanid(text('span'))),
+  );
   const activity = await worker.next();
   const failure = new pb.TaskFailureDetails().setErrortype('E').setErrormessage('m').setIsnonretriable(true);
   failure.getPropertiesMap().set('code', Value.fromJavaScript({ n: [1] }));
-  await bare.call('completeActivityTask', new pb.ActivityResponse().setCompletiontoken(activity.getCompletiontoken()).setFailuredetails(failure));
+  await bare.call(
+    'completeActivityTask',
+    new pb.ActivityResponse().setCompletiontoken(activity.getCompletiontoken()).setFailuredetails(failure),
+  );
   const request = (await worker.next()).getOrchestratorrequest();
   expect(activity.getActivityrequest().getParenttracecontext().toObject()).toEqual(trace.toObject());
-  expect(request.getPasteventsList()[1].getExecutionstarted().getParenttracecontext().toObject()).toEqual(trace.toObject());
+  expect(request.getPasteventsList()[1].getExecutionstarted().getParenttracecontext().toObject()).toEqual(
+    trace.toObject(),
+  );
   expect(request.getOrchestrationtracecontext().getSpanid().getValue()).toBe('span');
-  expect(request.getNeweventsList()[1].getTaskfailed().getFailuredetails().toObject()).toEqual(failure.toObject());
+  expect(request.getNeweventsList()[1].getTaskfailed().getFailuredetails().toObject()).toEqual(
+    failure.toObject(),
+  );
 
   const stream = (executionId) =>
-    bare.stub.streamInstanceHistory(new pb.StreamInstanceHistoryRequest().setInstanceid('j').setExecutionid(executionId).setForworkitemprocessing(true)).toArray();
-  expect(outline((await stream(request.getExecutionid())).flatMap((chunk) => chunk.getEventsList()))).toEqual(outline(request.getPasteventsList()));
+    bare.stub
+      .streamInstanceHistory(
+        new pb.StreamInstanceHistoryRequest()
+          .setInstanceid('j')
+          .setExecutionid(executionId)
+          .setForworkitemprocessing(true),
+      )
+      .toArray();
+  expect(outline((await stream(request.getExecutionid())).flatMap((chunk) => chunk.getEventsList()))).toEqual(
+    outline(request.getPasteventsList()),
+  );
   await expect(stream(text('other'))).rejects.toMatchObject({ code: status.NOT_FOUND });
 });
 
@@ -153,7 +208,14 @@ it.each([
   [action(0), 'does not know'],
   [task(-2), 'below 0'],
   [task(0, ''), 'must not be empty'],
-  [action(0).setSendentitymessage(new pb.SendEntityMessageAction().setEntitylockrequested(new pb.EntityLockRequestedEvent().setLocksetList(['a']))), '@name@key'],
+  [
+    action(0).setSendentitymessage(
+      new pb.SendEntityMessageAction().setEntitylockrequested(
+        new pb.EntityLockRequestedEvent().setLocksetList(['a']),
+      ),
+    ),
+    '@name@key',
+  ],
   [ending('1', PENDING), 'cannot end in the status'],
 ])('fails an instance whose action cannot be carried out, case %#', async (wrong, cause) => {
   const { bare, ended } = await bareHub();
@@ -166,13 +228,24 @@ it('terminates and purges in batches, and never deletes the task hub', async () 
   const { bare, client } = await bareHub();
   for (const id of ['a', 'b', 'c']) await bare.start(id);
   const batch = (...ids) => new pb.InstanceBatch().setInstanceidsList(ids);
-  const skipped = await bare.call('skipGracefulOrchestrationTerminations', new pb.SkipGracefulOrchestrationTerminationsRequest().setInstancebatch(batch('a', 'b', 'x')));
+  const skipped = await bare.call(
+    'skipGracefulOrchestrationTerminations',
+    new pb.SkipGracefulOrchestrationTerminationsRequest().setInstancebatch(batch('a', 'b', 'x')),
+  );
   expect(skipped.getUnterminatedinstanceidsList()).toEqual(['x']);
-  const purged = await bare.call('purgeInstances', new pb.PurgeInstancesRequest().setInstancebatch(batch('a', 'b', 'c', 'x')));
+  const purged = await bare.call(
+    'purgeInstances',
+    new pb.PurgeInstancesRequest().setInstancebatch(batch('a', 'b', 'c', 'x')),
+  );
   expect(purged.toObject()).toEqual({ deletedinstancecount: 2, iscomplete: { value: true } });
-  await expect(bare.call('purgeInstances', new pb.PurgeInstancesRequest())).rejects.toMatchObject(refusal(status.INVALID_ARGUMENT, 'id is needed'));
+  await expect(bare.call('purgeInstances', new pb.PurgeInstancesRequest())).rejects.toMatchObject(
+    refusal(status.INVALID_ARGUMENT, 'id is needed'),
+  );
   await bare.call('createTaskHub', new pb.CreateTaskHubRequest());
-  for (const [method, request] of [['createTaskHub', new pb.CreateTaskHubRequest().setRecreateifexists(true)], ['deleteTaskHub', new pb.DeleteTaskHubRequest()]])
+  for (const [method, request] of [
+    ['createTaskHub', new pb.CreateTaskHubRequest().setRecreateifexists(true)],
+    ['deleteTaskHub', new pb.DeleteTaskHubRequest()],
+  ])
     await expect(bare.call(method, request)).rejects.toMatchObject({ code: status.FAILED_PRECONDITION });
   expect((await client.listInstanceIds()).values).toEqual(['c']);
 });

@@ -1,7 +1,18 @@
 // How work is handed out.
 import { status } from '@grpc/grpc-js';
 import { EntityInstanceId, VersionFailureStrategy, VersionMatchStrategy } from '@microsoft/durabletask-js';
-import { BareClient, completed, ending, failed, outline, pb, refusal, startHub, task, text } from '../support/durable-task';
+import {
+  BareClient,
+  completed,
+  ending,
+  failed,
+  outline,
+  pb,
+  refusal,
+  startHub,
+  task,
+  text,
+} from '../support/durable-task';
 import { eventually, gate } from '../support/eventually';
 import { away } from '../support/test-node';
 
@@ -10,7 +21,8 @@ const STALE = refusal(status.NOT_FOUND, 'no longer wanted');
 async function bareHub(grpc = {}) {
   const hub = await startHub(undefined, { grpc: { workerLeaseMs: 20_000, ...grpc } });
   const bare = new BareClient(hub.node.grpcAddress);
-  const left = (count = 1) => eventually(() => hub.node.logs.filter(({ message }) => message === 'A worker has left').length === count);
+  const left = (count = 1) =>
+    eventually(() => hub.node.logs.filter(({ message }) => message === 'A worker has left').length === count);
   /** Whatever was sent to a worker before this has arrived. */
   const quiet = async () => {
     await hub.node.settle();
@@ -37,7 +49,7 @@ describe('a lease', () => {
     expect(await ended('j')).toEqual(completed('second'));
   });
 
-  it("frees a hung activity, and records one result", async () => {
+  it('frees a hung activity, and records one result', async () => {
     const { node, bare } = await bareHub();
     const worker = bare.connect();
     await bare.finishTurn(await worker.next(), [task(0)]);
@@ -46,7 +58,9 @@ describe('a lease', () => {
     const second = await worker.next();
     await expect(bare.finishActivity(first, '1')).rejects.toMatchObject(STALE);
     await bare.finishActivity(second, '2');
-    expect((await node.history('j')).filter(({ type }) => type === 'StepCompleted')).toMatchObject([{ data: { result: 2 } }]);
+    expect((await node.history('j')).filter(({ type }) => type === 'StepCompleted')).toMatchObject([
+      { data: { result: 2 } },
+    ]);
   });
 
   it("outlasts its worker's stream by five seconds, for one that is stopping", async () => {
@@ -79,9 +93,13 @@ describe('a lease', () => {
     const turn = await bare.connect().next();
     const token = turn.getCompletiontoken();
     const asActivity = new pb.ActivityResponse().setCompletiontoken(token);
-    await expect(bare.call('completeActivityTask', asActivity)).rejects.toMatchObject(refusal(status.INVALID_ARGUMENT, 'another kind'));
+    await expect(bare.call('completeActivityTask', asActivity)).rejects.toMatchObject(
+      refusal(status.INVALID_ARGUMENT, 'another kind'),
+    );
     for (const forged of ['x', `${token}x`])
-      await expect(bare.finishTurn(turn, [], (reply) => reply.setCompletiontoken(forged))).rejects.toMatchObject(refusal(status.NOT_FOUND, 'not given out'));
+      await expect(
+        bare.finishTurn(turn, [], (reply) => reply.setCompletiontoken(forged)),
+      ).rejects.toMatchObject(refusal(status.NOT_FOUND, 'not given out'));
     await bare.finishTurn(turn, [ending('1')]);
     expect(await ended('j')).toEqual(completed(1));
   });
@@ -97,8 +115,15 @@ it('keeps what arrives during a turn for the next, and repeats the past exactly'
   const second = [await worker.next(), await worker.next()].find((item) => item.hasOrchestratorrequest());
   const [before, after] = [first, second].map((item) => item.getOrchestratorrequest().toObject());
   expect(after.pasteventsList.slice(0, 2)).toEqual(before.neweventsList);
-  expect(outline(second.getOrchestratorrequest().getPasteventsList())).toEqual(['orchestratorstarted', 'executionstarted', 'taskscheduled 0']);
-  expect(outline(second.getOrchestratorrequest().getNeweventsList())).toEqual(['orchestratorstarted', 'eventraised']);
+  expect(outline(second.getOrchestratorrequest().getPasteventsList())).toEqual([
+    'orchestratorstarted',
+    'executionstarted',
+    'taskscheduled 0',
+  ]);
+  expect(outline(second.getOrchestratorrequest().getNeweventsList())).toEqual([
+    'orchestratorstarted',
+    'eventraised',
+  ]);
   await bare.finishTurn(second, [task(0)]);
   expect((await node.eventTypes('j')).filter((type) => type === 'StepScheduled')).toHaveLength(1);
 });
@@ -106,13 +131,19 @@ it('keeps what arrives during a turn for the next, and repeats the past exactly'
 it('gives a worker no more than it or the node allows, oldest first', async () => {
   const { bare, quiet } = await bareHub({ workerItemsMax: 3 });
   const modest = bare.connect(new pb.GetWorkItemsRequest().setMaxconcurrentactivityworkitems(2));
-  await bare.finishTurn(await modest.next(), Array.from({ length: 9 }, (_, n) => task(n)));
+  await bare.finishTurn(
+    await modest.next(),
+    Array.from({ length: 9 }, (_, n) => task(n)),
+  );
   await eventually(() => modest.items.length === 2);
   const greedy = bare.connect(new pb.GetWorkItemsRequest().setMaxconcurrentactivityworkitems(100));
   await eventually(() => greedy.items.length === 3);
   await quiet();
   const ids = ({ items }) => items.flatMap((item) => item.getActivityrequest()?.getTaskid() ?? []);
-  expect([ids(modest), ids(greedy)]).toEqual([[0, 1], [2, 3, 4]]);
+  expect([ids(modest), ids(greedy)]).toEqual([
+    [0, 1],
+    [2, 3, 4],
+  ]);
   await bare.finishActivity(modest.items[0], '1');
   await eventually(() => ids(modest).includes(5));
 });
@@ -137,7 +168,10 @@ it('offers abandoned work again after a rest, as it does a batch whose worker fa
     return worker.next();
   };
   const tokenOf = (Request, item) => new Request().setCompletiontoken(item.getCompletiontoken());
-  await bare.call('abandonTaskOrchestratorWorkItem', tokenOf(pb.AbandonOrchestrationTaskRequest, await worker.next()));
+  await bare.call(
+    'abandonTaskOrchestratorWorkItem',
+    tokenOf(pb.AbandonOrchestrationTaskRequest, await worker.next()),
+  );
   await bare.finishTurn(await again(), [task(0)]);
   await bare.call('abandonTaskActivityWorkItem', tokenOf(pb.AbandonActivityTaskRequest, await worker.next()));
   await bare.finishActivity(await again(), '1');
@@ -146,9 +180,17 @@ it('offers abandoned work again after a rest, as it does a batch whose worker fa
   const id = new EntityInstanceId('e', 'k');
   await client.signalEntity(id, 'set');
   await bare.call('abandonTaskEntityWorkItem', tokenOf(pb.AbandonEntityTaskRequest, await worker.next()));
-  await bare.call('completeEntityTask', tokenOf(pb.EntityBatchResult, await again()).setFailuredetails(new pb.TaskFailureDetails()));
+  await bare.call(
+    'completeEntityTask',
+    tokenOf(pb.EntityBatchResult, await again()).setFailuredetails(new pb.TaskFailureDetails()),
+  );
   const success = new pb.OperationResult().setSuccess(new pb.OperationResultSuccess());
-  await bare.call('completeEntityTask', tokenOf(pb.EntityBatchResult, await again()).setResultsList([success]).setEntitystate(text('7')));
+  await bare.call(
+    'completeEntityTask',
+    tokenOf(pb.EntityBatchResult, await again())
+      .setResultsList([success])
+      .setEntitystate(text('7')),
+  );
   expect((await client.getEntity(id)).state).toBe(7);
 });
 
@@ -194,7 +236,10 @@ describe("the SDK's worker", () => {
 
   it('gets only what its filters match, and the rest waits for one that does', async () => {
     const { client, node, run, addWorker, ended, waiting } = await startHub();
-    await addWorker({ orchestrators: { ...who('a').orchestrators, other: () => 1 } }, { workItemFilters: 'auto' });
+    await addWorker(
+      { orchestrators: { ...who('a').orchestrators, other: () => 1 } },
+      { workItemFilters: 'auto' },
+    );
     const id = new EntityInstanceId('Thing', 'k');
     await client.scheduleNewOrchestration('unknown', null, 'u');
     await client.signalEntity(id, 'set');
@@ -215,15 +260,27 @@ describe("the SDK's worker", () => {
   it.each([['auto'], [undefined]])('gets its own version, with filters: %s', async (workItemFilters) => {
     const { run, addWorker } = await startHub();
     for (const version of ['1.0', '2.0'])
-      await addWorker(who(version), { workItemFilters, versioning: { version, matchStrategy: VersionMatchStrategy.Strict } });
+      await addWorker(who(version), {
+        workItemFilters,
+        versioning: { version, matchStrategy: VersionMatchStrategy.Strict },
+      });
     for (const version of ['2.0', '1.0', '2.0'])
-      expect(await run('main', null, { version })).toEqual(completed([version, workItemFilters ? version : expect.any(String)]));
+      expect(await run('main', null, { version })).toEqual(
+        completed([version, workItemFilters ? version : expect.any(String)]),
+      );
   });
 
   it('may fail a version that it does not match', async () => {
     const { run, addWorker } = await startHub();
-    const versioning = { version: '2', matchStrategy: VersionMatchStrategy.CurrentOrOlder, failureStrategy: VersionFailureStrategy.Fail };
+    const versioning = {
+      version: '2',
+      matchStrategy: VersionMatchStrategy.CurrentOrOlder,
+      failureStrategy: VersionFailureStrategy.Fail,
+    };
     await addWorker(who('w'), { versioning });
-    expect([await run('main', null, { version: '1' }), await run('main', null, { version: '3' })]).toEqual([completed(['w', 'w']), failed('greater than')]);
+    expect([await run('main', null, { version: '1' }), await run('main', null, { version: '3' })]).toEqual([
+      completed(['w', 'w']),
+      failed('greater than'),
+    ]);
   });
 });

@@ -1,7 +1,12 @@
 // Microsoft's own client and worker, unmodified, and the bare protocol for what they never send.
 import { promisify } from 'node:util';
 import { credentials, Metadata } from '@grpc/grpc-js';
-import { NoOpLogger, OrchestrationStatus, TaskHubGrpcClient, TaskHubGrpcWorker } from '@microsoft/durabletask-js';
+import {
+  NoOpLogger,
+  OrchestrationStatus,
+  TaskHubGrpcClient,
+  TaskHubGrpcWorker,
+} from '@microsoft/durabletask-js';
 import { TaskHubSidecarServiceClient } from '@microsoft/durabletask-js/dist/proto/orchestrator_service_grpc_pb';
 import * as pb from '@microsoft/durabletask-js/dist/proto/orchestrator_service_pb';
 import { StringValue } from 'google-protobuf/google/protobuf/wrappers_pb';
@@ -22,8 +27,17 @@ export function clientOf(hostAddress, options = {}) {
 }
 
 /** Each of `code` is an object by name. It resolves to the worker's `stop`. */
-export async function startWorker(hostAddress, { orchestrators = {}, activities = {}, entities = {} }, options = {}) {
-  const worker = new TaskHubGrpcWorker({ hostAddress, logger: new NoOpLogger(), shutdownTimeoutMs: 100, ...options });
+export async function startWorker(
+  hostAddress,
+  { orchestrators = {}, activities = {}, entities = {} },
+  options = {},
+) {
+  const worker = new TaskHubGrpcWorker({
+    hostAddress,
+    logger: new NoOpLogger(),
+    shutdownTimeoutMs: 100,
+    ...options,
+  });
   for (const [name, code] of Object.entries(orchestrators)) worker.addNamedOrchestrator(name, code);
   for (const [name, code] of Object.entries(activities)) worker.addNamedActivity(name, code);
   for (const [name, Entity] of Object.entries(entities)) worker.addNamedEntity(name, () => new Entity());
@@ -61,7 +75,11 @@ export function hubOn(node) {
     types: async (id) => (await client.getOrchestrationHistory(id)).map(({ type }) => type),
     /** Resolves once every turn is over, and the instance waits for exactly these. */
     waiting: (id, ...kinds) =>
-      node.until(id, ({ status, waitingFor }) => status !== 'Pending' && String(waitingFor.map(({ kind }) => kind)) === String(kinds)),
+      node.until(
+        id,
+        ({ status, waitingFor }) =>
+          status !== 'Pending' && String(waitingFor.map(({ kind }) => kind)) === String(kinds),
+      ),
   };
 }
 
@@ -86,7 +104,10 @@ export class BareClient {
   readonly stub;
 
   constructor(address, options = {}) {
-    this.stub = new TaskHubSidecarServiceClient(address, credentials.createInsecure(), { 'grpc.max_receive_message_length': -1, ...options });
+    this.stub = new TaskHubSidecarServiceClient(address, credentials.createInsecure(), {
+      'grpc.max_receive_message_length': -1,
+      ...options,
+    });
     afterTest(() => this.stub.close());
   }
 
@@ -98,8 +119,15 @@ export class BareClient {
 
   connect(request = new pb.GetWorkItemsRequest()) {
     const items = [];
-    const stream = this.stub.getWorkItems(request).on('data', (item) => items.push(item)).on('error', () => undefined);
-    return { items, next: () => eventually(() => items.shift(), 'a work item'), leave: () => stream.cancel() };
+    const stream = this.stub
+      .getWorkItems(request)
+      .on('data', (item) => items.push(item))
+      .on('error', () => undefined);
+    return {
+      items,
+      next: () => eventually(() => items.shift(), 'a work item'),
+      leave: () => stream.cancel(),
+    };
   }
 
   start(id, name = 'job', input?) {
@@ -127,13 +155,19 @@ export class BareClient {
 }
 
 export function startOf(id, name = 'job', input?) {
-  return new pb.CreateInstanceRequest().setInstanceid(id).setName(name).setInput(input === undefined ? undefined : text(input));
+  return new pb.CreateInstanceRequest()
+    .setInstanceid(id)
+    .setName(name)
+    .setInput(input === undefined ? undefined : text(input));
 }
 
 export const action = (id) => new pb.OrchestratorAction().setId(id);
-export const task = (id, name = 'work', input = '1') => action(id).setScheduletask(new pb.ScheduleTaskAction().setName(name).setInput(text(input)));
+export const task = (id, name = 'work', input = '1') =>
+  action(id).setScheduletask(new pb.ScheduleTaskAction().setName(name).setInput(text(input)));
 export const ending = (result, status = pb.OrchestrationStatus.ORCHESTRATION_STATUS_COMPLETED) =>
-  action(-1).setCompleteorchestration(new pb.CompleteOrchestrationAction().setOrchestrationstatus(status).setResult(text(result)));
+  action(-1).setCompleteorchestration(
+    new pb.CompleteOrchestrationAction().setOrchestrationstatus(status).setResult(text(result)),
+  );
 
 /** Such as `taskscheduled 0`. */
 export function outline(events) {

@@ -55,7 +55,8 @@ export class TestNode extends ApiClient {
     this.url = this.server.url;
     this.grpcAddress = this.server.grpcAddress;
     // Workers come back to the same port after a restart.
-    if (this.grpcAddress) this.options.grpc = { ...this.options.grpc, port: Number(this.grpcAddress.split(':')[1]) };
+    if (this.grpcAddress)
+      this.options.grpc = { ...this.options.grpc, port: Number(this.grpcAddress.split(':')[1]) };
     return this;
   }
 

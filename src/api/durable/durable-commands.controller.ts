@@ -99,7 +99,9 @@ export class DurableCommandsController {
     // The JavaScript client turns a purge of the empty id into this route, with no filter at all.
     if (filter.createdFromMs === undefined)
       throw new Refusal('INVALID_INPUT', 'createdTimeFrom is required, as an ISO 8601 time.');
-    const instancesDeleted = await this.commandBus.execute(new PurgeInstancesCommand(filter, causeOf(request)));
+    const instancesDeleted = await this.commandBus.execute(
+      new PurgeInstancesCommand(filter, causeOf(request)),
+    );
     if (instancesDeleted === 0) throw new Refusal('INSTANCE_NOT_FOUND', 'No finished instance matches.');
     return { instancesDeleted };
   }

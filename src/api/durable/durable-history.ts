@@ -54,7 +54,7 @@ function toEntry({ type, data }: InstanceEvent, scheduled: Entry | undefined): E
       return {
         EventType: 'TaskScheduled',
         Name: data.request ? HTTP_ACTIVITY : data.name,
-        Input: asText(data.request),
+        Input: asText(data.request ?? data.input),
       };
     case 'StepCompleted':
       return { EventType: 'TaskCompleted', ...folded, Result: data.result ?? null };

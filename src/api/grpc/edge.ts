@@ -82,7 +82,9 @@ export class GrpcEdge {
         }),
     });
 
-  unary<Request, Reply>(handle: (request: Request, call: Call) => Promise<Reply> | Reply): handleUnaryCall<Request, Reply> {
+  unary<Request, Reply>(
+    handle: (request: Request, call: Call) => Promise<Reply> | Reply,
+  ): handleUnaryCall<Request, Reply> {
     return (call, answer) =>
       void (async (): Promise<Reply> => handle(call.request, this.describe(call)))().then(
         (reply) => answer(null, reply),
@@ -112,7 +114,11 @@ export class GrpcEdge {
       throw new Refusal('UNAVAILABLE', 'The node is stopping.');
   }
 
-  private describe(call: { metadata: Metadata; cancelled: boolean; once(event: 'cancelled', listener: () => void): unknown }): Call {
+  private describe(call: {
+    metadata: Metadata;
+    cancelled: boolean;
+    once(event: 'cancelled', listener: () => void): unknown;
+  }): Call {
     const caller = this.callers.get(call.metadata) as Caller;
     return {
       cause: causeOf(caller),

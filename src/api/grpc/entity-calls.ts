@@ -5,12 +5,25 @@ import { isReservedName } from '../../domain/instance/instance-id';
 import { maskSecrets } from '../../domain/masking';
 import { quote } from '../../domain/refusal';
 import { SignalEntityCommand } from '../../engine/entities/commands';
-import { GetEntityQuery, ListEntitiesQuery, type EntityView } from '../../engine/entities/entity-query.handlers';
+import {
+  GetEntityQuery,
+  ListEntitiesQuery,
+  type EntityView,
+} from '../../engine/entities/entity-query.handlers';
 import { orIf, type Call } from './edge';
 import { Payloads } from './messages/payloads';
 import { pb } from './messages/protocol';
 import { checkedName } from './messages/turn-result';
-import { entityIdIn, millisecondsIn, pageIn, scheduledTimeIn, textIn, toPayloadText, toText, toTimestamp } from './messages/values';
+import {
+  entityIdIn,
+  millisecondsIn,
+  pageIn,
+  scheduledTimeIn,
+  textIn,
+  toPayloadText,
+  toText,
+  toTimestamp,
+} from './messages/values';
 
 @Injectable()
 export class EntityCalls {
@@ -31,15 +44,22 @@ export class EntityCalls {
 
   async get(request: pb.GetEntityRequest): Promise<pb.GetEntityResponse> {
     const { name, key } = parseEntityId(entityIdIn(request.getInstanceid()));
-    const entity = await this.queryBus.execute(new GetEntityQuery(name, key)).catch(orIf('ENTITY_NOT_FOUND', undefined));
-    return new pb.GetEntityResponse().setExists(entity !== undefined).setEntity(entity && toMetadata(entity, request.getIncludestate()));
+    const entity = await this.queryBus
+      .execute(new GetEntityQuery(name, key))
+      .catch(orIf('ENTITY_NOT_FOUND', undefined));
+    return new pb.GetEntityResponse()
+      .setExists(entity !== undefined)
+      .setEntity(entity && toMetadata(entity, request.getIncludestate()));
   }
 
   async query(request: pb.QueryEntitiesRequest): Promise<pb.QueryEntitiesResponse> {
     const query = request.getQuery() ?? new pb.EntityQuery();
     const filter = {
       // The name ignores letter case, and its @ may be left out.
-      idPrefix: textIn(query.getInstanceidstartswith())?.replace(/^@?([^@]*)/, (_, name: string) => `@${name.toLowerCase()}`),
+      idPrefix: textIn(query.getInstanceidstartswith())?.replace(
+        /^@?([^@]*)/,
+        (_, name: string) => `@${name.toLowerCase()}`,
+      ),
       lastOperationFromMs: millisecondsIn(query.getLastmodifiedfrom()),
       lastOperationToMs: millisecondsIn(query.getLastmodifiedto()),
       includesTransient: query.getIncludetransient(),

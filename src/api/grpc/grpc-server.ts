@@ -60,7 +60,9 @@ export class GrpcServer implements OnModuleDestroy {
       this.server.bindAsync(`${host}:${port}`, credentials, (error, boundPort) => {
         if (!error) return resolve(`${host}:${boundPort}`);
         const isTaken = messageOf(error).includes('EADDRINUSE');
-        const cause = isTaken ? 'is in use. Stop what holds it, or choose another with --grpc-port.' : `cannot be had: ${messageOf(error)}`;
+        const cause = isTaken
+          ? 'is in use. Stop what holds it, or choose another with --grpc-port.'
+          : `cannot be had: ${messageOf(error)}`;
         reject(new Error(`Port ${port} on ${host} ${cause}`));
       }),
     );
@@ -92,7 +94,9 @@ export class GrpcServer implements OnModuleDestroy {
       rewindInstance: edge.unary((request, call) => commands.rewind(request, call)),
       raiseEvent: edge.unary((request, call) => commands.raise(request, call)),
       terminateInstance: edge.unary((request, call) => commands.terminate(request, call)),
-      skipGracefulOrchestrationTerminations: edge.unary((request, call) => commands.terminateAll(request, call)),
+      skipGracefulOrchestrationTerminations: edge.unary((request, call) =>
+        commands.terminateAll(request, call),
+      ),
       suspendInstance: edge.unary((request, call) => commands.suspend(request, call)),
       resumeInstance: edge.unary((request, call) => commands.resume(request, call)),
       purgeInstances: edge.unary((request, call) => commands.purge(request, call)),
@@ -114,9 +118,15 @@ export class GrpcServer implements OnModuleDestroy {
       completeOrchestratorTask: edge.unary((reply) => workers.completeTurn(reply)),
       completeActivityTask: edge.unary((reply) => workers.completeActivity(reply)),
       completeEntityTask: edge.unary((reply) => workers.completeBatch(reply)),
-      abandonTaskOrchestratorWorkItem: edge.unary((request) => workers.abandon(request, new pb.AbandonOrchestrationTaskResponse())),
-      abandonTaskActivityWorkItem: edge.unary((request) => workers.abandon(request, new pb.AbandonActivityTaskResponse())),
-      abandonTaskEntityWorkItem: edge.unary((request) => workers.abandon(request, new pb.AbandonEntityTaskResponse())),
+      abandonTaskOrchestratorWorkItem: edge.unary((request) =>
+        workers.abandon(request, new pb.AbandonOrchestrationTaskResponse()),
+      ),
+      abandonTaskActivityWorkItem: edge.unary((request) =>
+        workers.abandon(request, new pb.AbandonActivityTaskResponse()),
+      ),
+      abandonTaskEntityWorkItem: edge.unary((request) =>
+        workers.abandon(request, new pb.AbandonEntityTaskResponse()),
+      ),
     };
   }
 }

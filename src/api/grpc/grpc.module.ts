@@ -17,7 +17,14 @@ export class GrpcModule {
     const calls = [InstanceCommandCalls, InstanceQueryCalls, EntityCalls, WorkerCalls];
     return {
       module: GrpcModule,
-      providers: [{ provide: GrpcSettings, useValue: settings }, GrpcServer, GrpcEdge, Payloads, SplitReplies, ...calls],
+      providers: [
+        { provide: GrpcSettings, useValue: settings },
+        GrpcServer,
+        GrpcEdge,
+        Payloads,
+        SplitReplies,
+        ...calls,
+      ],
     };
   }
 }

@@ -17,7 +17,15 @@ import { orIf, type Call } from './edge';
 import { idReuseIn } from './messages/id-reuse';
 import { Payloads } from './messages/payloads';
 import { pb } from './messages/protocol';
-import { instanceIdIn, millisecondsIn, scheduledTimeIn, STATUSES, textIn, traceIn, wantedStatuses } from './messages/values';
+import {
+  instanceIdIn,
+  millisecondsIn,
+  scheduledTimeIn,
+  STATUSES,
+  textIn,
+  traceIn,
+  wantedStatuses,
+} from './messages/values';
 
 const FINISHED_STATUSES = INSTANCE_STATUSES.filter((status) => !UNFINISHED_STATUSES.includes(status));
 
@@ -35,18 +43,23 @@ export class InstanceCommandCalls {
   async start(request: pb.CreateInstanceRequest, { cause, isGo }: Call): Promise<pb.CreateInstanceResponse> {
     const name = request.getName();
     const { replaces = FINISHED_STATUSES, keeps } = idReuseIn(request, isGo);
-    const command = new StartInstanceCommand(name, this.payloads.read(request.getInput(), `The input of ${quote(name)}`), {
-      id: request.getInstanceid() || undefined,
-      version: textIn(request.getVersion()),
-      tags: this.payloads.tags(request.getTagsMap()),
-      startAt: scheduledTimeIn(request.getScheduledstarttimestamp()),
-      trace: traceIn(request.getParenttracecontext()),
-      replaces,
-      cause,
-    });
+    const command = new StartInstanceCommand(
+      name,
+      this.payloads.read(request.getInput(), `The input of ${quote(name)}`),
+      {
+        id: request.getInstanceid() || undefined,
+        version: textIn(request.getVersion()),
+        tags: this.payloads.tags(request.getTagsMap()),
+        startAt: scheduledTimeIn(request.getScheduledstarttimestamp()),
+        trace: traceIn(request.getParenttracecontext()),
+        replaces,
+        cause,
+      },
+    );
     const { id } = await this.commandBus.execute(command).catch(async (error: unknown) => {
       const id = request.getInstanceid();
-      const status = keeps && error instanceof Refusal && error.code === 'CONFLICT' && (await this.statusOf(id));
+      const status =
+        keeps && error instanceof Refusal && error.code === 'CONFLICT' && (await this.statusOf(id));
       if (status && keeps.includes(status)) return { id };
       throw error;
     });
@@ -56,25 +69,34 @@ export class InstanceCommandCalls {
   async restart(request: pb.RestartInstanceRequest, { cause }: Call): Promise<pb.RestartInstanceResponse> {
     const sourceId = instanceIdIn(request);
     const options = { id: request.getRestartwithnewinstanceid() ? undefined : sourceId, cause };
-    const { id } = await this.commandBus.execute(new RestartInstanceCommand(sourceId, options)).catch(this.withStatusOf(sourceId));
+    const { id } = await this.commandBus
+      .execute(new RestartInstanceCommand(sourceId, options))
+      .catch(this.withStatusOf(sourceId));
     return new pb.RestartInstanceResponse().setInstanceid(id);
   }
 
   async rewind(request: pb.RewindInstanceRequest, { cause }: Call): Promise<pb.RewindInstanceResponse> {
     const id = instanceIdIn(request);
-    await this.commandBus.execute(new RewindInstanceCommand(id, { reason: this.reasonIn(request) }, cause)).catch(this.withStatusOf(id));
+    await this.commandBus
+      .execute(new RewindInstanceCommand(id, { reason: this.reasonIn(request) }, cause))
+      .catch(this.withStatusOf(id));
     return new pb.RewindInstanceResponse();
   }
 
   async raise(request: pb.RaiseEventRequest, { cause }: Call): Promise<pb.RaiseEventResponse> {
     const name = request.getName();
     const payload = this.payloads.read(request.getInput(), `The payload of event ${quote(name)}`);
-    await this.commandBus.execute(new RaiseEventCommand(instanceIdIn(request), name, payload, cause)).catch(unlessFinished);
+    await this.commandBus
+      .execute(new RaiseEventCommand(instanceIdIn(request), name, payload, cause))
+      .catch(unlessFinished);
     return new pb.RaiseEventResponse();
   }
 
   async terminate(request: pb.TerminateRequest, call: Call): Promise<pb.TerminateResponse> {
-    const termination = terminationWith(this.payloads.read(request.getOutput(), 'The output'), request.getRecursive());
+    const termination = terminationWith(
+      this.payloads.read(request.getOutput(), 'The output'),
+      request.getRecursive(),
+    );
     await this.change(instanceIdIn(request), { type: 'terminate', ...termination }, call);
     return new pb.TerminateResponse();
   }
@@ -100,13 +122,18 @@ export class InstanceCommandCalls {
 
   /** A halted instance is shown as suspended, so this retries one too. */
   async resume(request: pb.ResumeRequest, call: Call): Promise<pb.ResumeResponse> {
-    for (const type of ['resume', 'retry'] as const) await this.change(instanceIdIn(request), { type, reason: this.reasonIn(request) }, call);
+    for (const type of ['resume', 'retry'] as const)
+      await this.change(instanceIdIn(request), { type, reason: this.reasonIn(request) }, call);
     return new pb.ResumeResponse();
   }
 
   async purge(request: pb.PurgeInstancesRequest, { cause }: Call): Promise<pb.PurgeInstancesResponse> {
-    const count = await this.commandBus.execute(new PurgeInstancesCommand(await this.purgedBy(request), cause, request.getRecursive()));
-    return new pb.PurgeInstancesResponse().setDeletedinstancecount(count).setIscomplete(new BoolValue().setValue(true));
+    const count = await this.commandBus.execute(
+      new PurgeInstancesCommand(await this.purgedBy(request), cause, request.getRecursive()),
+    );
+    return new pb.PurgeInstancesResponse()
+      .setDeletedinstancecount(count)
+      .setIscomplete(new BoolValue().setValue(true));
   }
 
   private async purgedBy(request: pb.PurgeInstancesRequest): Promise<PurgeInstancesCommand['wanted']> {
@@ -122,7 +149,10 @@ export class InstanceCommandCalls {
     const id = instanceIdIn(request);
     const status = await this.statusOf(id);
     if (status && UNFINISHED_STATUSES.includes(status))
-      throw new Refusal('INSTANCE_UNFINISHED', `Instance ${quote(id)} is ${status}. Terminate it before purging it.`);
+      throw new Refusal(
+        'INSTANCE_UNFINISHED',
+        `Instance ${quote(id)} is ${status}. Terminate it before purging it.`,
+      );
     return { ids: [id] };
   }
 
@@ -136,16 +166,20 @@ export class InstanceCommandCalls {
   }
 
   private statusOf(id: string): Promise<InstanceStatus | undefined> {
-    return this.queryBus.execute(new GetInstanceQuery(id)).then(({ view }) => view.status, orIf('INSTANCE_NOT_FOUND', undefined));
+    return this.queryBus
+      .execute(new GetInstanceQuery(id))
+      .then(({ view }) => view.status, orIf('INSTANCE_NOT_FOUND', undefined));
   }
 
   /** Adds the protocol's own name for the status, which is the one that an SDK shows. */
   private withStatusOf(id: string): (error: unknown) => Promise<never> {
     return async (error) => {
-      const isOfStatus = error instanceof Refusal && /^INSTANCE_(UNFINISHED|FINISHED|NOT_FAILED)$/.test(error.code);
+      const isOfStatus =
+        error instanceof Refusal && /^INSTANCE_(UNFINISHED|FINISHED|NOT_FAILED)$/.test(error.code);
       const status = isOfStatus && (await this.statusOf(id));
       if (!status) throw error;
-      const [name] = Object.entries(pb.OrchestrationStatus).find(([, value]) => value === STATUSES[status]) ?? [];
+      const [name] =
+        Object.entries(pb.OrchestrationStatus).find(([, value]) => value === STATUSES[status]) ?? [];
       throw new Refusal(error.code, `${error.message} (${name})`);
     };
   }

@@ -3,7 +3,13 @@ import type { ServerWritableStream } from '@grpc/grpc-js';
 import { Injectable } from '@nestjs/common';
 import { QueryBus } from '@nestjs/cqrs';
 import { quote, Refusal } from '../../domain/refusal';
-import { AwaitInstanceQuery, GetInstanceQuery, GetRunEventsQuery, ListInstancesQuery, type InstanceSnapshot } from '../../engine/instances/queries';
+import {
+  AwaitInstanceQuery,
+  GetInstanceQuery,
+  GetRunEventsQuery,
+  ListInstancesQuery,
+  type InstanceSnapshot,
+} from '../../engine/instances/queries';
 import { orIf, type Call } from './edge';
 import { toInstanceHistory } from './messages/instance-history';
 import { toOrchestrationState } from './messages/orchestration-state';
@@ -22,8 +28,15 @@ export class InstanceQueryCalls {
     return toReply(request, await this.queryBus.execute(query).catch(orIf('INSTANCE_NOT_FOUND', undefined)));
   }
 
-  async wait(request: pb.GetInstanceRequest, until: AwaitInstanceQuery['until'], { signal }: Call): Promise<pb.GetInstanceResponse> {
-    return toReply(request, await this.queryBus.execute(new AwaitInstanceQuery(instanceIdIn(request), until, signal)));
+  async wait(
+    request: pb.GetInstanceRequest,
+    until: AwaitInstanceQuery['until'],
+    { signal }: Call,
+  ): Promise<pb.GetInstanceResponse> {
+    return toReply(
+      request,
+      await this.queryBus.execute(new AwaitInstanceQuery(instanceIdIn(request), until, signal)),
+    );
   }
 
   async query(request: pb.QueryInstancesRequest): Promise<pb.QueryInstancesResponse> {
@@ -37,7 +50,9 @@ export class InstanceQueryCalls {
     const page = pageIn(query.getMaxinstancecount(), query.getContinuationtoken());
     const { items, cursor } = await this.queryBus.execute(new ListInstancesQuery(filter, page));
     return new pb.QueryInstancesResponse()
-      .setOrchestrationstateList(items.map((item) => toOrchestrationState(item, query.getFetchinputsandoutputs())))
+      .setOrchestrationstateList(
+        items.map((item) => toOrchestrationState(item, query.getFetchinputsandoutputs())),
+      )
       .setContinuationtoken(toText(cursor));
   }
 
@@ -49,10 +64,15 @@ export class InstanceQueryCalls {
     };
     const page = pageIn(request.getPagesize(), request.getLastinstancekey());
     const { items, cursor } = await this.queryBus.execute(new ListInstancesQuery(filter, page));
-    return new pb.ListInstanceIdsResponse().setInstanceidsList(items.map(({ id }) => id)).setLastinstancekey(toText(cursor));
+    return new pb.ListInstanceIdsResponse()
+      .setInstanceidsList(items.map(({ id }) => id))
+      .setLastinstancekey(toText(cursor));
   }
 
-  async streamHistory(stream: ServerWritableStream<pb.StreamInstanceHistoryRequest, pb.HistoryChunk>, { signal }: Call): Promise<void> {
+  async streamHistory(
+    stream: ServerWritableStream<pb.StreamInstanceHistoryRequest, pb.HistoryChunk>,
+    { signal }: Call,
+  ): Promise<void> {
     const { request } = stream;
     const id = instanceIdIn(request);
     const stored = await this.queryBus.execute(new GetRunEventsQuery(id));
@@ -72,15 +92,29 @@ export class InstanceQueryCalls {
   }
 }
 
-function toReply(request: pb.GetInstanceRequest, instance: InstanceSnapshot | undefined): pb.GetInstanceResponse {
+function toReply(
+  request: pb.GetInstanceRequest,
+  instance: InstanceSnapshot | undefined,
+): pb.GetInstanceResponse {
   return new pb.GetInstanceResponse()
     .setExists(instance !== undefined)
     .setOrchestrationstate(instance && toOrchestrationState(instance, request.getGetinputsandoutputs()));
 }
 
-function assertExecution(request: pb.StreamInstanceHistoryRequest, history: readonly pb.HistoryEvent[]): void {
+function assertExecution(
+  request: pb.StreamInstanceHistoryRequest,
+  history: readonly pb.HistoryEvent[],
+): void {
   const wanted = textIn(request.getExecutionid());
   const started = history.find((event) => event.hasExecutionstarted())?.getExecutionstarted();
-  if (wanted === undefined || !started || wanted === textIn(started.getOrchestrationinstance()?.getExecutionid())) return;
-  throw new Refusal('NOT_FOUND', `The execution ${quote(wanted)} is not the present one. The REST history has the earlier ones.`);
+  if (
+    wanted === undefined ||
+    !started ||
+    wanted === textIn(started.getOrchestrationinstance()?.getExecutionid())
+  )
+    return;
+  throw new Refusal(
+    'NOT_FOUND',
+    `The execution ${quote(wanted)} is not the present one. The REST history has the earlier ones.`,
+  );
 }

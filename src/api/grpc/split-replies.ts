@@ -8,7 +8,10 @@ import type { pb } from './messages/protocol';
 /** .NET sends a large reply in parts, and may send a part twice. */
 @Injectable()
 export class SplitReplies {
-  private readonly byToken = new Map<string, { parts: Map<number, pb.OrchestratorResponse>; cancelExpiry: CancelTimer }>();
+  private readonly byToken = new Map<
+    string,
+    { parts: Map<number, pb.OrchestratorResponse>; cancelExpiry: CancelTimer }
+  >();
 
   constructor(private readonly environment: Environment) {}
 
@@ -32,7 +35,9 @@ export class SplitReplies {
     return part
       .setActionsList(wholes.flatMap((each) => each.getActionsList()))
       .setCustomstatus(wholes.findLast((each) => each.hasCustomstatus())?.getCustomstatus())
-      .setOrchestrationtracecontext(wholes.find((each) => each.hasOrchestrationtracecontext())?.getOrchestrationtracecontext());
+      .setOrchestrationtracecontext(
+        wholes.find((each) => each.hasOrchestrationtracecontext())?.getOrchestrationtracecontext(),
+      );
   }
 
   clear(): void {

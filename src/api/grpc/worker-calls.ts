@@ -1,11 +1,9 @@
 import type { ServerWritableStream } from '@grpc/grpc-js';
 import { Injectable } from '@nestjs/common';
 import type { CancelTimer } from '../../domain/clock';
-import { Refusal } from '../../domain/refusal';
 import { SECOND_MS } from '../../domain/time';
 import { Environment } from '../../engine/environment';
 import { Dispatcher } from '../../engine/workers/dispatcher';
-import { failedWork } from '../../engine/workers/record-work.handler';
 import type { WorkKind, WorkResult } from '../../engine/workers/work';
 import type { Call } from './edge';
 import { GrpcSettings } from './grpc-settings';
@@ -82,7 +80,9 @@ export class WorkerCalls {
   }
 
   completeActivity(reply: pb.ActivityResponse): Promise<pb.CompleteTaskResponse> {
-    const token = reply.getCompletiontoken() || this.dispatcher.tokenOf('activity', reply.getInstanceid(), reply.getTaskid());
+    const token =
+      reply.getCompletiontoken() ||
+      this.dispatcher.tokenOf('activity', reply.getInstanceid(), reply.getTaskid());
     return this.complete(token, 'activity', () => ({
       kind: 'activity',
       outcome: reply.hasFailuredetails()
@@ -94,7 +94,10 @@ export class WorkerCalls {
   completeBatch(reply: pb.EntityBatchResult): Promise<pb.CompleteTaskResponse> {
     const token = reply.getCompletiontoken();
     if (reply.hasFailuredetails())
-      this.environment.logger.warn({ error: failureIn(reply.getFailuredetails()) }, "An entity's worker failed, and its operations will be run again");
+      this.environment.logger.warn(
+        { error: failureIn(reply.getFailuredetails()) },
+        "An entity's worker failed, and its operations will be run again",
+      );
     if (reply.hasFailuredetails() || reply.getResultsList().length === 0) return this.giveBack(token);
     return this.complete(token, 'entity', () => ({ kind: 'entity', batch: batchIn(reply, this.payloads) }));
   }
@@ -109,18 +112,12 @@ export class WorkerCalls {
     return new pb.CompleteTaskResponse();
   }
 
-  private async complete(token: string, kind: WorkKind, read: () => WorkResult): Promise<pb.CompleteTaskResponse> {
-    await this.dispatcher.complete(token, readOrFail(kind, read));
+  private async complete(
+    token: string,
+    kind: WorkKind,
+    read: () => WorkResult,
+  ): Promise<pb.CompleteTaskResponse> {
+    await this.dispatcher.complete(token, kind, read);
     return new pb.CompleteTaskResponse();
-  }
-}
-
-function readOrFail(kind: WorkKind, read: () => WorkResult): WorkResult {
-  try {
-    return read();
-  } catch (error) {
-    if (!(error instanceof Refusal)) throw error;
-    const { code, message } = error;
-    return failedWork(kind, { name: code === 'TOO_LARGE' ? 'RangeError' : 'TypeError', message, code, retryable: false });
   }
 }

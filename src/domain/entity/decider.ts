@@ -112,7 +112,10 @@ function decideBatch(
 ): EntityEvent[] {
   const operations = runnableOperations(state, effects.length);
   if (operations[0]?.operationId !== firstOperationId || !holdsClaim(state.claim, claimId)) throw staleWork();
-  return decideOutcomes(state, operations.map(({ operationId }, index) => ({ operationId, ...effects[index] })));
+  return decideOutcomes(
+    state,
+    operations.map(({ operationId }, index) => ({ operationId, ...effects[index] })),
+  );
 }
 
 function queued(state: EntityState, operation: EntityEventData['OperationQueued']): EntityEvent {
@@ -141,7 +144,10 @@ function decideDue(state: EntityState, nowMs: number): EntityEvent[] {
     return queued(state, { operationId: id, operation, input, caller });
   });
   const nextMs = state.dueTimes.firstAfter(nowMs);
-  return [...events, { type: 'NextOperationSet', data: { at: nextMs === undefined ? undefined : toInstant(nextMs) } }];
+  return [
+    ...events,
+    { type: 'NextOperationSet', data: { at: nextMs === undefined ? undefined : toInstant(nextMs) } },
+  ];
 }
 
 function restate(state: EntityState, isNeeded: (receipt: Receipt) => boolean): EntityEvent[] {
@@ -150,8 +156,13 @@ function restate(state: EntityState, isNeeded: (receipt: Receipt) => boolean): E
   const events: EntityEvent[] = [
     { type: 'EntityRestated', data: { state: value, lastOperationAt } },
     ...carryOver(state),
-    ...(state.lock ? [{ type: 'EntityLocked', data: { holder: state.lock, isCarriedOver: true } } as const] : []),
-    ...[...state.admitted, ...state.queue].map((data): EntityEvent => ({ type: 'OperationCarriedOver', data })),
+    ...(state.lock
+      ? [{ type: 'EntityLocked', data: { holder: state.lock, isCarriedOver: true } } as const]
+      : []),
+    ...[...state.admitted, ...state.queue].map((data): EntityEvent => ({
+      type: 'OperationCarriedOver',
+      data,
+    })),
     ...Array.from(state.scheduled.values(), (data): EntityEvent => ({ type: 'OperationScheduled', data })),
     ...(state.claim ? [{ type: 'WorkClaimed', data: state.claim } as const] : []),
   ];

@@ -81,7 +81,9 @@ export function evolveEntity(state: EntityState, event: Stamped<EntityEvent>): v
       const { operationId } = operation;
       if (senderId !== undefined)
         state.receipts.set(operationId, { operationId, senderId, at: toInstant(event.timeMs) });
-      return 'at' in operation ? schedule(state, operation) : enqueue(state, { ...operation, correlationId: event.correlationId });
+      return 'at' in operation
+        ? schedule(state, operation)
+        : enqueue(state, { ...operation, correlationId: event.correlationId });
     }
     case 'OperationCarriedOver':
       return enqueue(state, event.data);

@@ -64,7 +64,13 @@ export function decideCall(
   const action = { sequence: caller.sequence, name };
   return 'error' in outcome
     ? [...events, { type: 'EntityCallFailed', data: { ...action, error: outcome.error } }]
-    : [...events, { type: 'EntityCallCompleted', data: { ...action, output: run?.remote ? outcome.output : plainOf(outcome.output) } }];
+    : [
+        ...events,
+        {
+          type: 'EntityCallCompleted',
+          data: { ...action, output: run?.remote ? outcome.output : plainOf(outcome.output) },
+        },
+      ];
 }
 
 export function decideMessageSettled(state: InstanceState, id: string, refusal?: Failure): InstanceEvent[] {

@@ -5,7 +5,7 @@ import type { FailureHandling, InstanceCommand } from './commands';
 import { hasRoomFor, runTooLong } from './decide-turn';
 import type { InstanceEvent, StepFailure } from './events';
 import { isStep } from './pending-actions';
-import { liveRun, type InstanceState, type Run } from './state';
+import { type InstanceState, type Run } from './state';
 
 /** A try happens at least once, so an outcome that is repeated or late is ignored. */
 export function decideStep(
@@ -14,7 +14,8 @@ export function decideStep(
   context: DecisionContext,
 ): InstanceEvent[] {
   const { runId, sequence, round, node } = stepTry;
-  const run = liveRun(state, runId);
+  // A finished run has no steps but the remote activities that outlive it.
+  const run = state.run?.opening.runId === runId ? state.run : undefined;
   const step = state.pending.get(sequence);
   if (!run || !isStep(step) || step.round !== round || step.rewind !== stepTry.rewind) return [];
   // A node that was taken for dead must not speak for its successor.

@@ -72,7 +72,11 @@ export function projected(state: InstanceState, run: Run, events: readonly Insta
   return copy;
 }
 
-export function continueAsNew(state: RunningState, next: Continuation, context: DecisionContext): InstanceEvent[] {
+export function continueAsNew(
+  state: RunningState,
+  next: Continuation,
+  context: DecisionContext,
+): InstanceEvent[] {
   const { run } = state;
   releaseAllSlots(state, run);
   const data = {

@@ -29,7 +29,13 @@ export function decide(
         ? []
         : decideFork(state, command.request, context);
     case 'raise':
-      return command.isRepeated ? [] : decideRaise(state, { name: command.name, payload: command.payload, receipt: command.receipt }, context);
+      return command.isRepeated
+        ? []
+        : decideRaise(
+            state,
+            { name: command.name, payload: command.payload, receipt: command.receipt },
+            context,
+          );
     case 'callBack':
       return decideCallback(state, command, context.nowMs);
     case 'suspend':
@@ -109,7 +115,12 @@ function decideStart(
 }
 
 /** In one append, so that no other start comes between. */
-function replaceUnfinished(state: InstanceState, run: Run, request: StartRequest, context: DecisionContext): InstanceEvent[] {
+function replaceUnfinished(
+  state: InstanceState,
+  run: Run,
+  request: StartRequest,
+  context: DecisionContext,
+): InstanceEvent[] {
   const ending = decideControl(state, run, { type: 'terminate', reason: 'A new instance took its id.' });
   return [...ending, ...decideStart(projected(state, run, ending), { type: 'start', request }, context)];
 }
@@ -145,7 +156,10 @@ function decideRaise(
     );
   }
   // A deadline that has passed comes first, however late its wake-up is.
-  return [...decideWake(state, context.nowMs), { type: 'EventRaised', data: state.run?.remote ? data : { ...data, payload: plainOf(data.payload) } }];
+  return [
+    ...decideWake(state, context.nowMs),
+    { type: 'EventRaised', data: state.run?.remote ? data : { ...data, payload: plainOf(data.payload) } },
+  ];
 }
 
 function decideCallback(

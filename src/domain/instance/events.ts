@@ -146,7 +146,8 @@ interface OpeningEventData {
   /** The code handed out a one-time URL, and waits for a call to it. */
   CallbackAwaited: NamedAction & Labelled & { url: string; timeoutAt?: Instant; detail?: Json };
   /** The code asked for a child of the workflow `name`. */
-  ChildScheduled: NamedAction & RemoteCall & { version: string; instanceId: string; input?: Json; isDetached?: true };
+  ChildScheduled: NamedAction &
+    RemoteCall & { version: string; instanceId: string; input?: Json; isDetached?: true };
   /** The code asked for a lock, or a slot of a throttle. */
   SlotRequested: NamedAction & { kind: SlotKind; terms: SlotTerms; timeoutAt?: Instant };
   /** The code called the operation `name` of an entity. */

@@ -196,7 +196,13 @@ function pendingActionOf({ type, data }: ActionOpened): PendingAction {
   const dueAtMs = 'timeoutAt' in data && data.timeoutAt ? Date.parse(data.timeoutAt) : undefined;
   switch (type) {
     case 'StepScheduled':
-      return { kind: data.request === undefined ? 'step' : 'http', name: data.name, attempt: 1, round: 0, version: data.version };
+      return {
+        kind: data.request === undefined ? 'step' : 'http',
+        name: data.name,
+        attempt: 1,
+        round: 0,
+        version: data.version,
+      };
     case 'TimerCreated':
       return { kind: 'sleep', dueAtMs: Date.parse(data.fireAt) };
     case 'EventAwaited':

@@ -31,7 +31,10 @@ export function evolve(state: InstanceState, event: Stamped<InstanceEvent>): voi
       break;
     default:
       // A projection may meet the tail of a history whose opening has been erased.
-      if (state.run) evolveRun(state, state.run, event);
+      if (!state.run) break;
+      // The time at which it finished stays, whatever its activities go on to do.
+      if (state.run.remote && state.run.outcome) return evolveRun(state, state.run, event);
+      evolveRun(state, state.run, event);
   }
   if (state.run?.remote) countNews(state.run.remote, event);
   state.updatedAtMs = event.timeMs;
@@ -123,7 +126,11 @@ function evolveRun(state: InstanceState, run: Run, event: Stamped<InstanceEvent>
       return finish(state, run, { status: 'Canceled', reason: event.data.reason });
     case 'InstanceTerminated':
       if (event.data.isRecursive) stopChildren(state, run, 'terminate', event.data.output);
-      return finish(state, run, { status: 'Terminated', reason: event.data.reason, output: event.data.output });
+      return finish(state, run, {
+        status: 'Terminated',
+        reason: event.data.reason,
+        output: event.data.output,
+      });
     case 'InputChecked':
       run.opening = {
         ...run.opening,
@@ -175,15 +182,19 @@ function stopChildren(state: InstanceState, run: Run, how: 'cancel' | 'terminate
   const reason = `Its parent was ${how === 'cancel' ? 'canceled' : 'terminated'}.`;
   for (const [sequence, action] of [...state.pending.toJSON(), ...(run.leftChildren ?? [])]) {
     if (action.kind !== 'child' || action.isDetached) continue;
-    state.outbox.add(
-      stopChild(linkTo(state, run, sequence, action), action, how, reason, output),
-    );
+    state.outbox.add(stopChild(linkTo(state, run, sequence, action), action, how, reason, output));
   }
 }
 
 function finish(state: InstanceState, run: Run, outcome: Outcome): void {
   releaseAllSlots(state, run);
+  // As in the hosted scheduler, an activity runs whether or not the code waited for it.
+  const outliving =
+    run.remote && (outcome.status === 'Completed' || outcome.status === 'Failed')
+      ? state.pending.steps()
+      : [];
   state.pending.clear();
+  for (const [sequence, step] of outliving) state.pending.set(sequence, step);
   if (run.opening.parent) state.outbox.add(reportToParent(state.id, run.opening.parent, run, outcome));
   for (const each of run.followUps ?? []) followUp(state, run, each, outcome);
   run.outcome = outcome;

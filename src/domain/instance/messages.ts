@@ -38,7 +38,10 @@ export function startChild(
   };
 }
 
-function remoteStartOf({ tags, trace }: InstanceEventData['ChildScheduled'], run: Run): Pick<StartRequest, 'remote' | 'tags'> {
+function remoteStartOf(
+  { tags, trace }: InstanceEventData['ChildScheduled'],
+  run: Run,
+): Pick<StartRequest, 'remote' | 'tags'> {
   const { workflow: name, version, tags: inherited } = run.opening;
   return {
     remote: { parentWorkflow: { name, version, executionId: executionIdOf(run) }, trace },
@@ -100,7 +103,15 @@ export function callEntity(
   isSignal: boolean,
 ): Message {
   const caller = isSignal ? undefined : link;
-  return { id: messageId(link, 'call'), to: entityId, kind: 'callEntity', operation: name, input, caller, at };
+  return {
+    id: messageId(link, 'call'),
+    to: entityId,
+    kind: 'callEntity',
+    operation: name,
+    input,
+    caller,
+    at,
+  };
 }
 
 export function startFollowUp({ id, workflow }: Omit<FollowUp, 'input'>, input: object): Message {

@@ -85,7 +85,14 @@ export function statusOf(run: Run): InstanceStatus {
 
 /** A halted step holds up only the code that awaits it. */
 export function canRunCode(run: Run | undefined): run is Run {
-  return run !== undefined && !run.outcome && !run.halt && !run.isSuspended && !run.reclaims && run.startsAtMs === undefined;
+  return (
+    run !== undefined &&
+    !run.outcome &&
+    !run.halt &&
+    !run.isSuspended &&
+    !run.reclaims &&
+    run.startsAtMs === undefined
+  );
 }
 
 /** The unfinished run with this id. Anything addressed to another run is late, and is dropped. */
@@ -94,6 +101,12 @@ export function liveRun({ run }: InstanceState, runId: string): Run | undefined 
 }
 
 /** A rewound run is a new execution to a remote worker. */
-export function executionIdOf({ opening: { runId }, rewinds }: { opening: { runId: string }; rewinds?: number }): string {
+export function executionIdOf({
+  opening: { runId },
+  rewinds,
+}: {
+  opening: { runId: string };
+  rewinds?: number;
+}): string {
   return (rewinds === undefined ? runId : uuidFrom(`${runId}.${rewinds}`)).replaceAll('-', '');
 }

@@ -63,7 +63,7 @@ export interface InstanceView {
 
 export function viewOf(state: InstanceState, run: Run): InstanceView {
   const { workflow, version, title, input, parent, callerExecutionId } = run.opening;
-  const actions = state.pending.toJSON();
+  const actions = run.outcome ? [] : state.pending.toJSON();
   const isHeld = ([, action]: [number, PendingAction]): boolean =>
     isSlot(action) ? action.phase === 'held' : action.kind === 'section' && action.awaitedId === undefined;
   return {

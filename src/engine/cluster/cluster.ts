@@ -83,7 +83,8 @@ export class Cluster {
   /** Whether it is left to remote workers: some node takes those, and none has code of this name, in any version. */
   isRemote({ name, isEntity }: Omit<ServedWorkflow, 'version'>): boolean {
     if (!this.environment.workers && !this.members.some(({ takesWorkers }) => takesWorkers)) return false;
-    if (isReservedName(name) || (isEntity ? this.registry.findEntity(name) : this.registry.find(name))) return false;
+    if (isReservedName(name) || (isEntity ? this.registry.findEntity(name) : this.registry.find(name)))
+      return false;
     const isSame = (served: ServedWorkflow): boolean =>
       served.isEntity === isEntity && served.name.toLowerCase() === name.toLowerCase();
     return !this.members.some(({ workflows }) => workflows.some(isSame));
@@ -211,7 +212,13 @@ export class Cluster {
         ? 'none'
         : createHmac('sha256', auditKey).update('node').digest('hex').slice(0, 8);
     const settings = { '--retention': String(retentionMs ?? 'none'), '--audit-key': auditKeyDigest };
-    return { seat, pid: process.pid, settings, workflows: this.registry.served(), takesWorkers: this.environment.workers && true };
+    return {
+      seat,
+      pid: process.pid,
+      settings,
+      workflows: this.registry.served(),
+      takesWorkers: this.environment.workers && true,
+    };
   }
 
   private isMember(): boolean {

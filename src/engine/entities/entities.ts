@@ -39,30 +39,48 @@ export class Entities {
 
   /** For the work of a remote worker, which goes under the correlation id of the first operation. */
   ask<Reply>(id: string, command: EntityCommand, reply: (state: EntityState) => Reply): Promise<Reply> {
-    const cause = (state: EntityState): string => activeQueue(state).peek()?.correlationId ?? this.environment.ids.uuid();
+    const cause = (state: EntityState): string =>
+      activeQueue(state).peek()?.correlationId ?? this.environment.ids.uuid();
     return this.runtime.execute(this.aggregate, id, command, { cause, reply });
   }
 
   /** Queues a call, a signal or a request for the lock, once. */
-  async take(sender: Address, message: MessageOfKind<'callEntity' | 'lockEntity'>, correlationId: string): Promise<void> {
+  async take(
+    sender: Address,
+    message: MessageOfKind<'callEntity' | 'lockEntity'>,
+    correlationId: string,
+  ): Promise<void> {
     const { clock, store, logger } = this.environment;
     const { id: operationId, to } = message;
     const { name } = parseEntityId(to);
-    const request = message.kind === 'callEntity' ? message : { operation: 'lock', caller: message.holder, isLock: true as const };
-    const { operation, input, caller, isLock, at }: Omit<Operation, 'operationId'> & { at?: Instant } = request;
+    const request =
+      message.kind === 'callEntity'
+        ? message
+        : { operation: 'lock', caller: message.holder, isLock: true as const };
+    const { operation, input, caller, isLock, at }: Omit<Operation, 'operationId'> & { at?: Instant } =
+      request;
     const sentAtMs = clock.nowMs();
     if (store.isShared) {
       // A node that was frozen may be holding a message whose receipt is long gone.
       await this.projections.caughtUp();
       if (!owedBy(sender.id, this.projections)(operationId)) return;
-    } else if (!isLock && !this.registry.findEntity(name) && !this.cluster.isRemote({ name, isEntity: true })) {
+    } else if (
+      !isLock &&
+      !this.registry.findEntity(name) &&
+      !this.cluster.isRemote({ name, isEntity: true })
+    ) {
       const problem = this.registry.describeMissingEntity(name);
       if (caller) throw new Refusal('UNKNOWN_ENTITY', problem);
       logger.warn({ entityId: to, error: problem }, 'A signal waits for its entity to be served');
     }
     await this.execute(
       to,
-      { type: 'queue', operation: { operationId, operation, input, caller, isLock, senderId: sender.id }, sentAtMs, at },
+      {
+        type: 'queue',
+        operation: { operationId, operation, input, caller, isLock, senderId: sender.id },
+        sentAtMs,
+        at,
+      },
       correlationId,
     );
   }

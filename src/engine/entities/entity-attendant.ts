@@ -1,7 +1,12 @@
 import { Injectable } from '@nestjs/common';
 import { CommandBus } from '@nestjs/cqrs';
 import { entityJob } from '../../domain/cluster/assignment';
-import { isRestatementDue, nextHolder, type EntityCommand, type OperationOutcome } from '../../domain/entity/decider';
+import {
+  isRestatementDue,
+  nextHolder,
+  type EntityCommand,
+  type OperationOutcome,
+} from '../../domain/entity/decider';
 import { parseEntityId } from '../../domain/entity/entity-id';
 import type { EntityEvent, Receipt } from '../../domain/entity/events';
 import { runnableOperations } from '../../domain/entity/queues';
@@ -35,7 +40,8 @@ export class EntityAttendant implements Attendant<EntityState, EntityCommand, En
 
   react(state: EntityState): Promise<Reaction<EntityCommand>> | undefined {
     const first = state.queue.peek();
-    if (first && nextHolder(state)) return Promise.resolve({ command: { type: 'grantLock' }, correlationId: first.correlationId });
+    if (first && nextHolder(state))
+      return Promise.resolve({ command: { type: 'grantLock' }, correlationId: first.correlationId });
     return isRestatementDue(state) ? this.restate() : undefined;
   }
 
@@ -53,7 +59,11 @@ export class EntityAttendant implements Attendant<EntityState, EntityCommand, En
       start:
         definition &&
         ((control) =>
-          this.runBatch({ entityId, definition, value, operations: runnableOperations(state, BATCH_OPERATIONS_MAX) }, first, control)),
+          this.runBatch(
+            { entityId, definition, value, operations: runnableOperations(state, BATCH_OPERATIONS_MAX) },
+            first,
+            control,
+          )),
     };
   }
 

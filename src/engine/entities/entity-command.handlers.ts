@@ -67,8 +67,14 @@ export class SignalEntityHandler implements ICommandHandler<SignalEntityCommand>
     this.runtime.assertCapacity();
     const { at, requestId } = command.options;
     // A receipt is kept only for what has a sender.
-    const identity = requestId ? { operationId: uuidFrom(requestId), senderId: '' } : { operationId: this.environment.ids.uuid() };
-    await this.entities.execute(entityId, { type: 'queue', operation: { ...identity, ...request }, at }, command.cause);
+    const identity = requestId
+      ? { operationId: uuidFrom(requestId), senderId: '' }
+      : { operationId: this.environment.ids.uuid() };
+    await this.entities.execute(
+      entityId,
+      { type: 'queue', operation: { ...identity, ...request }, at },
+      command.cause,
+    );
   }
 }
 

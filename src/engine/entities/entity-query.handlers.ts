@@ -50,7 +50,13 @@ export class GetEntityHistoryQuery extends Query<Page<Stamped<Fact>>> {
   }
 }
 
-function viewOf({ id, value = null, lastOperationAtMs = 0, queuedCount, lockedBy }: CoordinatorSummary): EntityView {
+function viewOf({
+  id,
+  value = null,
+  lastOperationAtMs = 0,
+  queuedCount,
+  lockedBy,
+}: CoordinatorSummary): EntityView {
   return {
     ...parseEntityId(id),
     state: value,

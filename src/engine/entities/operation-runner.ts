@@ -81,7 +81,8 @@ export class OperationRunner {
     let isDeleted = false;
     const self: EntityContext<unknown> = {
       key: parseEntityId(entityId).key,
-      state: value === undefined ? toPayload(definition.initial(), subject, limits) : copyJson(plainOf(value)),
+      state:
+        value === undefined ? toPayload(definition.initial(), subject, limits) : copyJson(plainOf(value)),
       delete: () => void (isDeleted = true),
       idempotencyKey: step.idempotencyKey,
       get signal() {

@@ -33,13 +33,23 @@ export class Correspondence {
     return { ...command, turn: this.amendTurn(command.turn, command.turnTry.eventCount, this.history) };
   }
 
-  private amendTurn({ actions, ending, span, customStatus }: RemoteTurn, seenCount: number, history: RemoteHistory): RemoteTurn {
+  private amendTurn(
+    { actions, ending, span, customStatus }: RemoteTurn,
+    seenCount: number,
+    history: RemoteHistory,
+  ): RemoteTurn {
     // A worker repeats what it has seen no record of, and its span in every turn.
-    const fresh = new Map(actions.filter(({ data }) => !history.actions.has(data.sequence)).map((each) => [each.data.sequence, each]));
+    const fresh = new Map(
+      actions
+        .filter(({ data }) => !history.actions.has(data.sequence))
+        .map((each) => [each.data.sequence, each]),
+    );
     const isSpanKnown = span && history.turns.some(({ taken }) => taken.data.span);
     const turn = { actions: [...fresh.values()], customStatus, span: isSpanKnown ? undefined : span };
     if (ending?.kind !== 'continued') return { ...turn, ending };
-    const late = [...history.unseen].slice(seenCount).flatMap(({ type, data }) => (type === 'EventRaised' ? [data] : []));
+    const late = [...history.unseen]
+      .slice(seenCount)
+      .flatMap(({ type, data }) => (type === 'EventRaised' ? [data] : []));
     const carriedEvents = [...ending.carriedEvents, ...late.map(({ name, payload }) => ({ name, payload }))];
     return { ...turn, ending: { ...ending, carriedEvents, receipts: this.neededReceipts(late) } };
   }
@@ -48,7 +58,8 @@ export class Correspondence {
   private neededReceipts(late: readonly { receipt?: EventReceipt }[]): EventReceipt[] | undefined {
     const lateIds = new Set(late.map(({ receipt }) => receipt?.messageId));
     const needed = [...(this.receipts?.values() ?? [])].filter(
-      ({ messageId, senderId }) => lateIds.has(messageId) || this.projections.find(senderId)?.outbox.get(messageId),
+      ({ messageId, senderId }) =>
+        lateIds.has(messageId) || this.projections.find(senderId)?.outbox.get(messageId),
     );
     return needed.length > 0 ? needed : undefined;
   }

@@ -62,7 +62,10 @@ export class ForkInstanceHandler implements ICommandHandler<ForkInstanceCommand>
       (await this.queryBus.execute(new GetRunEventsQuery(sourceId, revision))).map(unwrapKept),
     );
     if (generation.some((event) => opensRun(event) && event.data.remote))
-      throw new Refusal('INVALID_INPUT', 'An instance of a remote worker cannot be forked. Restart or rewind it.');
+      throw new Refusal(
+        'INVALID_INPUT',
+        'An instance of a remote worker cannot be forked. Restart or rewind it.',
+      );
     const plan = planFork({ instanceId: sourceId, revision }, generation, replacement);
     const runId = this.environment.ids.uuid();
     const request = { ...plan, runId, idempotencyKey, asked: await this.rehearse(id, runId, plan) };

@@ -23,7 +23,8 @@ import { WorkflowRegistry } from './workflow-registry';
 @Injectable()
 export class Instances {
   private readonly aggregate: Aggregate<InstanceState, InstanceCommand, InstanceEvent>;
-  private readonly ownCause = ({ run }: InstanceState): string => run?.correlationId ?? this.environment.ids.uuid();
+  private readonly ownCause = ({ run }: InstanceState): string =>
+    run?.correlationId ?? this.environment.ids.uuid();
 
   constructor(
     private readonly runtime: AggregateRuntime,
@@ -56,7 +57,11 @@ export class Instances {
   }
 
   /** The same, for a command that only a remote run takes, with a reply from its state and its history. */
-  askRemote<Reply>(id: string, command: InstanceCommand, read: (state: InstanceState, history: RemoteHistory) => Reply): Promise<Reply> {
+  askRemote<Reply>(
+    id: string,
+    command: InstanceCommand,
+    read: (state: InstanceState, history: RemoteHistory) => Reply,
+  ): Promise<Reply> {
     const reply = (state: InstanceState, attendant: unknown): Reply =>
       read(state, (attendant as InstanceAttendant).correspondence.history as RemoteHistory);
     return this.runtime.execute(this.aggregate, id, command, { cause: this.ownCause, reply });

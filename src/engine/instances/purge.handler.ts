@@ -33,22 +33,35 @@ export class PurgeInstancesHandler implements ICommandHandler<PurgeInstancesComm
     let count = 0;
     let cursor: string | undefined;
     do {
-      const page = await this.queryBus.execute(new ListInstancesQuery(wanted, { limit: BATCH_INSTANCES, cursor }));
-      count += await this.purge(page.items.map(({ id }) => id), command);
+      const page = await this.queryBus.execute(
+        new ListInstancesQuery(wanted, { limit: BATCH_INSTANCES, cursor }),
+      );
+      count += await this.purge(
+        page.items.map(({ id }) => id),
+        command,
+      );
       cursor = page.cursor ?? undefined;
     } while (cursor);
     return count;
   }
 
   /** Descendants go first, so that a purge which is cut short can be repeated. */
-  private async purge(roots: readonly string[], { cause, isRecursive }: PurgeInstancesCommand): Promise<number> {
+  private async purge(
+    roots: readonly string[],
+    { cause, isRecursive }: PurgeInstancesCommand,
+  ): Promise<number> {
     await this.projections.caughtUp();
     const found = new Set(roots.filter((id) => this.projections.find(id)?.run?.outcome));
-    for (const id of isRecursive ? found : []) for (const child of await this.finishedChildrenOf(id)) found.add(child);
+    for (const id of isRecursive ? found : [])
+      for (const child of await this.finishedChildrenOf(id)) found.add(child);
     const ids = [...found].reverse();
     let count = 0;
     for (let first = 0; first < ids.length; first += BATCH_INSTANCES) {
-      const purges = ids.slice(first, first + BATCH_INSTANCES).map((id) => this.instances.execute(id, { type: 'purge' }, cause).then(() => true, orIfRefused(false)));
+      const purges = ids
+        .slice(first, first + BATCH_INSTANCES)
+        .map((id) =>
+          this.instances.execute(id, { type: 'purge' }, cause).then(() => true, orIfRefused(false)),
+        );
       count += (await Promise.all(purges)).filter(Boolean).length;
     }
     return count;
@@ -59,7 +72,9 @@ export class PurgeInstancesHandler implements ICommandHandler<PurgeInstancesComm
     const children: string[] = [];
     let cursor: string | undefined;
     do {
-      const page = await this.queryBus.execute(new GetHistoryQuery(id, { limit: PAGE_ITEMS_MAX, cursor })).catch(orIfRefused(undefined));
+      const page = await this.queryBus
+        .execute(new GetHistoryQuery(id, { limit: PAGE_ITEMS_MAX, cursor }))
+        .catch(orIfRefused(undefined));
       for (const { type, data } of page?.items ?? []) {
         const child = type === 'ChildScheduled' ? this.projections.find(data.instanceId) : undefined;
         if (child?.run?.outcome && child.run.opening.parent?.instanceId === id) children.push(child.id);

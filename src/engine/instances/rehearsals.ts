@@ -16,7 +16,9 @@ export class Rehearsals {
 
   /** Nothing if this node lacks the code. */
   executorsFor(instanceId: string, opened: RunOpened): (() => ReplayExecutor) | undefined {
-    const definition = opened.data.remote ? undefined : this.registry.find(opened.data.workflow, opened.data.version);
+    const definition = opened.data.remote
+      ? undefined
+      : this.registry.find(opened.data.workflow, opened.data.version);
     const ignore = (): undefined => undefined;
     return (
       definition &&

@@ -30,12 +30,17 @@ export class ResultWaiters {
       onEvent: (state) => {
         const { id, run } = state;
         for (const [milestone, waiters] of this.byMilestone)
-          if (run && waiters.has(id) && MILESTONES[milestone](run)) waiters.release(id, snapshotOf(state, run));
+          if (run && waiters.has(id) && MILESTONES[milestone](run))
+            waiters.release(id, snapshotOf(state, run));
       },
     });
   }
 
-  async wait(id: string, until: Milestone, limit: number | AbortSignal): Promise<InstanceSnapshot | undefined> {
+  async wait(
+    id: string,
+    until: Milestone,
+    limit: number | AbortSignal,
+  ): Promise<InstanceSnapshot | undefined> {
     return this.byMilestone.get(until)?.wait(id, limit);
   }
 

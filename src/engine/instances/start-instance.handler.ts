@@ -50,7 +50,9 @@ export class InstanceStarter {
     this.runtime.assertCapacity();
     const isPlain = (idempotencyKey ?? callerExecutionId ?? tags ?? startAt ?? trace) === undefined;
     const remote = request.remote && { trace };
-    const whole = isPlain ? request : { ...request, idempotencyKey, callerExecutionId, tags, startAt, remote };
+    const whole = isPlain
+      ? request
+      : { ...request, idempotencyKey, callerExecutionId, tags, startAt, remote };
     return this.instances.start(id, whole, cause, replaces);
   }
 

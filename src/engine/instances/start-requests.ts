@@ -71,9 +71,13 @@ export class StartRequests {
 }
 
 function remoteStart(workflow: string, version: string, input: Json | undefined): StartRequest {
-  const nameFault = workflow.trim() === '' ? 'must not be blank' : keyFault(workflow, REMOTE_NAME_CHARACTERS_MAX);
+  const nameFault =
+    workflow.trim() === '' ? 'must not be blank' : keyFault(workflow, REMOTE_NAME_CHARACTERS_MAX);
   const versionFault = keyFault(version, REMOTE_NAME_CHARACTERS_MAX);
   if (nameFault ?? versionFault)
-    throw new Refusal('INVALID_INPUT', `An orchestration's ${nameFault ? 'name' : 'version'} ${nameFault ?? versionFault}.`);
+    throw new Refusal(
+      'INVALID_INPUT',
+      `An orchestration's ${nameFault ? 'name' : 'version'} ${nameFault ?? versionFault}.`,
+    );
   return { workflow, version, input, remote: {} };
 }

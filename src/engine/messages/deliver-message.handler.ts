@@ -78,13 +78,28 @@ export class DeliverMessageHandler implements ICommandHandler<DeliverMessageComm
         return this.instances.execute(to, { type: 'raise', name: message.name }, correlationId);
       case 'raise': {
         const receipt = { messageId: message.id, senderId: sender.id };
-        return this.instances.execute(to, { type: 'raise', name: message.name, payload: message.payload, receipt }, correlationId);
+        return this.instances.execute(
+          to,
+          { type: 'raise', name: message.name, payload: message.payload, receipt },
+          correlationId,
+        );
       }
       case 'terminate':
-        return this.instances.execute(to, { type: 'terminate', ...terminationWith(message.output, message.isRecursive) }, correlationId);
+        return this.instances.execute(
+          to,
+          { type: 'terminate', ...terminationWith(message.output, message.isRecursive) },
+          correlationId,
+        );
       case 'startInstance': {
         const { workflow, version, input, at: startAt, trace } = message;
-        const options = { id: to, version: version || undefined, idempotencyKey: message.id, startAt, trace, cause: correlationId };
+        const options = {
+          id: to,
+          version: version || undefined,
+          idempotencyKey: message.id,
+          startAt,
+          trace,
+          cause: correlationId,
+        };
         return this.commandBus.execute(new StartInstanceCommand(workflow, input, options));
       }
       case 'lockEntity':
@@ -92,7 +107,11 @@ export class DeliverMessageHandler implements ICommandHandler<DeliverMessageComm
       case 'unlockEntity':
         return this.entities.execute(to, { type: 'unlock', holder: message.holder }, correlationId);
       case 'answerLock':
-        return this.instances.answer(to, { type: 'recordEntityLock', holder: message.holder, entityId: sender.id });
+        return this.instances.answer(to, {
+          type: 'recordEntityLock',
+          holder: message.holder,
+          entityId: sender.id,
+        });
       case 'requestSlot':
         return this.semaphores.execute(
           to,
@@ -132,7 +151,14 @@ export class DeliverMessageHandler implements ICommandHandler<DeliverMessageComm
     const request = await this.requests.create(startable, copyJson(input));
     await this.instances.start(
       to,
-      { ...request, parent, isDetached, formerIds: message.isOfFork && [], remote: request.remote && message.remote, tags: message.tags },
+      {
+        ...request,
+        parent,
+        isDetached,
+        formerIds: message.isOfFork && [],
+        remote: request.remote && message.remote,
+        tags: message.tags,
+      },
       correlationId,
     );
   }

@@ -16,6 +16,7 @@ import { keyOf, Leases, Seat, type Lease } from './leases';
 import { RecordWorkCommand, wrongKind } from './record-work.handler';
 import { ReleaseWorkCommand, TakeWorkCommand } from './take-work.handler';
 import { placeOf, ticketIn, toToken } from './tokens';
+import { failedWork, isUnstorable } from './unstorable';
 import type { RemoteWorker, Ticket, WorkKind, WorkResult } from './work';
 
 /** For what no event tells of: a node that has left, or a rest that is over. */
@@ -36,6 +37,8 @@ export class Dispatcher {
   private readonly leases: Leases;
   /** What could not be taken, until it changes or the next look. By key. */
   private readonly untakenKeys = new Set<string>();
+  /** How many of an entity's next operations go out alone. By id. */
+  private readonly singleCounts = new Map<string, number>();
   private readonly recordings = new Set<RunningEffect>();
   private cancelLook?: CancelTimer;
   private isLookQueued = false;
@@ -49,7 +52,9 @@ export class Dispatcher {
     private readonly links: Links,
     private readonly commandBus: CommandBus,
   ) {
-    this.leases = new Leases(environment.clock, () => (this.leases.isEmpty && this.onIdle ? this.onIdle() : this.lookSoon()));
+    this.leases = new Leases(environment.clock, () =>
+      this.leases.isEmpty && this.onIdle ? this.onIdle() : this.lookSoon(),
+    );
     projections.work.listener = {
       onWork: (place, row, revision): void => this.hearOf(place, row, revision),
       onRunEnded: (id, revision): void => {
@@ -85,12 +90,15 @@ export class Dispatcher {
   }
 
   /** While the store is away it keeps offering the answer, so that finished work is not done twice. */
-  async complete(token: string, result: WorkResult): Promise<void> {
+  async complete(token: string, kind: WorkKind, read: () => WorkResult): Promise<void> {
     const { ticket, lease } = this.redeem(token);
-    if (ticket.kind !== result.kind) throw wrongKind();
+    if (ticket.kind !== kind) throw wrongKind();
     if (lease) lease.isRecording = true;
     try {
-      await this.persist(new RecordWorkCommand(ticket, result));
+      await this.persist(new RecordWorkCommand(ticket, read()));
+    } catch (error) {
+      if (!isUnstorable(error)) throw error;
+      await this.failOrSplit(ticket, error);
     } finally {
       if (lease) this.leases.end(lease);
     }
@@ -121,6 +129,21 @@ export class Dispatcher {
     for (const lease of this.leases.all()) this.leases.end(lease);
   }
 
+  /** Only one at a time will show which operation of a batch is to blame. */
+  private failOrSplit(ticket: Ticket, refusal: Refusal): Promise<void> {
+    if (ticket.kind !== 'entity' || ticket.try.operationCount === 1)
+      return this.persist(new RecordWorkCommand(ticket, failedWork(ticket.kind, refusal)));
+    this.singleCounts.set(ticket.id, ticket.try.operationCount);
+    return this.release(placeOf(ticket), ticket.claimId);
+  }
+
+  private takeSingle({ kind, id }: WorkPlace): boolean {
+    const count = (kind === 'entity' && this.singleCounts.get(id)) || 0;
+    if (count > 1) this.singleCounts.set(id, count - 1);
+    else if (count === 1) this.singleCounts.delete(id);
+    return count > 0;
+  }
+
   /** On a shared store the lease may be another node's, and the claim in the stream decides. */
   private redeem(token: string): { ticket: Ticket; lease?: Lease } {
     const ticket = ticketIn(token, this.links);
@@ -144,7 +167,8 @@ export class Dispatcher {
     this.cancelLook = clock.setTimer(LOOK_INTERVAL_MS, () => {
       this.untakenKeys.clear();
       for (const { declinedUntilMs } of this.seats)
-        for (const [key, untilMs] of declinedUntilMs) if (untilMs <= clock.nowMs()) declinedUntilMs.delete(key);
+        for (const [key, untilMs] of declinedUntilMs)
+          if (untilMs <= clock.nowMs()) declinedUntilMs.delete(key);
       this.lookSoon();
       this.cancelLook = undefined;
       if (this.seats.size > 0) this.lookRegularly();
@@ -163,15 +187,19 @@ export class Dispatcher {
 
   private look(): Promise<void> {
     const { store, ids } = this.environment;
-    const isRemote = ({ kind, name }: WorkLine): boolean => kind !== 'entity' || this.cluster.isRemote({ name, isEntity: true });
+    const isRemote = ({ kind, name }: WorkLine): boolean =>
+      kind !== 'entity' || this.cluster.isRemote({ name, isEntity: true });
     const isFree = (row: WorkRow): boolean =>
-      !this.leases.find(row) && !this.untakenKeys.has(keyOf(row)) && !(row.node !== null && this.cluster.isOtherMember(row.node));
+      !this.leases.find(row) &&
+      !this.untakenKeys.has(keyOf(row)) &&
+      !(row.node !== null && this.cluster.isOtherMember(row.node));
     return this.projections.queryWork((table) => {
       if (this.isDraining || (store.isShared && !this.cluster.hasLease)) return;
       for (const offer of chooseWork(table, [...this.seats], isRemote, isFree)) {
         const { kind, id, sequence } = offer.row;
         const seat = chooseSeat(offer);
-        if (seat) void this.handOut(this.leases.begin({ place: { kind, id, sequence }, claimId: ids.uuid(), seat }));
+        if (seat)
+          void this.handOut(this.leases.begin({ place: { kind, id, sequence }, claimId: ids.uuid(), seat }));
       }
     });
   }
@@ -180,16 +208,20 @@ export class Dispatcher {
     const { place, claimId, seat } = lease;
     const { logger, workers } = this.environment;
     try {
-      const work = await this.commandBus.execute(new TakeWorkCommand(place, claimId));
+      const work = await this.commandBus.execute(new TakeWorkCommand(place, claimId, this.takeSingle(place)));
       if (!seat.isConnected || !this.leases.has(lease)) return this.giveUp(lease);
       lease.revision = work.revision;
       lease.token = toToken({ kind: work.kind, id: work.id, try: work.try, claimId } as Ticket, this.links);
-      this.expireIn(lease, Math.min(workers?.leaseMs ?? 0, place.kind === 'turn' ? TURN_LEASE_MS_MAX : Infinity));
+      this.expireIn(
+        lease,
+        Math.min(workers?.leaseMs ?? 0, place.kind === 'turn' ? TURN_LEASE_MS_MAX : Infinity),
+      );
       seat.worker.send(work, lease.token);
     } catch (error) {
       this.untakenKeys.add(keyOf(place));
       this.leases.end(lease);
-      if (!(error instanceof Refusal)) logger.error({ ...place, error: messageOf(error) }, 'Work could not be handed to a worker');
+      if (!(error instanceof Refusal))
+        logger.error({ ...place, error: messageOf(error) }, 'Work could not be handed to a worker');
     }
   }
 

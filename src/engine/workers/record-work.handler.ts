@@ -1,6 +1,5 @@
 import { Command, CommandHandler, type ICommandHandler } from '@nestjs/cqrs';
 import type { OperationAnswer } from '../../domain/entity/decider';
-import type { Failure } from '../../domain/failure';
 import type { InstanceCommand } from '../../domain/instance/commands';
 import { Refusal } from '../../domain/refusal';
 import { uuidFrom } from '../../domain/uuid';
@@ -8,8 +7,7 @@ import { Projections } from '../../projections/projections';
 import { Entities } from '../entities/entities';
 import { Environment } from '../environment';
 import { Instances } from '../instances/instances';
-import { orIfTooLarge } from '../instances/too-large';
-import type { BatchResult, Ticket, WorkKind, WorkResult } from './work';
+import type { BatchResult, Ticket, WorkResult } from './work';
 
 /** It is refused if the work is no longer wanted. */
 export class RecordWorkCommand extends Command<void> {
@@ -19,12 +17,6 @@ export class RecordWorkCommand extends Command<void> {
   ) {
     super();
   }
-}
-
-/** For an answer that cannot be stored. Refusing it would only have the work done again, with the same answer. */
-export function failedWork(kind: WorkKind, error: Failure): WorkResult {
-  if (kind === 'turn') return { kind, turn: { actions: [], ending: { kind: 'failed', error } } };
-  return kind === 'activity' ? { kind, outcome: { error } } : { kind, batch: { results: [{ error }], sendings: [] } };
 }
 
 export function wrongKind(): Refusal {
@@ -40,11 +32,7 @@ export class RecordWorkHandler implements ICommandHandler<RecordWorkCommand> {
     private readonly entities: Entities,
   ) {}
 
-  execute({ ticket, result }: RecordWorkCommand): Promise<void> {
-    return this.record(ticket, result).catch(orIfTooLarge((error) => this.record(ticket, failedWork(ticket.kind, error))));
-  }
-
-  private async record(ticket: Ticket, result: WorkResult): Promise<void> {
+  async execute({ ticket, result }: RecordWorkCommand): Promise<void> {
     const claimId = this.environment.store.isShared ? ticket.claimId : undefined;
     const answer = (command: InstanceCommand): Promise<void> => this.instances.answer(ticket.id, command);
     if (ticket.kind === 'turn' && result.kind === 'turn') {
@@ -54,14 +42,23 @@ export class RecordWorkHandler implements ICommandHandler<RecordWorkCommand> {
     }
     if (ticket.kind === 'activity' && result.kind === 'activity') {
       const { outcome } = result;
-      const ended = 'error' in outcome ? ({ kind: 'failed', ...outcome } as const) : ({ kind: 'completed', ...outcome } as const);
+      const ended =
+        'error' in outcome
+          ? ({ kind: 'failed', ...outcome } as const)
+          : ({ kind: 'completed', ...outcome } as const);
       return answer({ type: 'recordActivity', stepTry: ticket.try, claimId, outcome: ended });
     }
-    if (ticket.kind !== 'entity' || result.kind !== 'entity')
-throw wrongKind();
+    if (ticket.kind !== 'entity' || result.kind !== 'entity') throw wrongKind();
     const { firstOperationId, operationCount } = ticket.try;
-    const effects = effectsOf({ ...result.batch, results: result.batch.results.slice(0, operationCount) }, firstOperationId);
-    return this.entities.ask(ticket.id, { type: 'recordBatch', firstOperationId, claimId, effects }, () => undefined);
+    const effects = effectsOf(
+      { ...result.batch, results: result.batch.results.slice(0, operationCount) },
+      firstOperationId,
+    );
+    return this.entities.ask(
+      ticket.id,
+      { type: 'recordBatch', firstOperationId, claimId, effects },
+      () => undefined,
+    );
   }
 }
 

@@ -21,6 +21,8 @@ export class TakeWorkCommand extends Command<Work> {
   constructor(
     readonly place: WorkPlace,
     readonly claimId: string,
+    /** Whether an entity's batch is of one operation. */
+    readonly isSingle: boolean,
   ) {
     super();
   }
@@ -45,7 +47,7 @@ export class TakeWorkHandler implements ICommandHandler<TakeWorkCommand> {
     private readonly entities: Entities,
   ) {}
 
-  execute({ place, claimId }: TakeWorkCommand): Promise<Work> {
+  execute({ place, claimId, isSingle }: TakeWorkCommand): Promise<Work> {
     const { node } = this.cluster;
     const sequence = sequenceOf(place);
     const command: WorkClaimCommand = {
@@ -54,7 +56,10 @@ export class TakeWorkHandler implements ICommandHandler<TakeWorkCommand> {
       claim: node === undefined ? undefined : { node, claimId },
       isHeld: (claim) => this.cluster.isOtherMember(claim.node),
     };
-    if (place.kind === 'entity') return this.entities.ask(place.id, command, batchOf);
+    if (place.kind === 'entity')
+      return this.entities.ask(place.id, command, (entity) =>
+        batchOf(entity, isSingle ? 1 : BATCH_OPERATIONS_MAX),
+      );
     return this.instances.askRemote(place.id, command, (state, history) =>
       sequence === undefined
         ? turnOf(state, history, this.environment.clock.nowMs())
@@ -87,13 +92,23 @@ function turnOf({ id, revision, run: claimed }: InstanceState, history: RemoteHi
   const run = claimed as Run;
   const unseen = [...history.unseen];
   // Another node's clock may be ahead, and the code's must never go back.
-  const startedAtMs = Math.max(nowMs, unseen.at(-1)?.timeMs ?? 0, Date.parse(history.turns.at(-1)?.taken.data.startedAt ?? '') || 0);
+  const startedAtMs = Math.max(
+    nowMs,
+    unseen.at(-1)?.timeMs ?? 0,
+    Date.parse(history.turns.at(-1)?.taken.data.startedAt ?? '') || 0,
+  );
   const { runId } = run.opening;
   return {
     kind: 'turn',
     id,
     revision,
-    try: { runId, rewind: run.rewinds, round: run.remote?.round ?? 0, eventCount: unseen.length, startedAtMs },
+    try: {
+      runId,
+      rewind: run.rewinds,
+      round: run.remote?.round ?? 0,
+      eventCount: unseen.length,
+      startedAtMs,
+    },
     executionId: executionIdOf(run),
     turns: [...history.turns],
     unseen,
@@ -101,7 +116,11 @@ function turnOf({ id, revision, run: claimed }: InstanceState, history: RemoteHi
   };
 }
 
-function activityOf({ id, revision, run: claimed, pending }: InstanceState, history: RemoteHistory, sequence: number): Work {
+function activityOf(
+  { id, revision, run: claimed, pending }: InstanceState,
+  history: RemoteHistory,
+  sequence: number,
+): Work {
   const run = claimed as Run;
   const { round, rewind } = pending.activeSteps.get(sequence) as PendingStep;
   const step = history.actions.get(sequence)?.data as ActivityWork['step'];
@@ -109,10 +128,10 @@ function activityOf({ id, revision, run: claimed, pending }: InstanceState, hist
   return { kind: 'activity', id, revision, try: stepTry, executionId: executionIdOf(run), step };
 }
 
-function batchOf(entity: EntityState): Work {
+function batchOf(entity: EntityState, countMax: number): Work {
   const { id, revision, value: state } = entity;
   let characters = 0;
-  const operations = runnableOperations(entity, BATCH_OPERATIONS_MAX).filter(({ input = null }, index) => {
+  const operations = runnableOperations(entity, countMax).filter(({ input = null }, index) => {
     characters += characters > BATCH_CHARACTERS_MAX ? 0 : JSON.stringify(input).length;
     return index === 0 || characters <= BATCH_CHARACTERS_MAX;
   });

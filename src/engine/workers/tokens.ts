@@ -19,5 +19,9 @@ export function ticketIn(token: string, links: Links): Ticket {
 }
 
 export function placeOf(ticket: Ticket): WorkPlace {
-  return { kind: ticket.kind, id: ticket.id, sequence: ticket.kind === 'activity' ? ticket.try.sequence : NO_SEQUENCE };
+  return {
+    kind: ticket.kind,
+    id: ticket.id,
+    sequence: ticket.kind === 'activity' ? ticket.try.sequence : NO_SEQUENCE,
+  };
 }

@@ -37,18 +37,20 @@ export interface EntityWork {
 }
 
 /** `revision` is that of its stream when it was taken. */
-export type Work = (TurnWork | ActivityWork | EntityWork) & { readonly id: string; readonly revision: number };
+export type Work = (TurnWork | ActivityWork | EntityWork) & {
+  readonly id: string;
+  readonly revision: number;
+};
 
 /** All that is needed to record the answer to one handing out of some work, on any node. */
 export type Ticket = { readonly id: string; readonly claimId: string } & (
-  | Pick<TurnWork, 'kind' | 'try'>
-  | Pick<ActivityWork, 'kind' | 'try'>
-  | Pick<EntityWork, 'kind' | 'try'>
+  Pick<TurnWork, 'kind' | 'try'> | Pick<ActivityWork, 'kind' | 'try'> | Pick<EntityWork, 'kind' | 'try'>
 );
 
 export type OperationResult = { readonly result?: Json } | { readonly error: Failure };
 
-export type EntitySending = Omit<MessageOfKind<'callEntity'>, 'id'> | Omit<MessageOfKind<'startInstance'>, 'id'>;
+export type EntitySending =
+  Omit<MessageOfKind<'callEntity'>, 'id'> | Omit<MessageOfKind<'startInstance'>, 'id'>;
 
 export interface BatchResult {
   /** For the first operations, in their order. */

@@ -10,11 +10,13 @@ import { scheduledTimeIn, textIn, traceIn } from './values';
 export function batchIn(reply: pb.EntityBatchResult, payloads: Payloads): BatchResult {
   const state = reply.getEntitystate();
   return {
-    results: reply.getResultsList().map((result): OperationResult =>
-      result.hasFailure()
-        ? { error: failureIn(result.getFailure()?.getFailuredetails()) }
-        : { result: payloads.read(result.getSuccess()?.getResult(), "An operation's result") },
-    ),
+    results: reply
+      .getResultsList()
+      .map((result): OperationResult =>
+        result.hasFailure()
+          ? { error: failureIn(result.getFailure()?.getFailuredetails()) }
+          : { result: payloads.read(result.getSuccess()?.getResult(), "An operation's result") },
+      ),
     state: textIn(state) === undefined ? undefined : payloads.read(state, "The entity's state"),
     sendings: reply.getActionsList().map((action) => sendingIn(action, payloads)),
   };
@@ -29,7 +31,8 @@ function sendingIn(action: pb.OperationAction, payloads: Payloads): EntitySendin
     return { kind: 'callEntity', to: targetEntityIn(signal.getInstanceid()), operation, input, at };
   }
   const start = action.getStartneworchestration();
-  if (!start) throw new Refusal('INVALID_INPUT', "An entity's action is of a kind that Perdure does not know.");
+  if (!start)
+    throw new Refusal('INVALID_INPUT', "An entity's action is of a kind that Perdure does not know.");
   return {
     kind: 'startInstance',
     to: start.getInstanceid(),

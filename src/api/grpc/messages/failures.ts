@@ -8,7 +8,10 @@ import { toText } from './values';
 const CAUSES_MAX = 10;
 const TEXT_CHARACTERS_MAX = 16_000;
 
-export function failureIn(details: pb.TaskFailureDetails | undefined, causesLeft: number = CAUSES_MAX): Failure {
+export function failureIn(
+  details: pb.TaskFailureDetails | undefined,
+  causesLeft: number = CAUSES_MAX,
+): Failure {
   if (!details) return { name: 'Error', message: 'The worker reported a failure, and gave no details.' };
   const inner = causesLeft > 0 ? details.getInnerfailure() : undefined;
   return {

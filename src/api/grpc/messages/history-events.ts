@@ -1,7 +1,11 @@
 // The log's events as the protocol's. Those that it has no word for are left out.
 import type { Stamped } from '../../../domain/decider';
 import { opensRun, type InstanceEvent, type RunOpened } from '../../../domain/instance/events';
-import { isRemoteAction, type RecordedRemoteTurn, type RemoteAction } from '../../../domain/instance/remote/history';
+import {
+  isRemoteAction,
+  type RecordedRemoteTurn,
+  type RemoteAction,
+} from '../../../domain/instance/remote/history';
 import { executionIdOf } from '../../../domain/instance/state';
 import type { Instant } from '../../../domain/time';
 import { toFailureDetails } from './failures';
@@ -26,11 +30,17 @@ export function turnOpening(time: Instant | number): pb.HistoryEvent {
   return newEvent(time).setOrchestratorstarted(new pb.OrchestratorStartedEvent());
 }
 
-export function toTurnEvents({ taken, given, done }: RecordedRemoteTurn, context: HistoryContext): pb.HistoryEvent[] {
+export function toTurnEvents(
+  { taken, given, done }: RecordedRemoteTurn,
+  context: HistoryContext,
+): pb.HistoryEvent[] {
   return [turnOpening(taken.data.startedAt), ...toHistoryEvents([...given, ...done], context)];
 }
 
-export function toHistoryEvents(events: readonly Stamped<InstanceEvent>[], context: HistoryContext): pb.HistoryEvent[] {
+export function toHistoryEvents(
+  events: readonly Stamped<InstanceEvent>[],
+  context: HistoryContext,
+): pb.HistoryEvent[] {
   return events.flatMap((event) => {
     const blank = newEvent(event.timeMs);
     if (opensRun(event)) return blank.setExecutionstarted(executionStarted(event, context));
@@ -39,7 +49,10 @@ export function toHistoryEvents(events: readonly Stamped<InstanceEvent>[], conte
   });
 }
 
-function executionStarted({ data }: RunOpened, { id, executionId }: HistoryContext): pb.ExecutionStartedEvent {
+function executionStarted(
+  { data }: RunOpened,
+  { id, executionId }: HistoryContext,
+): pb.ExecutionStartedEvent {
   const { parent, remote } = data;
   const parentWorkflow = remote?.parentWorkflow;
   const parentInfo =
@@ -48,7 +61,9 @@ function executionStarted({ data }: RunOpened, { id, executionId }: HistoryConte
       .setTaskscheduledid(parent.sequence)
       .setName(toText(parentWorkflow?.name))
       .setVersion(toText(parentWorkflow?.version || undefined))
-      .setOrchestrationinstance(toInstance(parent.instanceId, executionIdOf({ opening: parent, rewinds: parent.rewind })));
+      .setOrchestrationinstance(
+        toInstance(parent.instanceId, executionIdOf({ opening: parent, rewinds: parent.rewind })),
+      );
   return withTags(new pb.ExecutionStartedEvent(), data.tags)
     .setName(data.workflow)
     .setVersion(toText(data.version || undefined))
@@ -59,7 +74,11 @@ function executionStarted({ data }: RunOpened, { id, executionId }: HistoryConte
     .setParenttracecontext(toTraceContext(remote?.trace));
 }
 
-function toConfirmation({ type, data }: RemoteAction, event: pb.HistoryEvent, { id, executionId }: HistoryContext): pb.HistoryEvent | undefined {
+function toConfirmation(
+  { type, data }: RemoteAction,
+  event: pb.HistoryEvent,
+  { id, executionId }: HistoryContext,
+): pb.HistoryEvent | undefined {
   switch (type) {
     case 'StepScheduled':
       return event.setTaskscheduled(describeCall(new pb.TaskScheduledEvent(), data));
@@ -70,54 +89,91 @@ function toConfirmation({ type, data }: RemoteAction, event: pb.HistoryEvent, { 
     case 'TimerCreated':
       return event.setTimercreated(new pb.TimerCreatedEvent().setFireat(toTimestamp(data.fireAt)));
     case 'EventSent':
-      return event.setEventsent(new pb.EventSentEvent().setInstanceid(data.instanceId).setName(data.name).setInput(toPayloadText(data.payload)));
+      return event.setEventsent(
+        new pb.EventSentEvent()
+          .setInstanceid(data.instanceId)
+          .setName(data.name)
+          .setInput(toPayloadText(data.payload)),
+      );
     case 'EntityCalled':
       return event.setEntityoperationcalled(
-        describeOperation(new pb.EntityOperationCalledEvent(), data).setParentinstanceid(toText(id)).setParentexecutionid(toText(executionId)),
+        describeOperation(new pb.EntityOperationCalledEvent(), data)
+          .setParentinstanceid(toText(id))
+          .setParentexecutionid(toText(executionId)),
       );
     case 'EntitySignaled':
       return event.setEntityoperationsignaled(describeOperation(new pb.EntityOperationSignaledEvent(), data));
     case 'EntityLocksRequested':
       return event.setEntitylockrequested(
-        new pb.EntityLockRequestedEvent().setCriticalsectionid(data.name).setLocksetList([...data.entityIds]).setParentinstanceid(toText(id)),
+        new pb.EntityLockRequestedEvent()
+          .setCriticalsectionid(data.name)
+          .setLocksetList([...data.entityIds])
+          .setParentinstanceid(toText(id)),
       );
     case 'EntityLockReleased':
       return event.setEntityunlocksent(
-        new pb.EntityUnlockSentEvent().setCriticalsectionid(data.name).setParentinstanceid(toText(id)).setTargetinstanceid(toText(data.entityId)),
+        new pb.EntityUnlockSentEvent()
+          .setCriticalsectionid(data.name)
+          .setParentinstanceid(toText(id))
+          .setTargetinstanceid(toText(data.entityId)),
       );
     case 'TerminationSent':
       return undefined;
   }
 }
 
-function toArrival({ type, data }: InstanceEvent, event: pb.HistoryEvent, { actions }: HistoryContext): pb.HistoryEvent | undefined {
+function toArrival(
+  { type, data }: InstanceEvent,
+  event: pb.HistoryEvent,
+  { actions }: HistoryContext,
+): pb.HistoryEvent | undefined {
   const asked = 'sequence' in data ? actions.get(data.sequence ?? NO_ID) : undefined;
   const requestId = asked?.type === 'EntityCalled' ? (asked.data.requestId ?? '') : '';
   switch (type) {
     case 'StepCompleted':
     case 'StepFellBack':
-      return event.setTaskcompleted(new pb.TaskCompletedEvent().setTaskscheduledid(data.sequence).setResult(toPayloadText(data.result)));
+      return event.setTaskcompleted(
+        new pb.TaskCompletedEvent().setTaskscheduledid(data.sequence).setResult(toPayloadText(data.result)),
+      );
     case 'StepFailed':
-      return event.setTaskfailed(new pb.TaskFailedEvent().setTaskscheduledid(data.sequence).setFailuredetails(toFailureDetails(data.error)));
+      return event.setTaskfailed(
+        new pb.TaskFailedEvent()
+          .setTaskscheduledid(data.sequence)
+          .setFailuredetails(toFailureDetails(data.error)),
+      );
     case 'ChildCompleted':
       return event.setSuborchestrationinstancecompleted(
-        new pb.SubOrchestrationInstanceCompletedEvent().setTaskscheduledid(data.sequence).setResult(toPayloadText(data.output)),
+        new pb.SubOrchestrationInstanceCompletedEvent()
+          .setTaskscheduledid(data.sequence)
+          .setResult(toPayloadText(data.output)),
       );
     case 'ChildFailed':
       return event.setSuborchestrationinstancefailed(
-        new pb.SubOrchestrationInstanceFailedEvent().setTaskscheduledid(data.sequence).setFailuredetails(toFailureDetails(data.error)),
+        new pb.SubOrchestrationInstanceFailedEvent()
+          .setTaskscheduledid(data.sequence)
+          .setFailuredetails(toFailureDetails(data.error)),
       );
     case 'TimerFired': {
       const fireAt = asked?.type === 'TimerCreated' ? asked.data.fireAt : undefined;
-      return event.setTimerfired(new pb.TimerFiredEvent().setTimerid(data.sequence).setFireat(toTimestamp(fireAt)));
+      return event.setTimerfired(
+        new pb.TimerFiredEvent().setTimerid(data.sequence).setFireat(toTimestamp(fireAt)),
+      );
     }
     case 'EventRaised':
     case 'EventCarriedOver':
-      return event.setEventraised(new pb.EventRaisedEvent().setName(data.name).setInput(toPayloadText(data.payload)));
+      return event.setEventraised(
+        new pb.EventRaisedEvent().setName(data.name).setInput(toPayloadText(data.payload)),
+      );
     case 'EntityCallCompleted':
-      return event.setEntityoperationcompleted(new pb.EntityOperationCompletedEvent().setRequestid(requestId).setOutput(toPayloadText(data.output)));
+      return event.setEntityoperationcompleted(
+        new pb.EntityOperationCompletedEvent().setRequestid(requestId).setOutput(toPayloadText(data.output)),
+      );
     case 'EntityCallFailed':
-      return event.setEntityoperationfailed(new pb.EntityOperationFailedEvent().setRequestid(requestId).setFailuredetails(toFailureDetails(data.error)));
+      return event.setEntityoperationfailed(
+        new pb.EntityOperationFailedEvent()
+          .setRequestid(requestId)
+          .setFailuredetails(toFailureDetails(data.error)),
+      );
     case 'EntityLockGranted':
       return event.setEntitylockgranted(new pb.EntityLockGrantedEvent().setCriticalsectionid(data.name));
     case 'InstanceSuspended':
@@ -131,18 +187,31 @@ function toArrival({ type, data }: InstanceEvent, event: pb.HistoryEvent, { acti
 
 type Data<Type extends RemoteAction['type']> = Extract<RemoteAction, { type: Type }>['data'];
 
-export function describeCall<Message extends pb.TaskScheduledEvent | pb.SubOrchestrationInstanceCreatedEvent | pb.ActivityRequest>(
+export function describeCall<
+  Message extends pb.TaskScheduledEvent | pb.SubOrchestrationInstanceCreatedEvent | pb.ActivityRequest,
+>(
   message: Message,
   { name, version, input, tags, trace }: Data<'StepScheduled' | 'ChildScheduled'>,
 ): Message {
-  message.setName(name).setVersion(toText(version || undefined)).setInput(toPayloadText(input)).setParenttracecontext(toTraceContext(trace));
+  message
+    .setName(name)
+    .setVersion(toText(version || undefined))
+    .setInput(toPayloadText(input))
+    .setParenttracecontext(toTraceContext(trace));
   return withTags(message, tags);
 }
 
-export function describeOperation<Message extends pb.EntityOperationCalledEvent | pb.EntityOperationSignaledEvent>(
+export function describeOperation<
+  Message extends pb.EntityOperationCalledEvent | pb.EntityOperationSignaledEvent,
+>(
   message: Message,
   { name, entityId, input, requestId = '', at }: Omit<Data<'EntityCalled'>, 'sequence'>,
 ): Message {
-  message.setOperation(name).setRequestid(requestId).setInput(toPayloadText(input)).setTargetinstanceid(toText(entityId)).setScheduledtime(toTimestamp(at));
+  message
+    .setOperation(name)
+    .setRequestid(requestId)
+    .setInput(toPayloadText(input))
+    .setTargetinstanceid(toText(entityId))
+    .setScheduledtime(toTimestamp(at));
   return message;
 }

@@ -12,10 +12,15 @@ import { STATUSES, toText } from './values';
 type Event = Stamped<InstanceEvent>;
 
 /** One run. A worker gets only the turns that are over, and a client all that has happened. */
-export function toInstanceHistory(id: string, stored: readonly Event[], isForWorker: boolean): pb.HistoryEvent[] {
+export function toInstanceHistory(
+  id: string,
+  stored: readonly Event[],
+  isForWorker: boolean,
+): pb.HistoryEvent[] {
   const [opened] = stored;
   if (!opened || !opensRun(opened)) return [];
-  const events = opened.data.remote ? stored : stored.map(maskSecrets);
+  const untilEnding = stored.slice(0, stored.findIndex(outcomeOf) + 1 || undefined);
+  const events = opened.data.remote ? untilEnding : untilEnding.map(maskSecrets);
   const { turns, unseen, actions } = new RemoteHistory(events);
   const rewinds = opened.type === 'InstanceRewound' ? opened.data.rewind : undefined;
   const context = { id, actions, executionId: executionIdOf({ opening: opened.data, rewinds }) };
@@ -24,7 +29,9 @@ export function toInstanceHistory(id: string, stored: readonly Event[], isForWor
   const rewound = (among: readonly Event[]): pb.HistoryEvent[] =>
     among.flatMap(({ type, timeMs }) =>
       type === 'ActionsSetAside' && opened.type === 'InstanceRewound'
-        ? newEvent(timeMs).setExecutionrewound(new pb.ExecutionRewoundEvent().setReason(toText(opened.data.reason)))
+        ? newEvent(timeMs).setExecutionrewound(
+            new pb.ExecutionRewoundEvent().setReason(toText(opened.data.reason)),
+          )
         : [],
     );
   const rest = opened.data.remote ? [...unseen] : events.map(unwrapKept);
@@ -48,7 +55,10 @@ function outcomeOf({ type, data }: Event): Outcome | undefined {
 function toEnding({ type, data, timeMs }: Event, outcome: Outcome): pb.HistoryEvent[] {
   const { output, failure } = describeOutcome(outcome);
   const completed = newEvent(timeMs).setExecutioncompleted(
-    new pb.ExecutionCompletedEvent().setOrchestrationstatus(STATUSES[outcome.status]).setResult(output).setFailuredetails(failure),
+    new pb.ExecutionCompletedEvent()
+      .setOrchestrationstatus(STATUSES[outcome.status])
+      .setResult(output)
+      .setFailuredetails(failure),
   );
   if (type !== 'InstanceTerminated') return [completed];
   const terminated = new pb.ExecutionTerminatedEvent().setInput(output).setRecurse(data.isRecursive ?? false);

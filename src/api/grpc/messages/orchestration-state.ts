@@ -7,10 +7,15 @@ import { pb } from './protocol';
 import { STATUSES, toPayloadText, toText, toTimestamp, withTags } from './values';
 
 /** An SDK must get its own payloads back to the letter. Those of in-process workflows are masked, as over HTTP. */
-export function toOrchestrationState(instance: InstanceSnapshot, hasPayloads: boolean): pb.OrchestrationState {
+export function toOrchestrationState(
+  instance: InstanceSnapshot,
+  hasPayloads: boolean,
+): pb.OrchestrationState {
   const { id, view, opening, outcome, customStatus } = instance;
   const shown = <Value>(value: Value): Value => (opening.remote ? value : maskSecrets(value));
-  const { output, failure } = outcome ? describeOutcome(outcome.status === 'Completed' ? outcome : shown(outcome)) : {};
+  const { output, failure } = outcome
+    ? describeOutcome(outcome.status === 'Completed' ? outcome : shown(outcome))
+    : {};
   const state = withTags(new pb.OrchestrationState(), opening.tags)
     .setInstanceid(id)
     .setName(opening.workflow)
@@ -24,7 +29,10 @@ export function toOrchestrationState(instance: InstanceSnapshot, hasPayloads: bo
     .setCompletedtimestamp(outcome && toTimestamp(view.updatedAt))
     .setFailuredetails(failure);
   if (!hasPayloads) return state;
-  return state.setInput(toPayloadText(shown(opening.input))).setOutput(output).setCustomstatus(toPayloadText(shown(customStatus)));
+  return state
+    .setInput(toPayloadText(shown(opening.input)))
+    .setOutput(output)
+    .setCustomstatus(toPayloadText(shown(customStatus)));
 }
 
 export function describeOutcome(outcome: Outcome): { output?: StringValue; failure?: pb.TaskFailureDetails } {

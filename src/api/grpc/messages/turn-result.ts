@@ -19,10 +19,15 @@ export function turnIn(reply: pb.OrchestratorResponse, payloads: Payloads): Remo
   const context = reply.getOrchestrationtracecontext();
   const spanId = textIn(context?.getSpanid())?.slice(0, NAME_CHARACTERS_MAX);
   return {
-    actions: given.filter((action) => !action.hasCompleteorchestration()).map((action) => actionIn(action, payloads)),
+    actions: given
+      .filter((action) => !action.hasCompleteorchestration())
+      .map((action) => actionIn(action, payloads)),
     ending: completion && endingIn(completion, payloads),
     customStatus: payloads.read(reply.getCustomstatus(), 'The custom status'),
-    span: spanId === undefined ? undefined : { id: spanId, startedAt: scheduledTimeIn(context?.getSpanstarttime()) },
+    span:
+      spanId === undefined
+        ? undefined
+        : { id: spanId, startedAt: scheduledTimeIn(context?.getSpanstarttime()) },
   };
 }
 
@@ -30,7 +35,10 @@ export function turnIn(reply: pb.OrchestratorResponse, payloads: Payloads): Remo
 export function targetEntityIn(text: string | undefined): string {
   const entityId = entityIdIn(text ?? '');
   if (!isReservedName(parseEntityId(entityId).name)) return entityId;
-  throw new Refusal('INVALID_INPUT', `The entity ${quote(entityId)} is built in, and is changed through its own routes.`);
+  throw new Refusal(
+    'INVALID_INPUT',
+    `The entity ${quote(entityId)} is built in, and is changed through its own routes.`,
+  );
 }
 
 export function checkedName(name: string, subject: string): string {
@@ -47,21 +55,34 @@ function actionIn(action: pb.OrchestratorAction, payloads: Payloads): RemoteActi
   const child = action.getCreatesuborchestration();
   if (child) {
     const call = callIn(child, 'sub-orchestration', payloads);
-    return { type: 'ChildScheduled', data: { sequence, ...call, version: call.version ?? '', instanceId: child.getInstanceid() } };
+    return {
+      type: 'ChildScheduled',
+      data: { sequence, ...call, version: call.version ?? '', instanceId: child.getInstanceid() },
+    };
   }
   const timer = action.getCreatetimer();
-  if (timer) return { type: 'TimerCreated', data: { sequence, fireAt: toInstant(millisecondsIn(timer.getFireat()) ?? 0) } };
+  if (timer)
+    return {
+      type: 'TimerCreated',
+      data: { sequence, fireAt: toInstant(millisecondsIn(timer.getFireat()) ?? 0) },
+    };
   const sent = action.getSendevent();
   if (sent) {
     const name = checkedName(sent.getName(), "An event's name");
     const payload = payloads.read(sent.getData(), `The payload of event ${quote(name)}`);
-    return { type: 'EventSent', data: { sequence, name, instanceId: sent.getInstance()?.getInstanceid() ?? '', payload } };
+    return {
+      type: 'EventSent',
+      data: { sequence, name, instanceId: sent.getInstance()?.getInstanceid() ?? '', payload },
+    };
   }
   const termination = action.getTerminateorchestration();
   if (termination) {
     const output = payloads.read(termination.getReason(), 'The reason for a termination');
     const isRecursive = termination.getRecurse() || undefined;
-    return { type: 'TerminationSent', data: { sequence, instanceId: termination.getInstanceid(), output, isRecursive } };
+    return {
+      type: 'TerminationSent',
+      data: { sequence, instanceId: termination.getInstanceid(), output, isRecursive },
+    };
   }
   return entityActionIn(sequence, action.getSendentitymessage(), payloads);
 }
@@ -82,7 +103,11 @@ function callIn(
   };
 }
 
-function entityActionIn(sequence: number, message: pb.SendEntityMessageAction | undefined, payloads: Payloads): RemoteAction {
+function entityActionIn(
+  sequence: number,
+  message: pb.SendEntityMessageAction | undefined,
+  payloads: Payloads,
+): RemoteAction {
   const request = message?.getEntityoperationcalled() ?? message?.getEntityoperationsignaled();
   if (request) {
     const name = checkedName(request.getOperation(), "An operation's name");
@@ -94,17 +119,25 @@ function entityActionIn(sequence: number, message: pb.SendEntityMessageAction | 
       requestId: request.getRequestid(),
       at: scheduledTimeIn(request.getScheduledtime()),
     };
-    return { type: request instanceof pb.EntityOperationCalledEvent ? 'EntityCalled' : 'EntitySignaled', data };
+    return {
+      type: request instanceof pb.EntityOperationCalledEvent ? 'EntityCalled' : 'EntitySignaled',
+      data,
+    };
   }
   const lock = message?.getEntitylockrequested();
   if (lock) {
     // One order for all, whatever each SDK sorts by, so that two sections cannot wait for each other.
     const entityIds = [...new Set(lock.getLocksetList().map(targetEntityIn))].sort();
-    if (entityIds.length === 0) throw new Refusal('INVALID_INPUT', 'A critical section needs an entity to lock.');
+    if (entityIds.length === 0)
+      throw new Refusal('INVALID_INPUT', 'A critical section needs an entity to lock.');
     return { type: 'EntityLocksRequested', data: { sequence, name: lock.getCriticalsectionid(), entityIds } };
   }
   const unlock = message?.getEntityunlocksent();
-  if (!unlock) throw new Refusal('INVALID_INPUT', `Action ${sequence} is of a kind that Perdure does not know, or did not ask for.`);
+  if (!unlock)
+    throw new Refusal(
+      'INVALID_INPUT',
+      `Action ${sequence} is of a kind that Perdure does not know, or did not ask for.`,
+    );
   const entityId = targetEntityIn(unlock.getTargetinstanceid()?.getValue());
   return { type: 'EntityLockReleased', data: { sequence, name: unlock.getCriticalsectionid(), entityId } };
 }
@@ -120,8 +153,15 @@ function endingIn(completion: pb.CompleteOrchestrationAction, payloads: Payloads
     throw new Refusal('INVALID_INPUT', `An orchestration cannot end in the status ${status}.`);
   const carriedEvents = completion.getCarryovereventsList().flatMap((event) => {
     const raised = event.getEventraised();
-    return raised ? { name: raised.getName(), payload: payloads.read(raised.getInput(), 'A carried event') } : [];
+    return raised
+      ? { name: raised.getName(), payload: payloads.read(raised.getInput(), 'A carried event') }
+      : [];
   });
   const version = textIn(completion.getNewversion());
-  return { kind: 'continued', input: output, version: version && checkedName(version, 'The new version'), carriedEvents };
+  return {
+    kind: 'continued',
+    input: output,
+    version: version && checkedName(version, 'The new version'),
+    carriedEvents,
+  };
 }

@@ -70,7 +70,10 @@ export function scheduledTimeIn(time: Timestamp | undefined): Instant | undefine
   return timeMs > 0 ? toInstant(timeMs) : undefined;
 }
 
-export function withTags<Message extends { getTagsMap(): ProtoMap<string, string> }>(message: Message, tags: Tags | undefined): Message {
+export function withTags<Message extends { getTagsMap(): ProtoMap<string, string> }>(
+  message: Message,
+  tags: Tags | undefined,
+): Message {
   for (const [name, value] of Object.entries(tags ?? {})) message.getTagsMap().set(name, value);
   return message;
 }

@@ -2,7 +2,14 @@ import { Duration } from 'google-protobuf/google/protobuf/duration_pb';
 import { executionIdOf } from '../../../domain/instance/state';
 import { uuidFrom } from '../../../domain/uuid';
 import type { EntityWork, TurnWork, Work } from '../../../engine/workers/work';
-import { describeCall, describeOperation, newEvent, toHistoryEvents, toTurnEvents, turnOpening } from './history-events';
+import {
+  describeCall,
+  describeOperation,
+  newEvent,
+  toHistoryEvents,
+  toTurnEvents,
+  turnOpening,
+} from './history-events';
 import { pb } from './protocol';
 import { toInstance, toPayloadText, toText, toTimestamp } from './values';
 
@@ -11,7 +18,9 @@ export function toWorkItem(work: Work, token: string, nowMs: number): pb.WorkIte
   if (work.kind === 'turn') return item.setOrchestratorrequest(toOrchestratorRequest(work.id, work));
   if (work.kind === 'entity') return item.setEntityrequestv2(toEntityRequest(work.id, work, nowMs));
   return item.setActivityrequest(
-    describeCall(new pb.ActivityRequest(), work.step).setTaskid(work.step.sequence).setOrchestrationinstance(toInstance(work.id, work.executionId)),
+    describeCall(new pb.ActivityRequest(), work.step)
+      .setTaskid(work.step.sequence)
+      .setOrchestrationinstance(toInstance(work.id, work.executionId)),
   );
 }
 
@@ -26,24 +35,39 @@ function toOrchestratorRequest(id: string, work: TurnWork): pb.OrchestratorReque
       .setPasteventsList(turns.flatMap((turn) => toTurnEvents(turn, context)))
       .setNeweventsList([turnOpening(work.try.startedAtMs), ...toHistoryEvents(unseen, context)])
       // Messages to an entity arrive in order, so there is no window to sort them in.
-      .setEntityparameters(new pb.OrchestratorEntityParameters().setEntitymessagereorderwindow(new Duration()))
+      .setEntityparameters(
+        new pb.OrchestratorEntityParameters().setEntitymessagereorderwindow(new Duration()),
+      )
       .setOrchestrationtracecontext(
-        span && new pb.OrchestrationTraceContext().setSpanid(toText(span.id)).setSpanstarttime(toTimestamp(span.startedAt)),
+        span &&
+          new pb.OrchestrationTraceContext()
+            .setSpanid(toText(span.id))
+            .setSpanstarttime(toTimestamp(span.startedAt)),
       )
   );
 }
 
-function toEntityRequest(entityId: string, { state, operations }: EntityWork, nowMs: number): pb.EntityRequest {
+function toEntityRequest(
+  entityId: string,
+  { state, operations }: EntityWork,
+  nowMs: number,
+): pb.EntityRequest {
   const events = operations.map(({ operationId, operation: name, input, caller }) => {
     // .NET parses it as a GUID.
     const request = { name, entityId, input, requestId: uuidFrom(operationId) };
     const event = newEvent(nowMs);
-    if (!caller) return event.setEntityoperationsignaled(describeOperation(new pb.EntityOperationSignaledEvent(), request));
+    if (!caller)
+      return event.setEntityoperationsignaled(
+        describeOperation(new pb.EntityOperationSignaledEvent(), request),
+      );
     return event.setEntityoperationcalled(
       describeOperation(new pb.EntityOperationCalledEvent(), request)
         .setParentinstanceid(toText(caller.instanceId))
         .setParentexecutionid(toText(executionIdOf({ opening: caller, rewinds: caller.rewind }))),
     );
   });
-  return new pb.EntityRequest().setInstanceid(entityId).setEntitystate(toPayloadText(state)).setOperationrequestsList(events);
+  return new pb.EntityRequest()
+    .setInstanceid(entityId)
+    .setEntitystate(toPayloadText(state))
+    .setOperationrequestsList(events);
 }

@@ -23,7 +23,10 @@ export function termsIn(request: pb.GetWorkItemsRequest, itemsMax: number): Omit
   return {
     capacityFor: (kind) => (limits[kind] > 0 ? Math.min(limits[kind], itemsMax) : itemsMax),
     accepts: ({ kind, name, version }) =>
-      takesAll || (filters[kind].get(name) ?? []).some((versions) => versions.length === 0 || versions.includes(version.toLowerCase())),
+      takesAll ||
+      (filters[kind].get(name) ?? []).some(
+        (versions) => versions.length === 0 || versions.includes(version.toLowerCase()),
+      ),
   };
 }
 

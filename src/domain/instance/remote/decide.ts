@@ -36,36 +36,57 @@ export type RemoteCommand =
   | { type: 'recordActivity'; stepTry: StepTry; claimId?: string; outcome: StepOutcome }
   | { type: 'recordEntityLock'; holder: ActionLink; entityId: string };
 
-export function decideRemote(state: InstanceState, command: RemoteCommand, context: DecisionContext): InstanceEvent[] {
+export function decideRemote(
+  state: InstanceState,
+  command: RemoteCommand,
+  context: DecisionContext,
+): InstanceEvent[] {
   const { run, pending } = state;
   switch (command.type) {
     case 'claimWork':
     case 'releaseWork': {
       const { sequence } = command;
       const turn = needsRemoteTurn(run) ? run.remote : undefined;
-      return decideClaim(sequence === undefined ? turn : run?.remote && pending.activeSteps.get(sequence), command);
+      return decideClaim(
+        sequence === undefined ? turn : run?.remote && pending.activeSteps.get(sequence),
+        command,
+      );
     }
     case 'recordRemoteTurn':
       return decideRemoteTurn(state, command, context);
     case 'recordActivity': {
       const { stepTry, outcome, claimId } = command;
       const events = decideStep(state, { type: 'recordStep', stepTry, outcome }, context);
-      if (events.length > 0 && holdsClaim(pending.activeSteps.get(stepTry.sequence)?.claim, claimId)) return events;
+      if (events.length > 0 && holdsClaim(pending.activeSteps.get(stepTry.sequence)?.claim, claimId))
+        return events;
       throw staleWork();
     }
     case 'recordEntityLock': {
       const { holder, entityId } = command;
       const section = liveRun(state, holder.runId) && pending.get(holder.sequence);
-      if (section?.kind !== 'section' || section.rewind !== holder.rewind || section.awaitedId !== entityId) return [];
+      if (section?.kind !== 'section' || section.rewind !== holder.rewind || section.awaitedId !== entityId)
+        return [];
       const isLast = section.unaskedIds.length === 0 || undefined;
-      return [{ type: 'EntityLockGranted', data: { sequence: holder.sequence, name: section.name, entityId, isLast } }];
+      return [
+        {
+          type: 'EntityLockGranted',
+          data: { sequence: holder.sequence, name: section.name, entityId, isLast },
+        },
+      ];
     }
   }
 }
 
-export function terminationWith(output: Json | undefined, isRecursive?: boolean): InstanceEventData['InstanceTerminated'] {
+export function terminationWith(
+  output: Json | undefined,
+  isRecursive?: boolean,
+): InstanceEventData['InstanceTerminated'] {
   const isText = typeof output === 'string' || output === undefined || output === null;
-  return { reason: isText ? (output ?? undefined) : textOf(output), output, isRecursive: isRecursive || undefined };
+  return {
+    reason: isText ? (output ?? undefined) : textOf(output),
+    output,
+    isRecursive: isRecursive || undefined,
+  };
 }
 
 function decideRemoteTurn(
@@ -78,10 +99,14 @@ function decideRemoteTurn(
   if (run.remote.round !== turnTry.round || !holdsClaim(run.remote.claim, claimId)) throw staleWork();
   const { actions, customStatus, ending, span } = turn;
   const events: InstanceEvent[] = [
-    { type: 'TurnTaken', data: { startedAt: toInstant(turnTry.startedAtMs), eventCount: turnTry.eventCount, span } },
+    {
+      type: 'TurnTaken',
+      data: { startedAt: toInstant(turnTry.startedAtMs), eventCount: turnTry.eventCount, span },
+    },
     ...actions,
   ];
-  if (textOf(customStatus) !== textOf(run.customStatus)) events.push({ type: 'CustomStatusSet', data: { value: customStatus } });
+  if (textOf(customStatus) !== textOf(run.customStatus))
+    events.push({ type: 'CustomStatusSet', data: { value: customStatus } });
   switch (ending?.kind) {
     case undefined:
       return hasRoomFor(state, run, events.length, context) ? events : [runTooLong(context)];
@@ -92,7 +117,10 @@ function decideRemoteTurn(
     case 'terminated':
       return [...events, { type: 'InstanceTerminated', data: terminationWith(ending.output) }];
     case 'canceled':
-      return [...events, { type: 'InstanceCanceled', data: { reason: terminationWith(ending.output).reason } }];
+      return [
+        ...events,
+        { type: 'InstanceCanceled', data: { reason: terminationWith(ending.output).reason } },
+      ];
     case 'continued':
       return [...events, ...continueAsNew(projected(state, run, events), ending, context)];
   }

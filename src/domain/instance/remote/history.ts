@@ -42,7 +42,8 @@ export class RemoteHistory {
   observe(stored: Event): void {
     const event = unwrapKept(stored);
     if (isNews(event)) this.unseen.push(event);
-    else if (event.type === 'TurnTaken') this.turns.push({ taken: event, given: this.take(event.data.eventCount), done: [] });
+    else if (event.type === 'TurnTaken')
+      this.turns.push({ taken: event, given: this.take(event.data.eventCount), done: [] });
     else if (isRemoteAction(event)) {
       this.actions.set(event.data.sequence, event);
       this.turns.at(-1)?.done.push(event);

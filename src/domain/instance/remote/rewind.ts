@@ -4,7 +4,14 @@ import type { Stamped } from '../../decider';
 import { chainOf, type Failure } from '../../failure';
 import { quote, Refusal } from '../../refusal';
 import { pickStep } from '../decide-control';
-import { isSetback, isSuccess, opensAction, type ActionOpened, type InstanceEvent, type Setback } from '../events';
+import {
+  isSetback,
+  isSuccess,
+  opensAction,
+  type ActionOpened,
+  type InstanceEvent,
+  type Setback,
+} from '../events';
 import { forcedOutcome, keep, type Reopening } from '../kept-history';
 import type { RewindRequest } from '../rewind';
 import type { Run } from '../state';
@@ -13,12 +20,19 @@ import { RemoteHistory, type RecordedRemoteTurn } from './history';
 type Event = Stamped<InstanceEvent>;
 
 /** The events that follow the opening of the new generation. */
-export function rewindRemote(run: Run, error: Failure, request: RewindRequest, rewind: number): InstanceEvent[] {
+export function rewindRemote(
+  run: Run,
+  error: Failure,
+  request: RewindRequest,
+  rewind: number,
+): InstanceEvent[] {
   const history = new RemoteHistory(request.generation);
   const { turns } = history;
   const failures = turns.flatMap(({ given }) => given.filter(isSetback));
   const steps = failures.flatMap((event) => (event.type === 'StepFailed' ? [{ ...event.data, event }] : []));
-  const cause = request.mend ? pickStep(steps, request.mend.step, 'failed').event : causeOf(error, failures, turns);
+  const cause = request.mend
+    ? pickStep(steps, request.mend.step, 'failed').event
+    : causeOf(error, failures, turns);
   const keptTurns = turns.slice(0, outsideSections(turns, cutBefore(cause, turns), request.isForced));
   const kept = keptTurns.flatMap(({ given, taken, done }): Event[] => [...given, taken, ...done]);
   const rest = [...turns.slice(keptTurns.length).flatMap(({ given }) => given), ...history.unseen];
@@ -54,7 +68,9 @@ function causeOf(
 ): Stamped<Setback> | undefined {
   const messages = Array.from(chainOf(error), ({ message }) => message);
   const isQuoted = ({ data }: Setback): boolean =>
-    'error' in data && data.error.message !== '' && messages.some((message) => message.includes(data.error.message));
+    'error' in data &&
+    data.error.message !== '' &&
+    messages.some((message) => message.includes(data.error.message));
   const lastActiveIndex = turns.slice(0, -1).findLastIndex(({ done }) => done.length > 0);
   const unanswered = turns.slice(lastActiveIndex + 1).flatMap(({ given }) => given.filter(isSetback));
   return failures.findLast(isQuoted) ?? unanswered.at(-1);
@@ -68,7 +84,11 @@ function cutBefore(cause: Event | undefined, turns: readonly RecordedRemoteTurn[
 }
 
 /** The failure released the locks, so the code cannot go on from inside a critical section. */
-function outsideSections(turns: readonly RecordedRemoteTurn[], cut: number, isForced: boolean | undefined): number {
+function outsideSections(
+  turns: readonly RecordedRemoteTurn[],
+  cut: number,
+  isForced: boolean | undefined,
+): number {
   const begunAt = new Map<string, number>();
   for (const [index, { done }] of turns.slice(0, cut).entries())
     for (const { type, data } of done) {
@@ -103,6 +123,8 @@ function survives(event: InstanceEvent, open: Map<number, Reopening>): boolean {
 
 function lastAskings(generation: readonly Event[]): Map<number, number | undefined> {
   return new Map(
-    generation.flatMap(({ type, data }) => (type === 'ActionReopened' ? [[data.opened.data.sequence, data.rewind] as const] : [])),
+    generation.flatMap(({ type, data }) =>
+      type === 'ActionReopened' ? [[data.opened.data.sequence, data.rewind] as const] : [],
+    ),
   );
 }

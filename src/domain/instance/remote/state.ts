@@ -49,7 +49,8 @@ export function countNews(remote: RemoteRun, stored: Stamped<InstanceEvent>): vo
   const event = unwrapKept(stored);
   if (isNews(event)) remote.unseenCount += 1;
   if (event.type === 'TurnTaken') remote.unseenCount -= event.data.eventCount;
-  if (event.type !== 'TurnTaken' && event.type !== 'InstanceSuspended' && event.type !== 'InstanceHalted') return;
+  if (event.type !== 'TurnTaken' && event.type !== 'InstanceSuspended' && event.type !== 'InstanceHalted')
+    return;
   remote.round += 1;
   remote.claim = undefined;
 }
@@ -65,7 +66,8 @@ export function evolveRemote(state: InstanceState, run: Run, event: Stamped<Inst
     case 'WorkReleased': {
       const { sequence } = event.data;
       const step = sequence === undefined ? undefined : pending.get(sequence);
-      if (sequence !== undefined && isStep(step)) pending.set(sequence, { ...step, claim: claimAfter(event) });
+      if (sequence !== undefined && isStep(step))
+        pending.set(sequence, { ...step, claim: claimAfter(event) });
       else if (run.remote) run.remote.claim = claimAfter(event);
       return;
     }
@@ -83,7 +85,13 @@ export function evolveRemote(state: InstanceState, run: Run, event: Stamped<Inst
     }
     case 'EntityLocksRequested': {
       const { sequence, name, entityIds } = event.data;
-      return askNext(state, run, sequence, { kind: 'section', name, askedIds: [], unaskedIds: entityIds, rewind: run.rewinds });
+      return askNext(state, run, sequence, {
+        kind: 'section',
+        name,
+        askedIds: [],
+        unaskedIds: entityIds,
+        rewind: run.rewinds,
+      });
     }
     case 'EntityLockGranted': {
       const section = pending.get(event.data.sequence);
@@ -96,7 +104,11 @@ export function evolveRemote(state: InstanceState, run: Run, event: Stamped<Inst
 }
 
 /** With `only`, one entity of one section. Otherwise all that the run has locked or waits for. */
-export function releaseEntities(state: InstanceState, run: Run, only?: { name: string; entityId: string }): void {
+export function releaseEntities(
+  state: InstanceState,
+  run: Run,
+  only?: { name: string; entityId: string },
+): void {
   for (const [sequence, section] of state.pending.toJSON()) {
     if (section.kind !== 'section' || (only && only.name !== section.name)) continue;
     const holder = linkTo(state, run, sequence, section);
@@ -113,5 +125,6 @@ function askNext(state: InstanceState, run: Run, sequence: number, section: Pend
   const askedIds = to === undefined ? section.askedIds : [...section.askedIds, to];
   state.pending.set(sequence, { ...section, askedIds, unaskedIds, awaitedId: to });
   const holder = linkTo(state, run, sequence, section);
-  if (to !== undefined) state.outbox.add({ id: messageId(holder, `lock${to}`), to, kind: 'lockEntity', holder });
+  if (to !== undefined)
+    state.outbox.add({ id: messageId(holder, `lock${to}`), to, kind: 'lockEntity', holder });
 }

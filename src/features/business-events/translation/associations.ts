@@ -37,7 +37,10 @@ export class Associations {
 
   /** Each is listed at its first value, so a page may be short of its limit. */
   async list(concept: string | undefined, page: PageRequest): Promise<Page<Association>> {
-    const idPrefix = formatEntityId({ name: VALUE_ENTITY, key: concept === undefined ? '' : `${concept.toLowerCase()}!` });
+    const idPrefix = formatEntityId({
+      name: VALUE_ENTITY,
+      key: concept === undefined ? '' : `${concept.toLowerCase()}!`,
+    });
     const { items, cursor } = await this.queryBus.execute(
       new ListEntitiesQuery({ name: VALUE_ENTITY, idPrefix }, page),
     );

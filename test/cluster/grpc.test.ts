@@ -1,0 +1,104 @@
+import { status } from '@grpc/grpc-js';
+import { EntityInstanceId, TaskEntity, whenAll } from '@microsoft/durabletask-js';
+import { pass, startCluster } from '../support/cluster';
+import { BareClient, completed, ending, hubOn, task } from '../support/durable-task';
+import { eventually } from '../support/eventually';
+import { startNode } from '../support/test-node';
+
+const startHubs = (names) => startCluster(names, () => [], { grpc: { port: 0 } });
+
+it('runs each activity and operation once, with workers and clients on every node', async () => {
+  const calls = [];
+  class Total extends TaskEntity {
+    initializeState = () => 0;
+    get = () => this.state;
+    set(value) {
+      this.state = value;
+    }
+  }
+  const total = new EntityInstanceId('total', 'all');
+  const part = async function* (ctx, n) {
+    const doubled = yield ctx.callActivity('double', n);
+    const lock = yield ctx.entities.lockEntities(total);
+    yield ctx.entities.callEntity(total, 'set', (yield ctx.entities.callEntity(total, 'get')) + doubled);
+    lock.release();
+  };
+  const whole = async function* (ctx, first) {
+    yield whenAll([0, 1, 2].map((n) => ctx.callSubOrchestrator('part', first + n)));
+    return yield ctx.waitForExternalEvent('go');
+  };
+  const nodes = await startHubs(['a', 'b', 'c']);
+  const hubs = nodes.map(hubOn);
+  for (const hub of hubs)
+    await hub.addWorker({
+      orchestrators: { whole, part },
+      activities: { double: (_, n) => (calls.push(n), 2 * n) },
+      entities: { Total },
+    });
+  const results = [0, 1, 2, 3, 4, 5].map(async (n) => {
+    const id = await hubs[n % 3].client.scheduleNewOrchestration('whole', 3 * n);
+    await hubs[(n + 1) % 3].client.raiseOrchestrationEvent(id, 'go', n);
+    expect(await hubs[(n + 2) % 3].ended(id)).toEqual(completed(n));
+  });
+  await Promise.all(results);
+  expect(calls.sort((a, b) => a - b)).toEqual(Array.from({ length: 18 }, (_, n) => n));
+  expect((await hubs[0].client.getEntity(total)).state).toBe(17 * 18);
+});
+
+it('takes a start on a node without the port, and an answer on any node', async () => {
+  const nodes = await startHubs(['a', 'b']);
+  const plain = await startNode([], { storeUrl: nodes.storeUrl });
+  const [a, b] = nodes.map(({ grpcAddress }) => new BareClient(grpcAddress));
+  const worker = a.connect();
+  await plain.start('job', 'j');
+  await b.finishTurn(await worker.next(), [task(0)]);
+  const activity = await worker.next();
+  await b.finishActivity(activity, '1');
+  await expect(a.finishActivity(activity, '2')).rejects.toMatchObject({ code: status.NOT_FOUND });
+  await b.finishTurn(await worker.next(), [ending('3')]);
+  expect(await plain.output('j')).toBe(3);
+});
+
+it("moves a frozen node's work to another's worker, and refuses the first one's answer", async () => {
+  const nodes = await startHubs(['frozen', 'other']);
+  const [frozen, other] = nodes.map(({ grpcAddress }) => new BareClient(grpcAddress));
+  await frozen.start('j');
+  const first = await frozen.connect().next();
+  const worker = other.connect();
+  await pass(nodes, 3);
+  expect(worker.items).toEqual([]);
+  await eventually(async () => (await pass([nodes[1]], 1), worker.items.length > 0));
+  const second = await worker.next();
+  await expect(frozen.finishTurn(first, [ending('"first"')])).rejects.toMatchObject({
+    code: status.NOT_FOUND,
+  });
+  await other.finishTurn(second, [ending('"second"')]);
+  expect(await nodes[1].output('j')).toBe('second');
+});
+
+it("gives a lost worker's turn to another node's, and fires timers and scheduled signals", async () => {
+  const nodes = await startHubs(['a', 'b']);
+  const lost = new BareClient(nodes[0].grpcAddress);
+  await lost.start('j', 'sleeper');
+  const worker = lost.connect();
+  await worker.next();
+  const mark = new EntityInstanceId('mark', 'm');
+  class Mark {
+    run = ({ state }) => state.setState('set');
+  }
+  const sleeper = async function* (ctx) {
+    ctx.entities.signalEntity(mark, 'set', null, {
+      signalTime: new Date(ctx.currentUtcDateTime.getTime() + 2000),
+    });
+    yield ctx.createTimer(2);
+  };
+  const { addWorker, waiting, ended, client } = hubOn(nodes[1]);
+  await addWorker({ orchestrators: { sleeper }, entities: { Mark } });
+  worker.leave();
+  await eventually(() => nodes[0].logs.some(({ message }) => message === 'A worker has left'));
+  nodes[0].clock.jump(0);
+  await waiting('j', 'sleep');
+  await pass(nodes, 2);
+  expect(await ended('j')).toEqual(completed());
+  expect((await eventually(() => client.getEntity(mark))).state).toBe('set');
+});
