@@ -7,6 +7,7 @@ import { parseArgs } from 'node:util';
 import { perdure } from './engines/perdure.mjs';
 import { restate } from './engines/restate.mjs';
 import { measure, median } from './lib/driver.mjs';
+import { measureRemoteActivities } from './lib/remote-activities.mjs';
 
 const PEERS = path.join(import.meta.dirname, 'peers');
 const COLUMNS = {
@@ -30,6 +31,7 @@ if (engines.length === 0 || !(Number(flags.rounds) >= 1))
 
 if (engines.includes(restate) && !flags.isolated) process.exit(runIsolated());
 await report();
+if (engines.includes(perdure)) await reportRemoteActivities();
 
 /** Restate asks GitHub for its latest release at every start and has no switch for that, so it gets no network. */
 function runIsolated() {
@@ -72,6 +74,15 @@ async function report() {
     `Medians of ${flags.rounds} rounds on ${os.availableParallelism()} × ${os.cpus()[0].model}, Node ${process.version}`,
   );
   console.table(table);
+}
+
+async function reportRemoteActivities() {
+  const rounds = [];
+  while (rounds.length < Number(flags.rounds)) rounds.push(await measureRemoteActivities());
+  const medianOf = (key) => Number(median(rounds.map((figures) => figures[key])).toPrecision(3));
+  console.table({
+    'W5, five remote activities': { 'workflows/s': medianOf('perSecond'), 'median ms': medianOf('medianMs') },
+  });
 }
 
 function toRow(figureOf) {

@@ -1,16 +1,17 @@
 import { randomUUID } from 'node:crypto';
 import { Pool } from 'undici';
-import { HOST, Sandbox } from './sandbox.mjs';
+import { HOST, inSandbox } from './sandbox.mjs';
 
 const REQUEST_MS_MAX = 65_000;
 const CALLS_MAX = 1_000_000;
 const THREE_STEPS = { steps: 3 };
 
 /** Runs W1 to W4 on a fresh engine. Any wrong result ends the run. */
-export async function measure(engine) {
-  const sandbox = new Sandbox(engine.key);
-  const abandon = () => void sandbox.close().then(() => process.exit(1));
-  process.once('SIGINT', abandon).once('SIGTERM', abandon);
+export function measure(engine) {
+  return inSandbox(engine.key, (sandbox) => runWorkloads(engine, sandbox));
+}
+
+async function runWorkloads(engine, sandbox) {
   let pool;
   try {
     const { port, pathFor } = await engine.start(sandbox);
@@ -24,9 +25,7 @@ export async function measure(engine) {
     const w3Seconds = await seconds(() => run({ steps: 10_000 }));
     return { w1PerSecond: w1.perSecond, w2MedianMs: w2.medianMs, w3Seconds, w4Seconds, residentMegabytes };
   } finally {
-    process.off('SIGINT', abandon).off('SIGTERM', abandon);
     await pool?.destroy();
-    await sandbox.close();
   }
 }
 
@@ -49,7 +48,7 @@ async function runWorkflow(pool, path, input) {
 }
 
 /** Each client calls again as soon as it is answered. */
-async function closedLoop(call, { clients, warmUpMs, measureMs }) {
+export async function closedLoop(call, { clients, warmUpMs, measureMs }) {
   const fromMs = performance.now() + warmUpMs;
   const toMs = fromMs + measureMs;
   const latenciesMs = [];

@@ -50,6 +50,19 @@ export class Sandbox {
   }
 }
 
+/** It is closed afterwards, also on Ctrl-C. */
+export async function inSandbox(name, work) {
+  const sandbox = new Sandbox(name);
+  const abandon = () => void sandbox.close().then(() => process.exit(1));
+  process.once('SIGINT', abandon).once('SIGTERM', abandon);
+  try {
+    return await work(sandbox);
+  } finally {
+    process.off('SIGINT', abandon).off('SIGTERM', abandon);
+    await sandbox.close();
+  }
+}
+
 export async function freePorts(count) {
   const servers = Array.from({ length: count }, () => net.createServer().listen(0, HOST));
   await Promise.all(servers.map((server) => once(server, 'listening')));

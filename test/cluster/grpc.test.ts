@@ -11,7 +11,9 @@ it('runs each activity and operation once, with workers and clients on every nod
   const calls = [];
   class Total extends TaskEntity {
     initializeState = () => 0;
-    get = () => this.state;
+    get() {
+      return this.state;
+    }
     set(value) {
       this.state = value;
     }

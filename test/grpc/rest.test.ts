@@ -65,7 +65,7 @@ it('cancels a remote instance, and forces the result of its activity', async () 
   await node.command('b', 'steps/double/result', 'forced');
   await node.raise('b', 'go', 1);
   expect([await ended('a'), await ended('b')]).toEqual([
-    { status: 'CANCELED', output: 'no' },
+    { status: 'TERMINATED', output: 'no' },
     completed(['forced', 1]),
   ]);
 });

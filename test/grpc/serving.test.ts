@@ -1,8 +1,9 @@
 // The port itself, and real processes that are killed.
-import { spawn } from 'node:child_process';
+import { execFile, spawn } from 'node:child_process';
 import { once } from 'node:events';
 import fs from 'node:fs';
 import path from 'node:path';
+import { promisify } from 'node:util';
 import { credentials, Metadata, status } from '@grpc/grpc-js';
 import { EntityInstanceId } from '@microsoft/durabletask-js';
 import { Empty } from 'google-protobuf/google/protobuf/empty_pb';
@@ -99,6 +100,15 @@ it('holds a call that comes while the node is starting, and ends waits when it s
 });
 
 describe('perdure serve', () => {
+  it('runs the example', async () => {
+    const { grpcAddress } = await new PerdureProcess().serve(['--grpc-port', '0']);
+    const { stdout } = await promisify(execFile)(process.execPath, [
+      path.join(ROOT, 'examples/durable-task.mjs'),
+      grpcAddress,
+    ]);
+    expect(stdout).toContain('["Hello, Oslo","Hello, Lima"]');
+  });
+
   it('serves TLS', async () => {
     const pem = selfsigned.generate([{ name: 'commonName', value: 'localhost' }], {
       keySize: 2048,

@@ -148,7 +148,7 @@ function endingIn(completion: pb.CompleteOrchestrationAction, payloads: Payloads
   const output = payloads.read(completion.getResult(), "The orchestration's result");
   if (status === STATUSES.Completed) return { kind: 'completed', output };
   if (status === STATUSES.Terminated) return { kind: 'terminated', output };
-  if (status === STATUSES.Canceled) return { kind: 'canceled', output };
+  if (status === pb.OrchestrationStatus.ORCHESTRATION_STATUS_CANCELED) return { kind: 'canceled', output };
   if (status !== pb.OrchestrationStatus.ORCHESTRATION_STATUS_CONTINUED_AS_NEW)
     throw new Refusal('INVALID_INPUT', `An orchestration cannot end in the status ${status}.`);
   const carriedEvents = completion.getCarryovereventsList().flatMap((event) => {

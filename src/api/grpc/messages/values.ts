@@ -27,7 +27,8 @@ export const STATUSES: Readonly<Record<InstanceStatus, pb.OrchestrationStatus>> 
   Halted: Status.ORCHESTRATION_STATUS_SUSPENDED,
   Completed: Status.ORCHESTRATION_STATUS_COMPLETED,
   Failed: Status.ORCHESTRATION_STATUS_FAILED,
-  Canceled: Status.ORCHESTRATION_STATUS_CANCELED,
+  // The hosted scheduler never says CANCELED, and the JavaScript client throws on a list that does.
+  Canceled: Status.ORCHESTRATION_STATUS_TERMINATED,
   Terminated: Status.ORCHESTRATION_STATUS_TERMINATED,
 };
 
