@@ -12,7 +12,7 @@ import { successionFaults } from './successions';
 export function* configurationFaults(
   { clients = [], events = [] }: Partial<GivenConfiguration>,
   guard: AddressGuard,
-): Iterable<Fault> {
+): Iterable<Fault, void> {
   const names = new Uniques();
   const subjects = new Uniques();
   for (const [index, { name, subject }] of clients.entries()) {
@@ -34,7 +34,7 @@ export function* configurationFaults(
     for (const [place, subscription] of (event.subscriptions ?? []).entries())
       yield* targetFaults(subscription, event, guard, `${path}.subscriptions[${place}]`);
   }
-  yield* successionFaults(events.filter(isWhole), [], (version) => events.indexOf(version as GivenEvent));
+  yield* successionFaults(events.filter(isWhole), [], (version) => events.indexOf(version));
 }
 
 /** Names that may be given once, in any letter case. */
@@ -78,7 +78,7 @@ function* targetFaults(
   { contract }: Partial<GivenEvent>,
   guard: AddressGuard,
   path: string,
-): Iterable<Fault> {
+): Iterable<Fault, void> {
   if ([url, workflow, raise].filter((target) => target !== undefined).length !== 1)
     return yield { path, message: 'must have exactly one of url, workflow and raise' };
   yield* guardFaults(url, guard, `${path}.url`);

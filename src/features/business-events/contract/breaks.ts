@@ -3,7 +3,7 @@ import { isSameName } from '../names';
 import { pathTo, type ValueType } from './contract';
 
 /** Where a subscriber that relies on `before` would be let down by `after`. `since` names the former. */
-export function* breaksOf(before: ValueType, after: ValueType, since: string, path = ''): Iterable<Fault> {
+export function* breaksOf(before: ValueType, after: ValueType, since: string, path = ''): Iterable<Fault, void> {
   if (!isSameName(describeType(before), describeType(after)))
     return yield {
       path,

@@ -21,7 +21,7 @@ export function payloadFaults(contract: ValueType, payload: Json | undefined): F
   return faults;
 }
 
-function* faultsIn(type: ValueType, value: Json, path: string): Iterable<Fault> {
+function* faultsIn(type: ValueType, value: Json, path: string): Iterable<Fault, void> {
   const mustBe = (expected: string): Fault => ({
     path,
     message: `must be ${expected}, not ${describeValue(value)}`,
@@ -43,7 +43,7 @@ function* attributeFaults(
   attributes: ReadonlyMap<string, ValueType>,
   given: JsonObject,
   path: string,
-): Iterable<Fault> {
+): Iterable<Fault, void> {
   let keysInLowerCase: Map<string, string> | undefined;
   for (const [name, type] of attributes) {
     if (Object.hasOwn(given, name)) yield* faultsIn(type, given[name] ?? null, pathTo(path, name));

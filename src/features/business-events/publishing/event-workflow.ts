@@ -50,7 +50,7 @@ function check(ctx: InternalContext, { publication, payload }: Unchecked): Promi
       throw new ServiceError('ServiceContract', error.message, { code: error.code });
     }
   };
-  return ctx.step('check event', work, READING_OPTIONS) as Promise<AcceptedEvent>;
+  return ctx.step('check event', work, READING_OPTIONS);
 }
 
 /** Workflow modules are not type-checked when they are served. */
