@@ -56,3 +56,19 @@ it('tries a payload on the test bench, and keeps its text as text', async () => 
   await expectTexts(page.locator('form .badge'), /^Verified$/);
   expect(receiver.calls).toEqual([]);
 });
+
+it('keeps the sections on one line, and a delivery’s error and button, on a phone', async () => {
+  const { node, configure, publish, to } = await eventsRig(() => 503);
+  await configure(personEvent({ subscriptions: [to('erp')] }));
+  await publish();
+  const page = await openConsole(node, 'events', { viewport: { width: 390, height: 700 } });
+  const row = page.locator('[aria-label=Deliveries] tbody tr');
+  await row.locator('small[title*="503"]').waitFor();
+  await button(row, 'Send now').click();
+  await expectTexts(row, '2 attempts');
+  const tops = await field(page, 'Sections')
+    .getByRole('link')
+    .evaluateAll((links) => links.map((link) => link.offsetTop));
+  expect(new Set(tops).size).toBe(1);
+  expect(await page.evaluate('document.documentElement.scrollWidth')).toBe(390);
+});

@@ -78,7 +78,7 @@ export function DeliveryList({ versions, only, changeCount }: DeliveryListProps)
 
 function DeliveryTable({ deliveries }: { deliveries: readonly Delivery[] }): VNode {
   return (
-    <table class="table">
+    <table class="table deliveries">
       <thead>
         <tr>
           <th class="status-column">Status</th>
@@ -122,7 +122,7 @@ function DeliveryRow({ delivery }: { delivery: Delivery }): VNode {
         </a>
         <small>{describeTarget(target)}</small>
       </td>
-      <td class="optional">
+      <td>
         {countOf(attempts, 'attempt')}
         {nextAttemptAt && (
           <>
@@ -138,7 +138,7 @@ function DeliveryRow({ delivery }: { delivery: Delivery }): VNode {
       <td class="time-column optional">
         <RelativeTime time={publishedAt} />
       </td>
-      <td class="optional">
+      <td>
         {command && (
           <form class="above-row" onSubmit={onSubmit}>
             <button class="button" disabled={isBusy}>
