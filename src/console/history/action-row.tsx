@@ -1,5 +1,4 @@
 import type { VNode } from 'preact';
-import type { Wait } from '../../domain/instance/view';
 import { useNowMs } from '../state/clock';
 import { instanceLink } from '../state/route';
 import { formatDuration } from '../text/time';
@@ -7,10 +6,10 @@ import { countOf } from '../text/wording';
 import { Badge, toneOf, type Tone } from '../widgets/badge';
 import { ExpandableRow } from '../widgets/expandable';
 import { Icon, type IconName } from '../widgets/icon';
-import { isOpen, kindOf, type Action, type Phase } from './fold-actions';
+import { isOpen, kindOf, type Action, type ActionKind, type Phase } from './fold-actions';
 import { PhaseList } from './phase-list';
 
-const KIND_ICONS: Record<Wait['kind'], IconName> = {
+const KIND_ICONS: Record<ActionKind, IconName> = {
   step: 'code',
   http: 'globe',
   sleep: 'clock',
@@ -20,7 +19,8 @@ const KIND_ICONS: Record<Wait['kind'], IconName> = {
   entity: 'box',
   lock: 'lock',
   throttle: 'lock',
-  node: 'box',
+  section: 'lock',
+  termination: 'stop',
 };
 
 /** A step that polls for days has more phases than a bar has pixels. */
@@ -45,6 +45,11 @@ export function ActionRow({ action, revision, shownMs, percentAt }: ActionRowPro
       {opened?.type === 'ChildScheduled' && (
         <p>
           The child is <a href={instanceLink(opened.data.instanceId)}>{opened.data.instanceId}</a>.
+        </p>
+      )}
+      {(opened?.type === 'EventSent' || opened?.type === 'TerminationSent') && (
+        <p>
+          It was sent to <a href={instanceLink(opened.data.instanceId)}>{opened.data.instanceId}</a>.
         </p>
       )}
       {!opened && <p class="muted">It began before the events that are loaded.</p>}

@@ -1,5 +1,12 @@
 // Reads a run's events as its actions, each with the phases that it went through.
-import { opensAction, opensRun, type ActionOpened, type InstanceEvent } from '../../domain/instance/events';
+import {
+  eventGroup,
+  opensAction,
+  opensRun,
+  type ActionOpened,
+  type EventOfType,
+  type InstanceEvent,
+} from '../../domain/instance/events';
 import type { Wait } from '../../domain/instance/view';
 import type { HistoryEvent } from '../api/shapes';
 
@@ -9,11 +16,17 @@ export interface Phase {
   readonly event: HistoryEvent;
 }
 
+const REMOTE_OPENINGS = ['EventSent', 'TerminationSent', 'EntityLocksRequested'] as const;
+const opensRemoteAction = eventGroup(...REMOTE_OPENINGS);
+
+/** A wait for a node, a worker or a start is the whole instance's. */
+export type ActionKind = Exclude<Wait['kind'], 'node' | 'worker' | 'start'> | 'termination';
+
 export interface Action {
   readonly sequence: number;
   readonly name: string;
   /** Absent if the action was opened before the events that were read. */
-  readonly opened?: ActionOpened;
+  readonly opened?: ActionOpened | EventOfType<(typeof REMOTE_OPENINGS)[number]>;
   readonly phases: Phase[];
 }
 
@@ -27,6 +40,7 @@ const STATE_AFTER: Partial<Record<InstanceEvent['type'], string>> = {
   EventAwaited: 'Waiting',
   CallbackAwaited: 'Waiting',
   SlotRequested: 'Waiting',
+  EntityLocksRequested: 'Waiting',
   StepPostponed: 'Waiting',
   StepAttemptFailed: 'Retrying',
   StepHalted: 'Halted',
@@ -40,6 +54,8 @@ const STATE_AFTER: Partial<Record<InstanceEvent['type'], string>> = {
   SlotReleased: 'Completed',
   EntityCallCompleted: 'Completed',
   EntitySignaled: 'Completed',
+  EventSent: 'Completed',
+  TerminationSent: 'Completed',
   StepFellBack: 'Fell back',
   StepFailed: 'Failed',
   ChildFailed: 'Failed',
@@ -65,14 +81,23 @@ export function runAround(events: readonly HistoryEvent[], revision: number): re
   return events.slice(Math.max(start, 0), end < 0 ? undefined : end);
 }
 
-export function foldActions(run: readonly HistoryEvent[]): Action[] {
+export function foldActions(run: readonly HistoryEvent[], isRemote: boolean = false): Action[] {
   const actions = new Map<number, Action>();
   const raised = new Map<string, HistoryEvent[]>();
+  const sections = new Map<string, Action>();
   for (const event of run.map(unwrap)) {
     const timeMs = Date.parse(event.time);
     if (ENDINGS.has(event.type)) {
-      for (const { phases } of actions.values())
-        if (phases.slice(-1).some(isOpen)) phases.push({ state: 'Interrupted', timeMs, event });
+      const sparesSteps = isRemote && (event.type === 'InstanceCompleted' || event.type === 'InstanceFailed');
+      for (const action of actions.values()) {
+        if (action.phases.slice(-1).some(isOpen) && !(sparesSteps && kindOf(action) === 'step'))
+          action.phases.push({ state: 'Interrupted', timeMs, event });
+      }
+    }
+    // A release has a number of its own, so it finds its section by name.
+    if (event.type === 'EntityLockGranted' || event.type === 'EntityLockReleased') {
+      const section = sections.get(event.data.name);
+      section?.phases.push({ state: sectionStateAfter(event, section), timeMs, event });
     }
     if (event.type === 'EventRaised' || event.type === 'EventCarriedOver')
       raised.set(event.data.name, [...(raised.get(event.data.name) ?? []), event]);
@@ -81,11 +106,12 @@ export function foldActions(run: readonly HistoryEvent[]): Action[] {
     const { sequence, name = 'sleep' } = event.data as { sequence: number; name?: string };
     const action: Action = actions.get(sequence) ?? {
       sequence,
-      name,
-      opened: opensAction(event) ? event : undefined,
+      name: labelOf(event) ?? name,
+      opened: opensAction(event) || opensRemoteAction(event) ? event : undefined,
       phases: [],
     };
     actions.set(sequence, action);
+    if (event.type === 'EntityLocksRequested') sections.set(name, action);
     // A wait takes the oldest event of its name, and only that one has the payload.
     const taken = event.type === 'EventReceived' ? raised.get(name)?.shift() : undefined;
     action.phases.push({
@@ -97,6 +123,22 @@ export function foldActions(run: readonly HistoryEvent[]): Action[] {
   return [...actions.values()].sort((a, b) => a.sequence - b.sequence);
 }
 
+function sectionStateAfter(
+  event: EventOfType<'EntityLockGranted' | 'EntityLockReleased'>,
+  { phases }: Action,
+): string {
+  if (event.type === 'EntityLockGranted') return event.data.isLast ? 'Holding' : 'Waiting';
+  const count = (type: string): number => phases.filter((phase) => phase.event.type === type).length;
+  return count('EntityLockReleased') + 1 < count('EntityLockGranted') ? 'Holding' : 'Completed';
+}
+
+/** For the actions that have no name, or one that says too little. */
+function labelOf({ type, data }: HistoryEvent): string | undefined {
+  if (type === 'EventSent') return `${data.name} to ${data.instanceId}`;
+  if (type === 'TerminationSent') return `terminate ${data.instanceId}`;
+  return type === 'EntityLocksRequested' ? data.entityIds.join(', ') : undefined;
+}
+
 /** After a rewind or a fork, earlier events come wrapped. They keep the revision of their wrapping. */
 function unwrap(event: HistoryEvent): HistoryEvent {
   if (event.type === 'EventKept') return { ...event.data, revision: event.revision } as HistoryEvent;
@@ -104,7 +146,7 @@ function unwrap(event: HistoryEvent): HistoryEvent {
   return event;
 }
 
-export function kindOf({ opened }: Action): Wait['kind'] {
+export function kindOf({ opened }: Action): ActionKind {
   switch (opened?.type) {
     case undefined:
       return 'step';
@@ -113,6 +155,7 @@ export function kindOf({ opened }: Action): Wait['kind'] {
     case 'TimerCreated':
       return 'sleep';
     case 'EventAwaited':
+    case 'EventSent':
       return 'event';
     case 'CallbackAwaited':
       return 'callback';
@@ -123,5 +166,9 @@ export function kindOf({ opened }: Action): Wait['kind'] {
     case 'EntityCalled':
     case 'EntitySignaled':
       return 'entity';
+    case 'EntityLocksRequested':
+      return 'section';
+    case 'TerminationSent':
+      return 'termination';
   }
 }

@@ -16,9 +16,11 @@ const PAYLOAD_LABELS = {
   result: 'Result',
   output: 'Output',
   payload: 'Payload',
+  tags: 'Tags',
 };
 
 type PhaseData = Partial<Record<keyof typeof PAYLOAD_LABELS, unknown>> & {
+  entityId?: string;
   attempt?: number;
   error?: Failure;
   forced?: object;
@@ -45,6 +47,7 @@ function PhaseItem({ phase: { event, state } }: { phase: Phase }): VNode {
   const data = (state === 'Interrupted' ? {} : event.data) as PhaseData;
   const dueAt = data.resumeAt ?? data.fireAt ?? data.timeoutAt;
   const notes = [
+    data.entityId,
     data.attempt !== undefined && `attempt ${data.attempt}`,
     data.forced && 'forced by an operator',
     dueAt && `waits until ${formatDateAndTime(dueAt)}`,

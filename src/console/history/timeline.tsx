@@ -11,15 +11,16 @@ interface TimelineProps {
   readonly events: readonly HistoryEvent[];
   readonly revision: number;
   readonly isPresent: boolean;
+  readonly isRemote?: boolean;
 }
 
-export function Timeline({ events, revision, isPresent }: TimelineProps): VNode {
+export function Timeline({ events, revision, isPresent, isRemote }: TimelineProps): VNode {
   const run = runAround(events, revision);
   const { actions, percentAt } = useMemo(() => {
-    const actions = foldActions(run);
+    const actions = foldActions(run, isRemote);
     const phaseTimesMs = actions.flatMap(({ phases }) => phases.map(({ timeMs }) => timeMs));
     return { actions, percentAt: timeAxis([...phaseTimesMs, ...run.map(({ time }) => Date.parse(time))]) };
-  }, [events, run[0]]);
+  }, [events, run[0], isRemote]);
   const lastChanges = actions.map(
     ({ phases }) => phases.findLast(({ event }) => event.revision <= revision)?.event.revision ?? 0,
   );
@@ -30,7 +31,10 @@ export function Timeline({ events, revision, isPresent }: TimelineProps): VNode 
   if (actions.length === 0) {
     return (
       <EmptyState icon="code" title="No actions in this run">
-        <p>Each step, HTTP call, wait and child that the code asks for becomes a row here.</p>
+        <p>
+          Each {isRemote ? 'activity, timer, entity call' : 'step, HTTP call, wait'} and child that the code
+          asks for becomes a row here.
+        </p>
       </EmptyState>
     );
   }

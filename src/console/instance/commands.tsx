@@ -95,14 +95,15 @@ function resume({ id }: Instance): Command {
   };
 }
 
-function cancel({ id }: Instance): Command {
+function cancel({ id, isRemote }: Instance): Command {
   return {
     label: 'Cancel',
     icon: 'cross',
     title: `Cancel ${id}?`,
-    explanation:
-      'All that it waits for throws a CanceledError, and its catch and finally blocks may clean up. This cannot be undone.',
-    outcome: 'Asked to cancel',
+    explanation: isRemote
+      ? 'It ends at once, as Canceled. A remote worker is not told, so nothing is cleaned up. This cannot be undone.'
+      : 'All that it waits for throws a CanceledError, and its catch and finally blocks may clean up. This cannot be undone.',
+    outcome: isRemote ? 'Canceled' : 'Asked to cancel',
     isDestructive: true,
     fields: CHILDREN_TOO,
     send: poster(id, 'cancel'),

@@ -104,7 +104,7 @@ function Banner({ instance, onCommand, tone, title, cure, others = [], children 
         <h2>{title}</h2>
         {children}
         <p class="muted">{cure}</p>
-        {!BUILT_IN_LABELS.has(instance.workflow) && (
+        {!instance.isRemote && !BUILT_IN_LABELS.has(instance.workflow) && (
           <details>
             <summary>Replay it against your code, with no side effects</summary>
             <ShellCommand

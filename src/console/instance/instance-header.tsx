@@ -17,9 +17,9 @@ interface InstanceHeaderProps {
 }
 
 export function InstanceHeader({ present, revision, events, onCommand }: InstanceHeaderProps): VNode {
-  const { id, title, status, workflow, version, parentId, createdAt } = present;
+  const { id, title, status, workflow, version, isRemote, parentId, createdAt } = present;
   const source = events.find((event) => event.type === 'InstanceForked')?.data.source;
-  const commands = [forkCommand(present, revision, events), ...commandsFor(present)];
+  const commands = [...(isRemote ? [] : [forkCommand(present, revision, events)]), ...commandsFor(present)];
   return (
     <header class="page-header">
       <div>
@@ -33,8 +33,11 @@ export function InstanceHeader({ present, revision, events, onCommand }: Instanc
         <p class="byline">
           {title !== null && title !== id && <bdi>{title}</bdi>}
           <span>
-            <a href={linkTo(['instances'], { workflow })}>{workflowLabel(workflow)}</a> v{version}
+            <a href={linkTo(['instances'], { workflow })}>{workflowLabel(workflow)}</a>
+            {/* A remote version is any text, such as "v2" or "beta", or none. */}
+            {version !== '' && (isRemote ? `, version ${version}` : ` v${version}`)}
           </span>
+          {isRemote && <span>run by remote workers</span>}
           <span>
             started <RelativeTime time={createdAt} />
           </span>

@@ -15,6 +15,7 @@ import { Diagnosis } from './diagnosis';
 import { InstanceHeader } from './instance-header';
 import { InstanceTabs } from './instance-tabs';
 import { StatePanel } from './state-panel';
+import { WorkerNotice } from './worker-notice';
 
 export function InstancePage({ id }: { id: string }): VNode {
   useDocumentTitle(id);
@@ -78,6 +79,7 @@ function LoadedInstance({ present, firstRevision, onChanged }: LoadedInstancePro
       />
       {/* Of the present, or the slider would move under the pointer as it is dragged. */}
       <Diagnosis instance={present} onCommand={setCommand} />
+      {present.isRemote && <WorkerNotice instance={present} />}
       <Slider
         firstRevision={firstRevision}
         lastRevision={lastRevision}

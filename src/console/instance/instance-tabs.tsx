@@ -32,9 +32,10 @@ interface InstanceTabsProps {
 }
 
 export function InstanceTabs(props: InstanceTabsProps): VNode {
-  const { workflow } = props.instance;
+  const { workflow, isRemote } = props.instance;
   const ownTabs: Tab[] = workflow === GRAPH_RUN ? ['graph'] : isTimer(workflow) ? ['schedule'] : [];
-  const tabs: Tab[] = [...ownTabs, 'timeline', 'events', 'logs'];
+  // What remote code logs stays with its worker.
+  const tabs: Tab[] = isRemote ? ['timeline', 'events'] : [...ownTabs, 'timeline', 'events', 'logs'];
   const wanted = useRoute().query.tab;
   const tab = tabs.find((each) => each === wanted) ?? ownTabs[0] ?? 'timeline';
   return (
@@ -92,7 +93,7 @@ function TabContent({
       {tab === 'events' ? (
         <EventList events={events} revision={revision} />
       ) : (
-        <Timeline events={events} revision={revision} isPresent={isPresent} />
+        <Timeline events={events} revision={revision} isPresent={isPresent} isRemote={instance.isRemote} />
       )}
     </div>
   );

@@ -4,13 +4,13 @@ import { checkedJson } from '../text/check-json';
 import { CodeField, TextField } from '../widgets/fields';
 import { poster, type Command } from './commands';
 
-export function retry({ id, status, error }: Instance): Command {
+export function retry({ id, status, error, isRemote }: Instance): Command {
   const explanation =
     status === 'Failed'
       ? 'It is rewound to just before the failure, and goes on. What had succeeded is kept, and the failure stays in the history.'
       : error?.code === 'STEP_FAILED'
         ? 'Every halted step starts over, with fresh attempts and the same idempotency key.'
-        : 'Its history is replayed against the code that is served now.';
+        : `Its history is replayed against the code that ${isRemote ? 'a worker has' : 'is served'} now.`;
   return {
     label: 'Retry',
     icon: 'retry',

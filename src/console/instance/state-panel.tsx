@@ -2,7 +2,7 @@ import type { VNode } from 'preact';
 import type { Wait } from '../../domain/instance/view';
 import type { Instance } from '../api/shapes';
 import { instanceLink } from '../state/route';
-import { describeWait } from '../text/describe-wait';
+import { describeWait, hasUnrecordedWait, UNRECORDED_WAIT } from '../text/describe-wait';
 import { formatDateAndTime } from '../text/time';
 import { formatCount, preview } from '../text/wording';
 import { Badge } from '../widgets/badge';
@@ -22,7 +22,8 @@ interface StatePanelProps {
 }
 
 export function StatePanel({ instance, isPresent, isStale, onCommand }: StatePanelProps): VNode {
-  const { status, revision, waitingFor, holding, flagged, customStatus, input, output, error } = instance;
+  const { status, revision, waitingFor, holding, flagged, customStatus, tags, input, output, error } =
+    instance;
   const isExplainedAbove = isPresent && (status === 'Halted' || status === 'Failed');
   return (
     <aside class="card panel" aria-label="State" aria-busy={isStale}>
@@ -36,13 +37,15 @@ export function StatePanel({ instance, isPresent, isStale, onCommand }: StatePan
         items={waitingFor}
         draw={(wait) => <WaitItem wait={wait} instance={instance} onCommand={onCommand} />}
       />
+      {/* An earlier revision may be in the middle of a turn, before its actions. */}
+      {isPresent && hasUnrecordedWait(instance) && (
+        <UnrecordedWait instance={instance} onCommand={onCommand} />
+      )}
       <Listing
         title="Holding"
         items={holding}
         draw={({ kind, name }) => (
-          <>
-            The {kind} “{name}”
-          </>
+          <>{kind === 'section' ? 'The entity locks of a critical section' : `The ${kind} “${name}”`}</>
         )}
       />
       <Listing
@@ -62,6 +65,7 @@ export function StatePanel({ instance, isPresent, isStale, onCommand }: StatePan
       {customStatus !== null && <Payload label="Custom status" value={customStatus} />}
       {status === 'Completed' && <Payload label="Output" value={output} />}
       <Payload label="Input" value={input} />
+      {tags && <Payload label="Tags" value={tags} />}
     </aside>
   );
 }
@@ -89,6 +93,21 @@ function Listing<Item>({ title, items, draw }: ListingProps<Item>): VNode | null
   );
 }
 
+function UnrecordedWait({ instance, onCommand }: Pick<StatePanelProps, 'instance' | 'onCommand'>): VNode {
+  const draw = (text: string): VNode => (
+    <>
+      {text}
+      <small>Only its code knows the name.</small>
+      {onCommand && (
+        <button class="link" onClick={() => onCommand(raise(instance))}>
+          Raise it
+        </button>
+      )}
+    </>
+  );
+  return <Listing title="Waiting for" items={[UNRECORDED_WAIT]} draw={draw} />;
+}
+
 function WaitItem({
   wait,
   instance,
@@ -101,14 +120,14 @@ function WaitItem({
   return (
     <>
       {instanceId === undefined ? (
-        describeWait(wait)
+        describeWait(wait, instance)
       ) : (
-        <a href={instanceLink(instanceId)}>{describeWait(wait)}</a>
+        <a href={instanceLink(instanceId)}>{describeWait(wait, instance)}</a>
       )}
       {lastError !== undefined && <small>{preview(lastError)}</small>}
       {until !== undefined && (
         <small>
-          {kind === 'sleep' || isResting ? 'Due' : 'Time is up'}{' '}
+          {kind === 'sleep' || kind === 'start' || isResting ? 'Due' : 'Time is up'}{' '}
           {onCommand ? <RelativeTime time={until} /> : formatDateAndTime(until)}
         </small>
       )}

@@ -2,7 +2,7 @@ import type { VNode } from 'preact';
 import type { Instance } from '../api/shapes';
 import { instanceLink } from '../state/route';
 import { GRAPH_RUN, workflowLabel } from '../text/built-ins';
-import { describeWait } from '../text/describe-wait';
+import { describeWait, hasUnrecordedWait, UNRECORDED_WAIT } from '../text/describe-wait';
 import { formatDuration } from '../text/time';
 import { countOf, preview } from '../text/wording';
 import { Badge } from '../widgets/badge';
@@ -56,20 +56,14 @@ function InstanceRow({ instance }: { instance: Instance }): VNode {
   );
 }
 
-function summarise({
-  status,
-  workflow,
-  error,
-  waitingFor,
-  customStatus,
-  createdAt,
-  updatedAt,
-}: Instance): string {
+function summarise(instance: Instance): string {
+  const { status, workflow, error, waitingFor, customStatus, createdAt, updatedAt } = instance;
   if (error) return preview(error.message);
   if (status === 'Completed') return `Took ${formatDuration(Date.parse(updatedAt) - Date.parse(createdAt))}`;
+  if (hasUnrecordedWait(instance)) return UNRECORDED_WAIT;
   const [first, ...others] = waitingFor;
   if (!first) return preview(customStatus);
   // A graph's actions have names that only its interpreter should read.
   if (workflow === GRAPH_RUN) return `${countOf(waitingFor.length, 'action')} under way`;
-  return describeWait(first) + (others.length > 0 ? `, and ${others.length} more` : '');
+  return describeWait(first, instance) + (others.length > 0 ? `, and ${others.length} more` : '');
 }

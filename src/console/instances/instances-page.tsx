@@ -37,7 +37,7 @@ export function InstancesPage(): VNode {
         <div class="toolbar" role="search">
           <SearchFilter parameter="idPrefix" label="Id begins with" />
           <SearchFilter parameter="title" label="Title contains" />
-          <WorkflowFilter />
+          <WorkflowFilter instances={page?.items} />
           <CheckFilter parameter="flagged" label="Flagged only" />
         </div>
         {!page && <Awaiting error={error} />}

@@ -1,8 +1,10 @@
+import type { EntityEvent } from '../../domain/entity/events';
 import type { Failure } from '../../domain/failure';
+import type { InstanceEvent } from '../../domain/instance/events';
 import type { Actor } from '../api/shapes';
 import type { Tone } from '../widgets/badge';
 import { formatDateAndTime } from './time';
-import { preview } from './wording';
+import { countOf, preview } from './wording';
 
 /** The fields that events of many types share. */
 interface Telling {
@@ -25,9 +27,50 @@ interface Telling {
 }
 
 /** One line for an event of any type, those that a later server adds included. */
-export function describeEvent({ data }: { readonly data: object }): string {
-  const told: Telling = data;
-  if (told.type && told.data) return `${told.type} ${describeEvent({ data: told.data })}`;
+export function describeEvent(event: { readonly type: string; readonly data: object }): string {
+  const { type, data }: Telling = event.data;
+  if (type && data) return `${type} ${describeEvent({ type, data })}`;
+  const parts = ownPartsOf(event as InstanceEvent | EntityEvent) ?? sharedPartsOf(event.data);
+  return parts.map(preview).filter(Boolean).join(' · ');
+}
+
+/** For the events whose point is not in the shared fields. */
+function ownPartsOf({ type, data }: InstanceEvent | EntityEvent): unknown[] | undefined {
+  switch (type) {
+    case 'StepScheduled':
+      return [data.name, data.input];
+    case 'TurnTaken':
+      return [`A worker answered ${countOf(data.eventCount, 'event')}`];
+    case 'EventSent':
+      return [`${data.name} to ${data.instanceId}`, data.payload];
+    case 'TerminationSent':
+      return [`to ${data.instanceId}`, data.output];
+    case 'EntityLocksRequested':
+      return [data.entityIds.join(', ')];
+    case 'EntityLockGranted':
+    case 'EntityLockReleased':
+      return [data.entityId];
+    case 'WorkClaimed':
+      return [describeWork(data), `for a worker of node ${data.node}`];
+    case 'WorkReleased':
+      return [describeWork(data)];
+    case 'OperationScheduled':
+      return [data.operation, `due ${formatDateAndTime(data.at)}`];
+    case 'NextOperationSet':
+      return [data.at === undefined ? 'None is left' : `due ${formatDateAndTime(data.at)}`];
+    case 'EntityLocked':
+    case 'EntityUnlocked':
+      return [`by ${data.holder.instanceId}`];
+    default:
+      return undefined;
+  }
+}
+
+function describeWork({ sequence }: { readonly sequence?: number }): string {
+  return sequence === undefined ? 'The next turn' : `Activity ${sequence}`;
+}
+
+function sharedPartsOf(told: Telling): unknown[] {
   const subject = told.name ?? told.operation ?? told.workflow ?? told.alert?.kind;
   const detail =
     told.error?.message ??
@@ -40,7 +83,7 @@ export function describeEvent({ data }: { readonly data: object }): string {
     told.output ??
     told.payload ??
     told.value;
-  return [subject, detail].map(preview).filter(Boolean).join(' · ');
+  return [subject, detail];
 }
 
 /** An HTTP call's result, without the headers that would fill the line. */

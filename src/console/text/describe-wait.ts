@@ -1,11 +1,24 @@
 import type { Wait } from '../../domain/instance/view';
+import type { Instance } from '../api/shapes';
 import { formatDateAndTime } from './time';
 
-export function describeWait({ kind, name, until, isHalted, lastError, entityId }: Wait): string {
+export const UNRECORDED_WAIT = 'Waiting for an event';
+
+/** Remote code records no wait for an event. Between turns, with nothing else open, only an event can move it on. */
+export function hasUnrecordedWait({ isRemote, status, waitingFor }: Instance): boolean {
+  return isRemote === true && status === 'Running' && waitingFor.length === 0;
+}
+
+export function describeWait(
+  { kind, name, until, isHalted, lastError, entityId }: Wait,
+  { isRemote }: Instance,
+): string {
   switch (kind) {
     case 'step':
     case 'http':
       if (isHalted) return `Halted at “${name}”`;
+      // The log does not say whether a worker has taken it yet.
+      if (isRemote) return `Waiting for the activity “${name}”`;
       if (until === undefined) return `Running “${name}”`;
       return `Waiting to ${lastError === undefined ? 'poll' : 'retry'} “${name}”`;
     case 'sleep':
@@ -14,6 +27,12 @@ export function describeWait({ kind, name, until, isHalted, lastError, entityId 
       return `Calling “${name}” on ${entityId}`;
     case 'node':
       return 'Waiting for a node that has its code';
+    case 'worker':
+      return 'Waiting for a worker';
+    case 'start':
+      return until === undefined ? 'Waiting to start' : `Starts ${formatDateAndTime(until)}`;
+    case 'section':
+      return `Waiting to lock ${entityId}`;
     default:
       return `Waiting for the ${kind} “${name}”`;
   }
