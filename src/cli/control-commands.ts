@@ -66,7 +66,7 @@ function controls(): Control[] {
     {
       name: 'cancel',
       summary: 'ask an instance to stop, and let it clean up',
-      details: 'Its finally blocks and compensations run.',
+      details: 'Its finally blocks and compensations run. A remote instance ends at once, with no clean-up.',
       flags: [recursiveFlag(), waitFlag('for its clean-up')],
       examples: ['order-7 --reason "ordered twice"', 'order-7 --recursive --wait'],
       done: 'Asked it to stop.',

@@ -20,6 +20,11 @@ const UNSHOWN_FIELDS = new Set([
   'createdAt',
   'openedAt',
   'startRevision',
+  'remote',
+  'trace',
+  'span',
+  'claimId',
+  'requestId',
 ]);
 
 export const LIST_HEADING = ['ID', 'WORKFLOW', 'STATUS', 'CREATED', 'UPDATED', 'TITLE'];
@@ -36,14 +41,19 @@ export function listRow({ id, workflow, status, createdAt, updatedAt, title }: I
 }
 
 /** A label and a value in each row. What the instance does not have is left out. */
-export function instanceRows(instance: InstanceView): string[][] {
+export function instanceRows(instance: InstanceView, isPresent: boolean): string[][] {
   const { id, workflow, version, title, parentId, status, revision, createdAt, updatedAt } = instance;
   const value = (json: Json): string[] =>
     json === null ? [] : [clip(JSON.stringify(json), VALUE_CHARACTERS_MAX)];
+  // Remote code records no wait for an event. An earlier revision may be in mid-turn, before its actions.
+  const awaitsEvent =
+    isPresent && instance.isRemote && status === 'Running' && instance.waitingFor.length === 0;
   const fields: Record<string, readonly string[]> = {
     Id: [id],
-    Workflow: [`${workflow} ${version}`],
+    Workflow: [version === '' ? workflow : `${workflow} ${version}`],
+    'Run by': instance.isRemote ? ['remote workers'] : [],
     Title: title === null ? [] : [title],
+    Tags: value(instance.tags ?? null),
     Parent: parentId === null ? [] : [parentId],
     Status: [status],
     Revision: [String(revision)],
@@ -51,7 +61,9 @@ export function instanceRows(instance: InstanceView): string[][] {
     Updated: [updatedAt],
     Input: value(instance.input),
     'Custom status': value(instance.customStatus),
-    'Waiting for': describeWaits(instance.waitingFor),
+    'Waiting for': awaitsEvent
+      ? ['an event, whose name only its code knows']
+      : describeWaits(instance.waitingFor),
     Holding: describeWaits(instance.holding),
     Flagged: instance.flagged.map(({ name, message }) => `step ${quote(name)}: ${message}`),
     Output: value(instance.output),
@@ -71,7 +83,7 @@ export function describeData(data: JsonObject): string {
   if (typeof data.type === 'string' && 'time' in data && isJsonObject(data.data ?? null))
     return `${data.type} ${describeData(data.data as JsonObject)}`;
   const fields = Object.entries(rest)
-    .filter(([key]) => !UNSHOWN_FIELDS.has(key))
+    .filter(([key, value]) => !UNSHOWN_FIELDS.has(key) && !(key === 'version' && value === ''))
     .map(([key, value]) => {
       const shown = key === 'error' && isJsonObject(value) ? value.message : value;
       return `${key}=${clip(JSON.stringify(shown ?? null), DETAIL_CHARACTERS_MAX)}`;
@@ -105,6 +117,8 @@ function describeWaits(waits: readonly Wait[]): string[] {
 function describeWait(wait: Wait): string {
   const { kind, sequence, name, until, attempt = 1, lastError, isHalted, instanceId, entityId } = wait;
   if (kind === 'node') return "a node that has the workflow's code";
+  if (kind === 'worker') return 'a remote worker to answer its turn';
+  if (kind === 'start') return `its scheduled start, at ${until}`;
   return [
     `#${sequence} ${kind}${name === undefined ? '' : ` ${quote(name)}`}`,
     instanceId ?? entityId,

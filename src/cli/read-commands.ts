@@ -84,7 +84,7 @@ export function statusCommand(): Command {
       const handle = remote.client.instance(id);
       const found = await (at === undefined ? handle.status() : handle.stateAt(at));
       const { instance = found, exitCode } = wait ? await waitForEnd(remote, id, wait) : {};
-      await (json ? printJson(instance) : print(table(instanceRows(instance))));
+      await (json ? printJson(instance) : print(table(instanceRows(instance, at === undefined))));
       return exitCode;
     },
   });

@@ -33,7 +33,7 @@ export function replayCommand(): Command {
       listFlag('--workflows <file>', 'a module of workflows, as for serve; the built-in ones need none'),
       wholeNumberFlag('--at <revision>', 'stop after this event, and show what the code waits on'),
       flag('--every-run', 'also the runs before the last continue-as-new'),
-      flag('--all', 'every unfinished instance on the server, as a check before a deploy'),
+      flag('--all', 'every unfinished instance but the remote ones, as a check before a deploy'),
       flag('--workflow <name>', 'with --all: only of this workflow'),
       flag('--id-prefix <text>', 'with --all: only those whose id begins so'),
       ...limits.map((option) => Object.assign(option, { description: 'as for serve, if it is set there' })),

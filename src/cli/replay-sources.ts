@@ -13,6 +13,12 @@ import type { ReplayFlags } from './replay-command';
 /** Resolves to nothing for an instance that has been deleted since it was listed. */
 export type HistorySource = () => Promise<InstanceExport | undefined>;
 
+export interface Histories {
+  readonly sources: readonly HistorySource[];
+  /** Of the instances that were passed over, since only their workers have the code. */
+  readonly remoteCount: number;
+}
+
 /** An id cannot hold a slash. Any other name is a file's if there is such a file. */
 export async function readTarget(
   remote: Remote,
@@ -31,17 +37,22 @@ export async function readTarget(
   });
 }
 
-export async function unfinishedSources(remote: Remote, flags: ReplayFlags): Promise<HistorySource[]> {
+export async function unfinishedSources(remote: Remote, flags: ReplayFlags): Promise<Histories> {
   const { workflow } = flags;
-  const ids = new Set<string>();
+  const [ids, remoteIds] = [new Set<string>(), new Set<string>()];
   // Lists leave out the engine's own instances unless asked, and alerts among them run users' code.
   for (const idPrefix of flags.idPrefix ? [flags.idPrefix] : [undefined, OWN_ID_PREFIX])
-    for await (const { id } of remote.client.list({ status: UNFINISHED_STATUSES, workflow, idPrefix }))
-      ids.add(id);
+    for await (const { id, isRemote } of remote.client.list({
+      status: UNFINISHED_STATUSES,
+      workflow,
+      idPrefix,
+    }))
+      (isRemote ? remoteIds : ids).add(id);
   const unlessDeleted = (error: unknown): undefined => {
     if (!(error instanceof PerdureError) || error.code !== 'INSTANCE_NOT_FOUND') throw error;
   };
-  return Array.from(ids, (id) => () => exportOf(remote, flags, id).catch(unlessDeleted));
+  const sources = Array.from(ids, (id) => () => exportOf(remote, flags, id).catch(unlessDeleted));
+  return { sources, remoteCount: remoteIds.size };
 }
 
 function exportOf({ client }: Remote, { at, everyRun }: ReplayFlags, id: string): Promise<InstanceExport> {

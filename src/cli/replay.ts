@@ -5,13 +5,14 @@ import { describeReport, describeReports } from '../node/replay/describe-report'
 import { LocalCode } from '../node/replay/local-code';
 import { replayHistory } from '../node/replay/replay-history';
 import type { ReplayReport } from '../node/replay/report';
+import { counted } from '../node/terminal-text';
 import { CommandError, EXIT } from './exit-codes';
 import { loadWorkflows } from './load-workflows';
 import { divertOthersOutput, print, printJson } from './output';
 import { Progress } from './progress';
 import type { Remote } from './remote';
 import type { ReplayFlags } from './replay-command';
-import { readTarget, unfinishedSources, type HistorySource } from './replay-sources';
+import { readTarget, unfinishedSources, type Histories, type HistorySource } from './replay-sources';
 
 /** Histories are fetched this many at once, but replayed one at a time. */
 const HISTORIES_PER_BATCH = 8;
@@ -24,11 +25,10 @@ export async function replay(
   assertUsable(flags, targets);
   const [only] = targets;
   if (only === undefined) return replayMany(await unfinishedSources(remote, flags), flags);
-  if (targets.length > 1)
-    return replayMany(
-      targets.map((each) => () => readTarget(remote, flags, each)),
-      flags,
-    );
+  if (targets.length > 1) {
+    const sources = targets.map((each) => () => readTarget(remote, flags, each));
+    return replayMany({ sources, remoteCount: 0 }, flags);
+  }
   // Before any of the user's code, where a breakpoint may hold the process for longer than a request lives.
   const history = await readTarget(remote, flags, only);
   const report = await replayHistory(await loadCode(flags), history, flags);
@@ -57,7 +57,7 @@ async function loadCode(flags: ReplayFlags): Promise<LocalCode> {
   return new LocalCode(await loadWorkflows(flags.workflows ?? []), limits);
 }
 
-async function replayMany(sources: readonly HistorySource[], flags: ReplayFlags): Promise<number> {
+async function replayMany({ sources, remoteCount }: Histories, flags: ReplayFlags): Promise<number> {
   const code = await loadCode(flags);
   const progress = new Progress();
   const failures: ReplayReport[] = [];
@@ -74,8 +74,17 @@ async function replayMany(sources: readonly HistorySource[], flags: ReplayFlags)
   } finally {
     progress.end();
   }
-  const summary = { replayed, passed: replayed - failures.length, failed: failures.length, failures };
-  await (flags.json ? printJson(summary) : print(describeReports(failures, replayed)));
+  const summary = {
+    replayed,
+    passed: replayed - failures.length,
+    failed: failures.length,
+    remote: remoteCount,
+    failures,
+  };
+  const lines = describeReports(failures, replayed);
+  if (remoteCount > 0)
+    lines.push(`Passed over ${counted(remoteCount, 'remote instance')}, whose code only workers have.`);
+  await (flags.json ? printJson(summary) : print(lines));
   return failures.length > 0 ? EXIT.checkFailed : EXIT.done;
 }
 

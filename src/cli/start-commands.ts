@@ -1,5 +1,6 @@
 // The commands that make a new instance.
 import type { Command, Option } from 'commander';
+import { quote } from '../domain/refusal';
 import { CommandError } from './exit-codes';
 import { nonEmptyFlag, flag, reasonFlag, wholeNumberFlag } from './options';
 import { print, printJson, say } from './output';
@@ -26,7 +27,10 @@ export function startCommand(): Command {
     summary: 'start an instance, and print its id',
     arguments: { '<workflow>': "the workflow's name", '[input]': INPUT_FORMS },
     flags: [
-      nonEmptyFlag('--version <major>', 'the major version; the highest by default'),
+      nonEmptyFlag(
+        '--version <version>',
+        'the major version, the highest by default; for a remote worker, any text',
+      ),
       ...newInstanceFlags(),
     ],
     json: 'the instance as JSON',
@@ -39,6 +43,11 @@ export function startCommand(): Command {
       const { id, version, idempotencyKey, reason } = flags;
       const input = await readPayload(given, 'The input');
       const started = await remote.client.start(workflow, input, { id, version, idempotencyKey, reason });
+      // The start is on disk. If it seemed to fail over this read, a script might give it again.
+      const instance = await started.status().catch(() => undefined);
+      // A server with a gRPC port takes any name, a mistyped one too.
+      if (instance?.isRemote)
+        say(`The server has no workflow ${quote(workflow)}, so it is left to remote workers.`);
       return announce(remote, started.id, flags);
     },
   });

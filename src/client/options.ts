@@ -30,7 +30,7 @@ export interface CallOptions {
 export interface StartOptions extends CallOptions {
   /** Generated if absent. */
   readonly id?: string;
-  /** The major version. Default: that of the definition or, for a name, the highest. */
+  /** The major version. Default: that of the definition or, for a name, the highest. A remote worker's is any text. */
   readonly version?: number | string;
   /** A start that repeats it gets the first one's instance. Generated if absent, to make retries safe. */
   readonly idempotencyKey?: string;

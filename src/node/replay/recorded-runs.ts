@@ -36,9 +36,15 @@ export function chooseRuns(history: InstanceExport, { at, everyRun }: RunChoice)
     const range = `${runs[0]?.opened.revision} to ${lastRevisionOf(runs.at(-1))}`;
     throw new Error(`${subject} has no revision ${at}. It runs from ${range}.`);
   }
+  if (runs[index]?.opened.data.remote)
+    throw new Error(
+      `${quote(history.instanceId)} is a remote instance. Only its workers have the code, so it cannot be replayed here.`,
+    );
   // A rewind repeats what it kept of a failed run. The rest is what mended code is meant to do otherwise.
   const earlier = everyRun
-    ? runs.slice(0, index).filter((run) => run.successor?.type !== 'InstanceRewound')
+    ? runs
+        .slice(0, index)
+        .filter((run) => run.successor?.type !== 'InstanceRewound' && !run.opened.data.remote)
     : [];
   return [...earlier, ...runs.slice(index, index + 1)];
 }
