@@ -75,6 +75,8 @@ import { EnsureSigningSecretHandler } from './signing-secret.handler';
 import { LocalNode } from './steps/local-node';
 import { StepRunner } from './steps/step-runner';
 import { WakeUps } from './wake-ups';
+import { Instruments } from './watching/instruments';
+import { ReadGaugesHandler } from './watching/read-gauges.handler';
 import { Dispatcher } from './workers/dispatcher';
 import { RecordWorkHandler } from './workers/record-work.handler';
 import { ReleaseWorkHandler, TakeWorkHandler } from './workers/take-work.handler';
@@ -112,6 +114,7 @@ const SERVICES = [
   OperationRunner,
   Semaphores,
   Dispatcher,
+  Instruments,
 ];
 
 const COMMAND_HANDLERS = [
@@ -160,6 +163,7 @@ const QUERY_HANDLERS = [
   FindActionsHandler,
   CountActionsHandler,
   CheckEngineHandler,
+  ReadGaugesHandler,
 ];
 
 @Module({})
@@ -178,7 +182,7 @@ export class EngineModule {
         ...COMMAND_HANDLERS,
         ...QUERY_HANDLERS,
       ],
-      exports: [Dispatcher, Engine, Environment, Links, LocalNode, LogReader, OutboundHttp],
+      exports: [Dispatcher, Engine, Environment, Instruments, Links, LocalNode, LogReader, OutboundHttp],
     };
   }
 }

@@ -13,6 +13,7 @@ import { WorkflowRegistry } from './instances/workflow-registry';
 import { TendStreamCommand } from './messages/commands';
 import { AggregateRuntime } from './runtime/aggregate-runtime';
 import { Effects } from './runtime/effects';
+import { Instruments } from './watching/instruments';
 
 const WAKES_IN_FLIGHT_MAX = 128;
 /** Also bounds how long a jump of the system clock goes unnoticed. */
@@ -49,6 +50,7 @@ export class WakeUps {
     private readonly runtime: AggregateRuntime,
     private readonly cluster: Cluster,
     private readonly commandBus: CommandBus,
+    private readonly instruments: Instruments,
     registry: WorkflowRegistry,
   ) {
     this.servedWorkflows = new Set(registry.served().map(workflowKey));
@@ -150,7 +152,7 @@ export class WakeUps {
     const { agenda } = this.projections;
     for (const item of agenda.due(nowMs)) {
       if (!this.hasRoom()) break;
-      if (this.cluster.isMine(item)) this.wake(item);
+      if (this.cluster.isMine(item)) this.wake(item, item.wakeAtMs);
     }
     this.lookAt(agenda.firstWakeAfter(nowMs));
   }
@@ -175,7 +177,10 @@ export class WakeUps {
     return this.isRunning && this.waking.size < WAKES_IN_FLIGHT_MAX;
   }
 
-  private wake({ stream, correlationId }: Pick<AgendaItem, 'stream' | 'correlationId'>): void {
+  private wake(
+    { stream, correlationId }: Pick<AgendaItem, 'stream' | 'correlationId'>,
+    dueAtMs: number | null = null,
+  ): void {
     const address = addressOf(stream);
     if (!address || this.waking.has(stream) || this.pausedUntilMs.has(stream)) return;
     const { clock, ids, logger } = this.environment;
@@ -185,6 +190,7 @@ export class WakeUps {
       .execute(new TendStreamCommand(address, { type: 'wake' }, correlationId ?? ids.uuid()))
       .then(
         () => {
+          if (dueAtMs !== null) this.instruments.meter?.noteWakeUp(clock.nowMs() - dueAtMs);
           this.waking.delete(stream);
           this.lookSoon();
         },

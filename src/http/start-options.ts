@@ -1,3 +1,4 @@
+import { toTrace, type Trace } from '../domain/trace';
 import type { StartOptions } from '../engine/instances/commands';
 import { causeOf } from './cause';
 import { headerOf, type Request } from './exchange';
@@ -20,6 +21,11 @@ export function startOptions(request: Request, id: string | undefined, version?:
       0,
       EXECUTION_ID_CHARACTERS_MAX,
     ),
+    trace: traceOf(request),
     cause: causeOf(request),
   };
+}
+
+export function traceOf(request: Request): Trace | undefined {
+  return toTrace(headerOf(request, 'traceparent'), headerOf(request, 'tracestate'));
 }

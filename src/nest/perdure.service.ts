@@ -16,7 +16,8 @@ import { Addresses, type HostRequest } from './addresses';
 import { HostedNode, IN_PROCESS_URL, stoppingError } from './hosted-node';
 
 const DEFAULT_WAIT_MS = 2000;
-const REQUEST_HEADERS = /^(idempotency-key|x-correlation-id|x-nexus-parent-execution-id)$/;
+const REQUEST_HEADERS =
+  /^(idempotency-key|traceparent|tracestate|x-correlation-id|x-nexus-parent-execution-id)$/;
 /** These describe a connection that there never was. */
 const HOP_HEADERS = /^(connection|content-length|date|keep-alive|transfer-encoding)$/;
 

@@ -6,6 +6,7 @@ import {
 import { ConsoleModule } from '../features/console/console.module';
 import { GRAPH_WORKFLOWS, GraphsModule } from '../features/graphs/graphs.module';
 import { HEALTH_WORKFLOWS, HealthModule } from '../features/health/health.module';
+import { MetricsModule } from '../features/metrics/metrics.module';
 import { REQUEST_WORKFLOWS, RequestsModule } from '../features/requests/requests.module';
 import { TIMER_WORKFLOWS, TimersModule } from '../features/timers/timers.module';
 
@@ -17,6 +18,7 @@ export const FEATURE_MODULES = [
   AuditModule,
   BusinessEventsModule,
   HealthModule,
+  MetricsModule,
   ConsoleModule,
 ];
 

@@ -3,6 +3,7 @@ import type { Fact, Stamped } from '../domain/decider';
 import type { Json, JsonObject } from '../domain/json';
 import type { Address } from '../domain/messages/message';
 import type { PayloadLimits } from '../domain/payload';
+import type { Trace } from '../domain/trace';
 import type {
   Callback,
   Recorded,
@@ -132,6 +133,7 @@ export const READING_OPTIONS = { retry: { attempts: Infinity, maxDelay: '10s' } 
 
 export interface InternalStepContext extends StepContext {
   readonly correlationId: string;
+  readonly trace?: Trace;
   readonly node: NodeView;
 }
 

@@ -164,7 +164,9 @@ it('continues as new under a new version, and lets one instance terminate anothe
 
 it('hands on traces and the properties of a failure, and streams the past to a worker that asks', async () => {
   const { bare } = await bareHub();
-  const trace = new pb.TraceContext().setTraceparent('00-ab-cd-01').setTracestate(text('a=b'));
+  const trace = new pb.TraceContext()
+    .setTraceparent(`00-${'a'.repeat(32)}-${'b'.repeat(16)}-01`)
+    .setTracestate(text('a=b'));
   await bare.call('startInstance', startOf('j').setParenttracecontext(trace));
   const worker = bare.connect();
   const call = task(0);

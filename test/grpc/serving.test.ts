@@ -148,14 +148,11 @@ describe('perdure serve', () => {
     [['--grpc-port', '0'], true],
   ])('with %j, has loaded the gRPC packages: %s', async (flags, isLoaded) => {
     const server = new PerdureProcess();
-    const probe = path.join(server.directory, 'probe.cjs');
-    fs.writeFileSync(
-      probe,
-      "process.on('exit', () => console.log(Object.keys(require.cache).some((file) => /@grpc|google-protobuf|durabletask/.test(file))));",
-    );
-    await server.serve(flags, { NODE_OPTIONS: `--require ${probe}` });
+    await server.serve(flags, {
+      NODE_OPTIONS: `--require ${require.resolve('../fixtures/print-loaded-packages.cjs')}`,
+    });
     await server.kill('SIGTERM');
-    expect(server.run.stdout.trim()).toBe(String(isLoaded));
+    expect(/@grpc|google-protobuf|@microsoft/.test(server.run.stdout)).toBe(isLoaded);
   });
 });
 

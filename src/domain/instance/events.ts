@@ -5,6 +5,7 @@ import type { ActionLink, SlotTerms } from '../messages/message';
 import type { UpkeepEvent } from '../messages/upkeep';
 import type { SlotKind } from '../semaphore/state';
 import type { Instant } from '../time';
+import type { Trace } from '../trace';
 import type { WorkClaimEvent } from '../work-claim';
 import type { LogEntry } from './logs';
 import type { RemoteCall, RemoteEventData, RemoteOpening, Tags } from './remote/events';
@@ -29,6 +30,8 @@ export interface StartRequest {
   /** Set if its code is a remote worker's. Its `version` is then any text, or empty. */
   remote?: RemoteOpening;
   tags?: Tags;
+  /** That of its start. Its steps and children belong to it. */
+  trace?: Trace;
   /** It stays pending until then. */
   startAt?: Instant;
 }

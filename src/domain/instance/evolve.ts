@@ -62,6 +62,7 @@ function runOpenedBy(event: Stamped<RunOpened>): Run {
     formerIds,
     remote,
     tags,
+    trace,
     startAt,
   } = event.data;
   const earlier = event.type === 'InstanceStarted' ? undefined : event.data;
@@ -81,6 +82,7 @@ function runOpenedBy(event: Stamped<RunOpened>): Run {
       formerIds,
       remote,
       tags,
+      trace,
       startAt,
     },
     openedRevision: event.revision,

@@ -33,18 +33,19 @@ export function startChild(
     version,
     input,
     isDetached,
+    trace: child.trace ?? run.opening.trace,
     isOfFork: run.opening.formerIds && true,
     ...(run.remote && remoteStartOf(child, run)),
   };
 }
 
 function remoteStartOf(
-  { tags, trace }: InstanceEventData['ChildScheduled'],
+  { tags }: InstanceEventData['ChildScheduled'],
   run: Run,
 ): Pick<StartRequest, 'remote' | 'tags'> {
   const { workflow: name, version, tags: inherited } = run.opening;
   return {
-    remote: { parentWorkflow: { name, version, executionId: executionIdOf(run) }, trace },
+    remote: { parentWorkflow: { name, version, executionId: executionIdOf(run) } },
     tags: (inherited ?? tags) && { ...inherited, ...tags },
   };
 }

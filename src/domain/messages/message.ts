@@ -1,7 +1,8 @@
 import type { Failure } from '../failure';
-import type { RemoteOpening, Tags, Trace } from '../instance/remote/events';
+import type { RemoteOpening, Tags } from '../instance/remote/events';
 import type { Json } from '../json';
 import type { Instant } from '../time';
+import type { Trace } from '../trace';
 
 /** The kinds of stream that exchange messages, by category. */
 export type Category = 'instance' | 'entity' | 'semaphore';
@@ -47,6 +48,7 @@ export type Message = { id: string; to: string } & (
       /** From a remote parent. A child that no node has the code for is remote too. */
       remote?: RemoteOpening;
       tags?: Tags;
+      trace?: Trace;
     }
   | { kind: 'startInstance'; workflow: string; version: string; input?: Json; at?: Instant; trace?: Trace }
   | { kind: 'stopChild'; parent: ActionLink; how: 'cancel' | 'terminate'; reason: string; output?: Json }

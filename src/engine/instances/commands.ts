@@ -2,12 +2,13 @@ import { Command } from '@nestjs/cqrs';
 import type { Cause } from '../../domain/cause';
 import type { Control, InstanceCommand, Mending, StepReference } from '../../domain/instance/commands';
 import type { FollowUp } from '../../domain/instance/events';
-import type { Tags, Trace } from '../../domain/instance/remote/events';
+import type { Tags } from '../../domain/instance/remote/events';
 import type { RewindRequest } from '../../domain/instance/rewind';
 import type { InstanceStatus } from '../../domain/instance/state';
 import type { Json } from '../../domain/json';
 import type { ActionLink } from '../../domain/messages/message';
 import type { Instant } from '../../domain/time';
+import type { Trace } from '../../domain/trace';
 
 /** Names one instance for good: an id can be reused, but not with the same start revision. */
 export interface InstanceIdentity {
@@ -25,7 +26,6 @@ export interface StartOptions {
   readonly callerExecutionId?: string;
   readonly tags?: Tags;
   readonly startAt?: Instant;
-  /** For a remote worker. */
   readonly trace?: Trace;
   /** The statuses in which an instance that has the id gives it up. Default: the finished ones. */
   readonly replaces?: readonly InstanceStatus[];

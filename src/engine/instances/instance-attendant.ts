@@ -206,6 +206,8 @@ export class InstanceAttendant implements Attendant<InstanceState, InstanceComma
       instanceId: this.id,
       idempotencyKey: linkKey({ instanceId: this.id, runId, sequence, rewind }),
       correlationId: run.correlationId,
+      workflow: run.opening.workflow,
+      trace: run.opening.trace,
       attempt,
       postponement,
       retriedAtMs,

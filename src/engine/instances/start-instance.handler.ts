@@ -4,8 +4,10 @@ import { CommandHandler, QueryBus, type ICommandHandler } from '@nestjs/cqrs';
 import type { StartRequest } from '../../domain/instance/events';
 import { instanceIdFault, OWN_ID_PREFIX, ownId } from '../../domain/instance/instance-id';
 import { Refusal } from '../../domain/refusal';
+import type { Trace } from '../../domain/trace';
 import { Environment } from '../environment';
 import { AggregateRuntime } from '../runtime/aggregate-runtime';
+import { Instruments } from '../watching/instruments';
 import {
   RestartInstanceCommand,
   StartInstanceCommand,
@@ -23,6 +25,7 @@ export class InstanceStarter {
     private readonly environment: Environment,
     private readonly runtime: AggregateRuntime,
     private readonly instances: Instances,
+    private readonly instruments: Instruments,
   ) {}
 
   start(request: StartRequest, options: StartOptions): Promise<InstanceIdentity> {
@@ -46,14 +49,19 @@ export class InstanceStarter {
   }
 
   private startAs(id: string, request: StartRequest, options: StartOptions): Promise<InstanceIdentity> {
-    const { idempotencyKey, callerExecutionId, tags, startAt, trace, replaces, cause } = options;
+    const { idempotencyKey, callerExecutionId, tags, startAt, replaces, cause } = options;
     this.runtime.assertCapacity();
-    const isPlain = (idempotencyKey ?? callerExecutionId ?? tags ?? startAt ?? trace) === undefined;
-    const remote = request.remote && { trace };
-    const whole = isPlain
-      ? request
-      : { ...request, idempotencyKey, callerExecutionId, tags, startAt, remote };
-    return this.instances.start(id, whole, cause, replaces);
+    const start = (trace: Trace | undefined): Promise<InstanceIdentity> => {
+      const isPlain = (idempotencyKey ?? callerExecutionId ?? tags ?? startAt ?? trace) === undefined;
+      const whole = isPlain
+        ? request
+        : { ...request, idempotencyKey, callerExecutionId, tags, startAt, trace };
+      return this.instances.start(id, whole, cause, replaces);
+    };
+    const { tracer } = this.instruments;
+    if (!tracer) return start(options.trace);
+    const attributes = { 'perdure.instance.id': id, 'perdure.workflow': request.workflow };
+    return tracer.inSpan({ name: `start ${request.workflow}`, attributes, parent: options.trace }, start);
   }
 
   private newId(scope: string, { idempotencyKey }: StartOptions): string {

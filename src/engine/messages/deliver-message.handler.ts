@@ -158,6 +158,7 @@ export class DeliverMessageHandler implements ICommandHandler<DeliverMessageComm
         formerIds: message.isOfFork && [],
         remote: request.remote && message.remote,
         tags: message.tags,
+        trace: message.trace,
       },
       correlationId,
     );

@@ -4,6 +4,7 @@ import { streamName, type Fact } from '../../domain/decider';
 import { Refusal } from '../../domain/refusal';
 import { VersionConflictError } from '../../store/event-store';
 import { Environment } from '../environment';
+import { Instruments } from '../watching/instruments';
 import type { Aggregate } from './aggregate';
 import { Effects } from './effects';
 import { LoadedStream } from './loaded-stream';
@@ -54,6 +55,7 @@ export class AggregateRuntime {
   constructor(
     private readonly environment: Environment,
     private readonly effects: Effects,
+    private readonly instruments: Instruments,
   ) {
     this.cache = new StreamCache(environment.cachedInstancesMax);
     effects.onStreamIdle = (stream): void => {
@@ -157,8 +159,11 @@ export class AggregateRuntime {
       await loaded.react();
       if (loaded.isSpent) break;
     }
-    if (await loaded.commit()) this.storeFailure = undefined;
-    else if (isTrusted && this.environment.store.isShared) await loaded.assertCurrent();
+    const endAppend = this.instruments.meter?.timeAppend();
+    if (await loaded.commit()) {
+      endAppend?.();
+      this.storeFailure = undefined;
+    } else if (isTrusted && this.environment.store.isShared) await loaded.assertCurrent();
     this.unsettledStreams.delete(stream);
     this.effects.reconcile(stream, loaded);
     if (loaded.isWorthKeeping) this.cache.put(stream, loaded, this.effects.has(stream));

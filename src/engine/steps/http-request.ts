@@ -1,3 +1,4 @@
+import { traceHeaders } from '../../domain/trace';
 import { derivedUuid } from '../../domain/uuid';
 import type { HttpWork } from '../../sdk/http';
 import {
@@ -29,6 +30,7 @@ export function requestFor(work: HttpWork, call: StepCall): OutboundRequest {
     ...identifying,
     'X-Nexus-Parent-Execution-Id': instanceId.replace(/[^\x21-\x7e]+/gu, encodeURIComponent),
     'X-Correlation-ID': correlationId,
+    ...(!hasHeader(request.headers, 'traceparent') && traceHeaders(call.trace)),
   };
   const headers = { ...request.headers };
   for (const [name, value] of Object.entries(added)) {

@@ -2,6 +2,7 @@ import { hash } from 'node:crypto';
 import type { Failure } from '../../domain/failure';
 import type { StepOutcome } from '../../domain/instance/commands';
 import type { PendingStep } from '../../domain/instance/pending-actions';
+import type { Trace } from '../../domain/trace';
 import { backoffDelayMs, type RetrySchedule } from '../../sdk/retry-policy';
 
 /** One try at a step, as the log describes it. */
@@ -12,6 +13,9 @@ export interface StepCall extends Pick<
   readonly instanceId: string;
   readonly idempotencyKey: string;
   readonly correlationId: string;
+  /** Absent for an entity's operation. */
+  readonly workflow?: string;
+  readonly trace?: Trace;
 }
 
 export function mayRetry(

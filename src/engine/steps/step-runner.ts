@@ -2,8 +2,10 @@ import { Injectable } from '@nestjs/common';
 import type { Failure } from '../../domain/failure';
 import type { StepOutcome } from '../../domain/instance/commands';
 import type { LogEntry } from '../../domain/instance/logs';
+import { maskText } from '../../domain/masking';
 import type { PayloadLimits } from '../../domain/payload';
 import { quote } from '../../domain/refusal';
+import type { Trace } from '../../domain/trace';
 import { TimeoutError } from '../../sdk/errors';
 import type { InternalStepContext, NodeView } from '../../sdk/internal-context';
 import { createLog, STEP_ENTRIES_MAX, type Log } from '../../sdk/log';
@@ -11,6 +13,7 @@ import type { StepWork } from '../../sdk/step-work';
 import { Environment } from '../environment';
 import { OutboundHttp } from '../outbound/outbound-http';
 import type { EffectControl } from '../runtime/effects';
+import { Instruments } from '../watching/instruments';
 import { handlingOf } from './final-failure';
 import { tryFunctionStep } from './function-step';
 import { retryScheduleOf, tryHttpStep } from './http-step';
@@ -27,6 +30,7 @@ class RunningStep implements InternalStepContext {
   readonly idempotencyKey: string;
   readonly attempt: number;
   readonly correlationId: string;
+  readonly trace?: Trace;
   readonly #node: NodeView;
   readonly #makeLog: () => Log;
   #log?: Log;
@@ -37,6 +41,7 @@ class RunningStep implements InternalStepContext {
     this.idempotencyKey = call.idempotencyKey;
     this.attempt = call.attempt;
     this.correlationId = call.correlationId;
+    this.trace = call.trace;
     this.#makeLog = (): Log =>
       createLog(
         work.policy.logs,
@@ -69,10 +74,31 @@ export class StepRunner {
     private readonly environment: Environment,
     private readonly outbound: OutboundHttp,
     private readonly node: LocalNode,
+    private readonly instruments: Instruments,
   ) {}
 
   /** Resolves to nothing when there is nothing to record. It never waits for work that ignores its signal. */
-  async run(work: StepWork, call: StepCall, control: EffectControl): Promise<StepReport | undefined> {
+  run(work: StepWork, call: StepCall, control: EffectControl): Promise<StepReport | undefined> {
+    const { tracer } = this.instruments;
+    if (!tracer) return this.tryOnce(work, call, control);
+    const attributes = {
+      'perdure.instance.id': call.instanceId,
+      'perdure.workflow': call.workflow,
+      'perdure.step.attempt': call.attempt,
+    };
+    return tracer.inSpan(
+      { name: `step ${maskText(work.name)}`, attributes, parent: call.trace ?? null },
+      (trace) => this.tryOnce(work, { ...call, trace }, control),
+      (report) => (report?.outcome.kind === 'failed' ? report.outcome.error : undefined),
+    );
+  }
+
+  private async tryOnce(
+    work: StepWork,
+    call: StepCall,
+    control: EffectControl,
+  ): Promise<StepReport | undefined> {
+    const endTiming = this.instruments.meter?.timeStep();
     const { deadline } = work.policy;
     const deadlineMs = !deadline
       ? Infinity
@@ -84,6 +110,7 @@ export class StepRunner {
       this.environment.clock.nowMs() >= deadlineMs
         ? { kind: 'failed', error: missedDeadline(work, call) }
         : await this.attempt(work, call, deadlineMs, logs, control);
+    endTiming?.({ kind: work.kind, outcome: outcome?.kind ?? 'abandoned' });
     return outcome && { outcome: this.conclude(work, outcome, deadlineMs), logs };
   }
 

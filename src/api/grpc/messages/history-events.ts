@@ -71,7 +71,7 @@ function executionStarted(
     .setOrchestrationinstance(toInstance(id, executionId))
     .setParentinstance(parentInfo)
     .setScheduledstarttimestamp(toTimestamp(data.startAt))
-    .setParenttracecontext(toTraceContext(remote?.trace));
+    .setParenttracecontext(toTraceContext(data.trace));
 }
 
 function toConfirmation(

@@ -3,11 +3,12 @@ import type { Map as ProtoMap } from 'google-protobuf';
 import { Timestamp } from 'google-protobuf/google/protobuf/timestamp_pb';
 import { StringValue } from 'google-protobuf/google/protobuf/wrappers_pb';
 import { entityNameFault, formatEntityId, keyFault, parseEntityId } from '../../../domain/entity/entity-id';
-import type { Tags, Trace } from '../../../domain/instance/remote/events';
+import type { Tags } from '../../../domain/instance/remote/events';
 import { INSTANCE_STATUSES, type InstanceStatus } from '../../../domain/instance/state';
 import type { Json } from '../../../domain/json';
 import { quote, Refusal } from '../../../domain/refusal';
 import { SECOND_MS, toDate, toInstant, type Instant } from '../../../domain/time';
+import { toTrace, type Trace } from '../../../domain/trace';
 import { textOf } from '../../../domain/verbatim';
 import type { PageRequest } from '../../../engine/instances/queries';
 import { pb } from './protocol';
@@ -15,8 +16,6 @@ import { pb } from './protocol';
 const ENTITY_ID_CHARACTERS_MAX = 100;
 const PAGE_ITEMS = 100;
 const NANOSECONDS_PER_MS = 1_000_000;
-/** What the W3C asks to be passed on. */
-const TRACE_CHARACTERS_MAX = 512;
 
 const { OrchestrationStatus: Status } = pb;
 
@@ -80,10 +79,7 @@ export function withTags<Message extends { getTagsMap(): ProtoMap<string, string
 }
 
 export function traceIn(context: pb.TraceContext | undefined): Trace | undefined {
-  const parent = context?.getTraceparent();
-  const state = textIn(context?.getTracestate());
-  if (!parent || parent.length > TRACE_CHARACTERS_MAX) return undefined;
-  return { parent, state: state && state.length <= TRACE_CHARACTERS_MAX ? state : undefined };
+  return toTrace(context?.getTraceparent(), textIn(context?.getTracestate()));
 }
 
 export function toTraceContext(trace: Trace | undefined): pb.TraceContext | undefined {

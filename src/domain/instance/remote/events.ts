@@ -1,20 +1,14 @@
 // What only an instance with a remote worker records. All else it shares with those that run in the process.
 import type { Json } from '../../json';
 import type { Instant } from '../../time';
+import type { Trace } from '../../trace';
 
 export type Tags = Record<string, string>;
-
-/** A W3C trace context, which is handed on and never read. */
-export interface Trace {
-  parent: string;
-  state?: string;
-}
 
 /** Marks a run as remote. */
 export interface RemoteOpening {
   /** Of its parent. */
   parentWorkflow?: { name: string; version: string; executionId: string };
-  trace?: Trace;
 }
 
 /** What a worker adds to a step or a child that it asks for. */

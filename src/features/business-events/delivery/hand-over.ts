@@ -1,5 +1,6 @@
 import { instanceIdFault } from '../../../domain/instance/instance-id';
 import { quote, Refusal } from '../../../domain/refusal';
+import { traceHeaders } from '../../../domain/trace';
 import type { InternalStepContext } from '../../../sdk/internal-context';
 import { Catalog, type Subscription } from '../catalog/catalog';
 import { secretOf, type Sign } from '../catalog/credentials';
@@ -27,7 +28,7 @@ export function currentRecipient({ message, recipient }: Delivery, catalog: Cata
 export async function handOver(
   delivery: Delivery,
   sign: Sign,
-  { node, signal, correlationId }: InternalStepContext,
+  { node, signal, correlationId, trace }: InternalStepContext,
 ): Promise<Target> {
   const { metaData } = delivery.message;
   const catalog = await Catalog.read(node);
@@ -40,6 +41,7 @@ export async function handOver(
       'Content-Type': 'application/json; charset=utf-8',
       'X-Correlation-ID': correlationId,
       'Idempotency-Key': metaData.MessageId,
+      ...traceHeaders(trace),
     };
     const secret = secretOf(client, sign);
     await node.sendWebhook(

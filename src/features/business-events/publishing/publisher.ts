@@ -22,7 +22,7 @@ export class EventPublisher {
     catalog: Catalog,
     source: Source,
     payload: Json | undefined,
-    { idempotencyKey, cause }: Pick<StartOptions, 'idempotencyKey' | 'cause'>,
+    { idempotencyKey, trace, cause }: Pick<StartOptions, 'idempotencyKey' | 'trace' | 'cause'>,
   ): Promise<string> {
     const { ids, clock, limits } = this.environment;
     const id =
@@ -36,7 +36,7 @@ export class EventPublisher {
       { MessageId: id, PublishedAt: toInstant(clock.nowMs()) },
       limits,
     );
-    const options = { id, idempotencyKey, isOwn: true, cause };
+    const options = { id, idempotencyKey, isOwn: true, trace, cause };
     await this.commandBus.execute(
       new StartInstanceCommand(BUSINESS_EVENT_WORKFLOW.name, event as unknown as Json, options),
     );

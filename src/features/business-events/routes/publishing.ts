@@ -3,6 +3,7 @@ import type { Json } from '../../../domain/json';
 import { causeOf } from '../../../http/cause';
 import { headerOf, type Request } from '../../../http/exchange';
 import { RequestReader } from '../../../http/input/request-reader';
+import { traceOf } from '../../../http/start-options';
 import type { Publication } from '../../../sdk/publication';
 import { findSource } from '../publishing/accept';
 import { EventPublisher } from '../publishing/publisher';
@@ -33,7 +34,11 @@ export class Publishing {
     const source = findSource(caller.catalog, { ...publicationOf(payload), client });
     if (caller.client && !source.version.publishers.some((each) => each.client === client))
       throw caller.refusal("and this publication is another's");
-    const options = { idempotencyKey: headerOf(request, 'idempotency-key'), cause: causeOf(request) };
+    const options = {
+      idempotencyKey: headerOf(request, 'idempotency-key'),
+      trace: traceOf(request),
+      cause: causeOf(request),
+    };
     return { messageId: await this.publisher.publish(caller.catalog, source, payload, options) };
   }
 }

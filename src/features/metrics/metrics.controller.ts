@@ -1,0 +1,47 @@
+import { Controller, Get, Res } from '@nestjs/common';
+import { QueryBus } from '@nestjs/cqrs';
+import { ApiTags } from '@nestjs/swagger';
+import { PROBE_DEADLINE_MS } from '../../engine/check-engine.handler';
+import { Environment } from '../../engine/environment';
+import { CountInstancesQuery } from '../../engine/instances/queries';
+import { Instruments } from '../../engine/watching/instruments';
+import { ReadGaugesQuery } from '../../engine/watching/read-gauges.handler';
+import type { Reply } from '../../http/exchange';
+import { Describe } from '../../http/openapi';
+import type { Metrics, Reading } from './metrics';
+
+@ApiTags('Health')
+@Controller('metrics')
+export class MetricsController {
+  private metrics?: Metrics;
+
+  constructor(
+    private readonly environment: Environment,
+    private readonly instruments: Instruments,
+    private readonly queryBus: QueryBus,
+  ) {}
+
+  @Get()
+  @Describe({ summary: "This node's metrics", replies: { 200: "In Prometheus's text format." } })
+  async scrape(@Res() reply: Reply): Promise<void> {
+    // Loaded late, so that a node which nobody scrapes measures nothing.
+    this.metrics ??= new (require('./metrics') as typeof import('./metrics')).Metrics();
+    this.instruments.meter = this.metrics;
+    void reply.type(this.metrics.contentType).send(await this.metrics.render(await this.readInTime()));
+  }
+
+  /** The timings matter most when the store is away. */
+  private readInTime(): Promise<Reading | undefined> {
+    return new Promise((resolve) => {
+      const cancelDeadline = this.environment.clock.setTimer(PROBE_DEADLINE_MS, () => resolve(undefined));
+      void this.read()
+        .then(resolve, () => resolve(undefined))
+        .finally(cancelDeadline);
+    });
+  }
+
+  private async read(): Promise<Reading> {
+    const gauges = await this.queryBus.execute(new ReadGaugesQuery());
+    return { ...gauges, counts: await this.queryBus.execute(new CountInstancesQuery()) };
+  }
+}

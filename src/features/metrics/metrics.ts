@@ -1,0 +1,75 @@
+import { Gauge, Histogram, Registry } from 'prom-client';
+import type { InstanceStatus } from '../../domain/instance/state';
+import { SECOND_MS } from '../../domain/time';
+import type { Meter } from '../../engine/watching/instruments';
+import type { Gauges } from '../../engine/watching/read-gauges.handler';
+
+const BUCKETS_SECONDS = [
+  0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 60, 300,
+];
+
+export interface Reading extends Gauges {
+  readonly counts: Readonly<Record<InstanceStatus, number>>;
+}
+
+/** In a registry of its own, since the node may be inside an app that has another. */
+export class Metrics implements Meter {
+  private readonly timings = new Registry();
+  private readonly appends = this.histogram(
+    'append_duration',
+    'From handing events to the store until they are on disk.',
+  );
+  private readonly steps = this.histogram('step_duration', 'Of one try at a step.', ['kind', 'outcome']);
+  private readonly wakeUps = this.histogram(
+    'timer_lateness',
+    'From when a sleep, retry or timeout was due until that was on disk.',
+  );
+
+  get contentType(): string {
+    return this.timings.contentType;
+  }
+
+  timeAppend(): () => void {
+    return this.appends.startTimer();
+  }
+
+  timeStep(): (labels: { kind: string; outcome: string }) => void {
+    return this.steps.startTimer();
+  }
+
+  noteWakeUp(lateMs: number): void {
+    this.wakeUps.observe(lateMs / SECOND_MS);
+  }
+
+  /** With no reading, its gauges are left out rather than shown stale. */
+  render(reading: Reading | undefined): Promise<string> {
+    const gauges = new Registry();
+    const gauge = (name: string, help: string, labelNames: string[] = []): Gauge =>
+      new Gauge({ name: `perdure_${name}`, help, labelNames, registers: [gauges] });
+    gauge('projections_up', 'Whether the read models reached the end of the log in time.').set(
+      reading ? 1 : 0,
+    );
+    if (reading) {
+      const instances = gauge('instances', "In the whole store, but for the engine's own.", ['status']);
+      for (const [status, count] of Object.entries(reading.counts)) instances.set({ status }, count);
+      gauge('backlog', 'Queued commands, and instances with a step running.').set(reading.backlog);
+      gauge('projection_lag_seconds', 'How long the read models took to reach the end of the log.').set(
+        reading.projectionLagMs / SECOND_MS,
+      );
+      gauge('timer_overdue_seconds', 'The age of the oldest wake-up that is due.').set(
+        reading.overdueMs / SECOND_MS,
+      );
+    }
+    return Registry.merge([gauges, this.timings]).metrics();
+  }
+
+  private histogram(name: string, help: string, labelNames: string[] = []): Histogram {
+    return new Histogram({
+      name: `perdure_${name}_seconds`,
+      help,
+      labelNames,
+      buckets: BUCKETS_SECONDS,
+      registers: [this.timings],
+    });
+  }
+}

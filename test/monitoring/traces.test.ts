@@ -1,0 +1,123 @@
+import { context, propagation, SpanStatusCode, trace } from '@opentelemetry/api';
+import { InMemorySpanExporter, NodeTracerProvider, SimpleSpanProcessor } from '@opentelemetry/sdk-trace-node';
+import { workflow } from 'perdure';
+import { eventsRig, PERSON, personEvent } from '../business-events/events-rig';
+import { afterTest } from '../support/cleanup';
+import { startReceiver } from '../support/receiver';
+import { startNode } from '../support/test-node';
+
+const [TRACE_ID, SPAN_ID] = ['a'.repeat(32), 'b'.repeat(16)];
+const headers = { traceparent: `00-${TRACE_ID}-${SPAN_ID}-01`, tracestate: 'vendor=1' };
+
+const call = workflow('call', async (ctx, request) => void (await ctx.http(request)));
+const order = workflow('order', async (ctx, { url, isLast }) => {
+  await ctx.sleep('1s');
+  await ctx.child(call, { url });
+  if (!isLast) return ctx.continueAsNew({ url, isLast: true });
+});
+
+function registerSdk() {
+  const exporter = new InMemorySpanExporter();
+  new NodeTracerProvider({ spanProcessors: [new SimpleSpanProcessor(exporter)] }).register();
+  afterTest(() => [trace, context, propagation].forEach((api) => api.disable()));
+  return () => exporter.getFinishedSpans();
+}
+
+async function runOrder() {
+  const [node, receiver] = [await startNode([order, call]), await startReceiver()];
+  await node.post(
+    '/api/v1/workflows/order/instances?id=o',
+    { url: `${receiver.url}/?key=hunter2` },
+    { headers },
+  );
+  await node.restart();
+  await node.pass(1000);
+  await node.pass(1000);
+  await node.output('o');
+  return receiver.calls.map((each) => each.headers);
+}
+
+describe('with no SDK', () => {
+  it("hands a start's trace on to calls, through children and a restart, until the run ends", async () => {
+    const [first, second] = await runOrder();
+    expect([first, second.traceparent]).toMatchObject([headers, undefined]);
+  });
+
+  it('drops a malformed one, and leaves the one that the code sets', async () => {
+    const [node, { url, calls }] = [await startNode([call]), await startReceiver()];
+    const run = (request, given) =>
+      node.post('/api/v1/workflows/call/instances?wait=30', request, { headers: given });
+    await run({ url }, { traceparent: `00-${'0'.repeat(32)}-${SPAN_ID}-01` });
+    await run({ url, headers: { TraceParent: 'mine' } }, headers);
+    expect(calls.map((each) => [each.headers.traceparent, each.headers.tracestate])).toEqual([
+      [undefined, undefined],
+      ['mine', undefined],
+    ]);
+  });
+
+  it("hands a publisher's trace on to subscribers", async () => {
+    const { node, receiver, configure, to } = await eventsRig();
+    await configure(personEvent({ subscriptions: [to('erp')] }));
+    await node.post(PERSON, { Name: 'Ada' }, { headers });
+    await receiver.called(1);
+    expect(receiver.calls[0].headers).toMatchObject(headers);
+  });
+});
+
+describe('with an SDK', () => {
+  it("makes a call the child of its step's span, and that of the start's", async () => {
+    const spans = registerSdk();
+    const [first, second] = await runOrder();
+    const [start, step, nextStep] = spans();
+    expect(start).toMatchObject({
+      name: 'start order',
+      attributes: { 'perdure.instance.id': 'o' },
+      parentSpanContext: { traceId: TRACE_ID, spanId: SPAN_ID },
+    });
+    expect(step).toMatchObject({
+      attributes: { 'perdure.workflow': 'call' },
+      parentSpanContext: { spanId: start.spanContext().spanId },
+    });
+    expect(first).toMatchObject({
+      ...headers,
+      traceparent: `00-${TRACE_ID}-${step.spanContext().spanId}-01`,
+    });
+    expect([nextStep.parentSpanContext, second.traceparent]).toEqual([
+      undefined,
+      expect.stringContaining(nextStep.spanContext().traceId),
+    ]);
+    expect(
+      spans()
+        .map(({ name }) => name)
+        .join(),
+    ).not.toContain('hunter2');
+  });
+
+  it("has a span for each attempt and none for a replay, and nests the step's own spans", async () => {
+    const spans = registerSdk();
+    const attempt = async (step) => {
+      trace.getTracer('app').startSpan('query').end();
+      if (step.attempt === 1) throw new RangeError('no');
+    };
+    const flaky = workflow('flaky', async (ctx) => {
+      await ctx.step('save', attempt, { retry: { attempts: 2 } });
+      await ctx.sleep('1s');
+    });
+    const node = await startNode([flaky], { cachedInstancesMax: 0 });
+    await node.start('flaky', 'f');
+    await node.pass(60_000);
+    await node.output('f');
+    const named = (wanted) => spans().filter(({ name }) => name === wanted);
+    expect(named('step save')).toMatchObject([
+      {
+        status: { code: SpanStatusCode.ERROR, message: 'no' },
+        attributes: { 'error.type': 'RangeError', 'perdure.step.attempt': 1 },
+      },
+      { status: { code: SpanStatusCode.UNSET }, attributes: { 'perdure.step.attempt': 2 } },
+    ]);
+    expect(named('query').map((span) => span.parentSpanContext.spanId)).toEqual(
+      named('step save').map((span) => span.spanContext().spanId),
+    );
+    expect(new Set(spans().map((span) => span.spanContext().traceId)).size).toBe(1);
+  });
+});
