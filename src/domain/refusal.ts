@@ -35,6 +35,14 @@ export class Refusal extends Error {
   }
 }
 
+/** For work on many things, any of which another caller may have changed meanwhile. */
+export function orIfRefused<Fallback>(fallback: Fallback): (error: unknown) => Fallback {
+  return (error) => {
+    if (error instanceof Refusal && !error.isTemporary) return fallback;
+    throw error;
+  };
+}
+
 export interface Fault {
   /** Dotted path of the field; empty for the value as a whole. */
   readonly path: string;

@@ -25,6 +25,7 @@ import { RunOperationHandler } from './entities/run-operation.handler';
 import { Environment } from './environment';
 import { AddFollowUpHandler, CallBackHandler } from './instances/callback.handlers';
 import { ChangeInstanceHandler } from './instances/change-instance.handler';
+import { Descendants } from './instances/descendants';
 import { ForkInstanceHandler } from './instances/fork.handler';
 import { GetLogsHandler } from './instances/get-logs.handler';
 import {
@@ -59,6 +60,7 @@ import {
 } from './instances/start-instance.handler';
 import { StartRequests } from './instances/start-requests';
 import { StoredRuns } from './instances/stored-runs';
+import { TerminateDescendantsHandler } from './instances/terminate-descendants.handler';
 import { WorkflowRegistry } from './instances/workflow-registry';
 import { Links } from './links';
 import { DeliverMessageHandler } from './messages/deliver-message.handler';
@@ -79,6 +81,7 @@ import { Instruments } from './watching/instruments';
 import { ReadGaugesHandler } from './watching/read-gauges.handler';
 import { Dispatcher } from './workers/dispatcher';
 import { RecordWorkHandler } from './workers/record-work.handler';
+import { RemoteRehearsals } from './workers/remote-rehearsals';
 import { ReleaseWorkHandler, TakeWorkHandler } from './workers/take-work.handler';
 
 /** What the engine is built from. Whoever opens these closes them, after `Engine.stop`. */
@@ -114,6 +117,8 @@ const SERVICES = [
   OperationRunner,
   Semaphores,
   Dispatcher,
+  RemoteRehearsals,
+  Descendants,
   Instruments,
 ];
 
@@ -125,6 +130,7 @@ const COMMAND_HANDLERS = [
   CallBackHandler,
   ChangeInstanceHandler,
   PurgeInstancesHandler,
+  TerminateDescendantsHandler,
   RetryInstanceHandler,
   RewindInstanceHandler,
   MendStepHandler,

@@ -123,6 +123,7 @@ it('lets an entity signal others and start orchestrations', async () => {
   await reaches('b', 3);
   const { output: id } = await run('call', ['b', 'launch', {}]);
   expect(await ended(id)).toEqual(completed(3));
+  expect(await run('call', ['b', 'launch', { instanceId: 'a/b' }])).toEqual(failed('must not contain'));
 });
 
 it('holds what is scheduled until its time, through a restart', async () => {

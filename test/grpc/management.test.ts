@@ -183,6 +183,13 @@ describe('a family', () => {
     expect([(await client.listInstanceIds()).values, await types('f0')]).toEqual([['other'], []]);
   });
 
+  it('is terminated past a member that has finished', async () => {
+    const { client, state } = await startFamily();
+    await client.terminateOrchestration('f1');
+    await client.terminateOrchestration('f2', terminateOptions({ output: 1, recursive: true }));
+    expect(await state('f0')).toEqual({ status: 'TERMINATED', output: 1 });
+  });
+
   it('otherwise loses only its head', async () => {
     const { client, ended, state } = await startFamily();
     await client.terminateOrchestration('f2', 'stop');
@@ -318,6 +325,99 @@ describe('a rewind', () => {
     world.isBroken = false;
     await client.rewindInstance('o', 'deployed');
     expect([await ended('o'), world.calls]).toEqual([completed(['first', 1]), ['first']]);
+  });
+
+  describe('repeats nothing that the failure did not cause', () => {
+    const retry = new RetryPolicy({ maxNumberOfAttempts: 2, firstRetryIntervalInMilliseconds: 1000 });
+    const cases = {
+      async *early(ctx) {
+        const early = ctx.callActivity('step', 'bad');
+        yield ctx.createTimer(1);
+        return yield whenAll([early, ctx.callActivity('step', yield ctx.callActivity('step', 'later'))]);
+      },
+      async *retried(ctx) {
+        const slower = new RetryPolicy({ maxNumberOfAttempts: 2, firstRetryIntervalInMilliseconds: 2000 });
+        const calls = [
+          ['step', 'bad 1', retry],
+          ['step', 'bad 2', slower],
+          ['flaky', 'good', slower],
+        ];
+        return yield whenAll(calls.map(([name, input, retry]) => ctx.callActivity(name, input, { retry })));
+      },
+      async *ownError(ctx, _, world) {
+        yield ctx.callActivity('flaky', 'look up', { retry });
+        yield ctx.callActivity('step', 'charge');
+        ctx.sendEvent('listener', 'go');
+        if (world.isBroken) throw new Error('Approval: timeout');
+      },
+      async *otherChild(ctx) {
+        try {
+          yield ctx.callActivity('step', 'bad');
+        } catch (error) {
+          yield ctx.callSubOrchestrator('child', 'refund', { instanceId: 'next' });
+          throw error;
+        }
+        return yield ctx.callSubOrchestrator('child', 'ship', { instanceId: 'next' });
+      },
+      async *wrapped(ctx) {
+        try {
+          return yield ctx.callActivity('step', 'bad');
+        } catch {
+          yield ctx.callActivity('step', 'clean up');
+          throw new Error('The order failed');
+        }
+      },
+    };
+
+    async function afterFailure(name) {
+      const { world, activities } = mendable();
+      const flaky = (_, input) => {
+        if (world.calls.push(input) && world.calls.filter((each) => each === input).length === 1)
+          throw new Error('timeout');
+      };
+      const child = async function* (ctx, input) {
+        return yield ctx.callActivity('step', input);
+      };
+      const hub = await startHub();
+      const stopWorker = await hub.addWorker({
+        orchestrators: { main: (ctx) => cases[name](ctx, null, world), child },
+        activities: { ...activities, flaky },
+      });
+      await hub.client.scheduleNewOrchestration('main', null, 'm');
+      await eventually(async () => {
+        const { status, waitingFor } = await hub.node.show('m');
+        if (waitingFor.length > 0 && waitingFor.every(({ kind }) => kind === 'sleep'))
+          await hub.node.pass(1000);
+        return status === 'Failed';
+      });
+      Object.assign(world, { isBroken: false, calls: [] });
+      return { ...hub, world, stopWorker };
+    }
+
+    it.each([
+      ['early', ['bad']],
+      ['retried', ['bad 1', 'bad 2']],
+      ['ownError', []],
+      ['otherChild', ['bad', 'ship']],
+    ])('in %s', async (name, calls) => {
+      const { client, ended, world, node } = await afterFailure(name);
+      await client.rewindInstance('m', '');
+      expect([(await ended('m')).status, world.calls.sort()]).toEqual(['COMPLETED', calls]);
+      expect((await node.eventTypes('m')).filter((type) => type === 'EventSent').length).toBeLessThan(2);
+    });
+
+    it('by refusing where the error hides its cause, unless forced', async () => {
+      const { client, ended, node } = await afterFailure('wrapped');
+      await expect(client.rewindInstance('m', '')).rejects.toThrow('may then run again: 2 ("step")');
+      await node.command('m', 'retry?force=true');
+      expect(await ended('m')).toEqual(completed('bad'));
+    });
+
+    it('by refusing where no worker can tell', async () => {
+      const { client, stopWorker } = await afterFailure('early');
+      await stopWorker();
+      await expect(client.rewindInstance('m', '')).rejects.toThrow('needs a worker');
+    });
   });
 
   it('is refused for what has not failed, naming its status', async () => {

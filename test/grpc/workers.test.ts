@@ -80,6 +80,17 @@ describe('a lease', () => {
     await expect(bare.finishActivity(second, '1')).rejects.toMatchObject(STALE);
   });
 
+  it("that an entity's batch outlasts is followed by one for each operation", async () => {
+    const { node, bare, client } = await bareHub();
+    await node.command('j', 'terminate');
+    for (const n of [1, 2, 3]) await client.signalEntity(new EntityInstanceId('e', 'k'), 'add', n);
+    const worker = bare.connect();
+    const nextSize = async () => (await worker.next()).getEntityrequestv2().getOperationrequestsList().length;
+    expect(await nextSize()).toBe(3);
+    await node.pass(20_000);
+    expect(await nextSize()).toBe(1);
+  });
+
   it.each(['terminate', 'suspend'])('is void after a %s', async (verb) => {
     const { node, bare } = await bareHub();
     const turn = await bare.connect().next();

@@ -13,6 +13,7 @@ import {
 } from '../../engine/instances/commands';
 import { PurgeInstancesCommand } from '../../engine/instances/purge.handler';
 import { GetInstanceQuery } from '../../engine/instances/queries';
+import { TerminateDescendantsCommand } from '../../engine/instances/terminate-descendants.handler';
 import { orIf, type Call } from './edge';
 import { idReuseIn } from './messages/id-reuse';
 import { Payloads } from './messages/payloads';
@@ -93,11 +94,11 @@ export class InstanceCommandCalls {
   }
 
   async terminate(request: pb.TerminateRequest, call: Call): Promise<pb.TerminateResponse> {
-    const termination = terminationWith(
-      this.payloads.read(request.getOutput(), 'The output'),
-      request.getRecursive(),
-    );
-    await this.change(instanceIdIn(request), { type: 'terminate', ...termination }, call);
+    const id = instanceIdIn(request);
+    const output = this.payloads.read(request.getOutput(), 'The output');
+    await this.change(id, { type: 'terminate', ...terminationWith(output, request.getRecursive()) }, call);
+    if (request.getRecursive())
+      await this.commandBus.execute(new TerminateDescendantsCommand(id, output, call.cause));
     return new pb.TerminateResponse();
   }
 

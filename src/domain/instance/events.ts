@@ -43,7 +43,7 @@ export interface RunOpening extends StartRequest {
   seed: string;
 }
 
-/** An action's number counts from 1 within its run, in the order that the code asked. */
+/** An action's number counts within its run, from 1 or for some remote workers from 0, in the order that the code asked. */
 export interface NamedAction {
   sequence: number;
   name: string;
@@ -150,7 +150,13 @@ interface OpeningEventData {
   CallbackAwaited: NamedAction & Labelled & { url: string; timeoutAt?: Instant; detail?: Json };
   /** The code asked for a child of the workflow `name`. */
   ChildScheduled: NamedAction &
-    RemoteCall & { version: string; instanceId: string; input?: Json; isDetached?: true };
+    RemoteCall & {
+      version: string;
+      instanceId: string;
+      input?: Json;
+      isDetached?: true;
+      firstRewind?: number;
+    };
   /** The code asked for a lock, or a slot of a throttle. */
   SlotRequested: NamedAction & { kind: SlotKind; terms: SlotTerms; timeoutAt?: Instant };
   /** The code called the operation `name` of an entity. */

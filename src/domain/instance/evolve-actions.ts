@@ -209,7 +209,13 @@ function pendingActionOf({ type, data }: ActionOpened): PendingAction {
     case 'CallbackAwaited':
       return { kind: type === 'EventAwaited' ? 'event' : 'callback', name: data.name, dueAtMs };
     case 'ChildScheduled':
-      return { kind: 'child', name: data.name, instanceId: data.instanceId, isDetached: data.isDetached };
+      return {
+        kind: 'child',
+        name: data.name,
+        instanceId: data.instanceId,
+        isDetached: data.isDetached,
+        firstRewind: data.firstRewind,
+      };
     case 'SlotRequested':
       return { kind: data.kind, name: data.name, terms: data.terms, phase: 'waiting', dueAtMs };
     case 'EntityCalled':

@@ -6,16 +6,16 @@ import { quote } from '../refusal';
 import { semaphoreId } from '../semaphore/state';
 import { derivedUuid } from '../uuid';
 import type { EntityRequest, FollowUp, InstanceEventData, StartRequest } from './events';
-import type { PendingAction, PendingChild, PendingSlot } from './pending-actions';
+import type { PendingChild, PendingSlot } from './pending-actions';
 import { executionIdOf, type InstanceState, type Outcome, type Run } from './state';
 
 export function linkTo(
   { id }: InstanceState,
   run: Run,
   sequence: number,
-  { rewind }: Pick<PendingAction, 'rewind'>,
+  { rewind, firstRewind }: Pick<ActionLink, 'rewind' | 'firstRewind'>,
 ): ActionLink {
-  return { instanceId: id, runId: run.opening.runId, sequence, rewind };
+  return { instanceId: id, runId: run.opening.runId, sequence, rewind, firstRewind };
 }
 
 export function startChild(
@@ -135,7 +135,11 @@ export function wasStartedBy(state: InstanceState, parent: ActionLink): boolean 
 
 export function isChildOf(run: Run | undefined, parent: ActionLink): run is Run {
   const link = run?.opening.parent;
-  return link?.runId === parent.runId && link.sequence === parent.sequence;
+  return (
+    link?.runId === parent.runId &&
+    link.sequence === parent.sequence &&
+    link.firstRewind === parent.firstRewind
+  );
 }
 
 /** Whether the parent has been rewound since this child last heard from it. */

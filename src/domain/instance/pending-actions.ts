@@ -43,6 +43,7 @@ export interface PendingChild extends Pending {
   readonly name: string;
   readonly instanceId: string;
   readonly isDetached?: true;
+  readonly firstRewind?: number;
 }
 
 /** A critical section of a remote run. */

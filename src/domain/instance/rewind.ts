@@ -22,6 +22,7 @@ import {
 } from './kept-history';
 import { isAskedAgain } from './messages';
 import { rewindRemote } from './remote/rewind';
+import type { RemoteCut } from './remote/rewind-plan';
 import { rewindPointOf, unrelatedWork, type Cut, type History } from './rewind-point';
 import { statusOf, type InstanceState, type Run } from './state';
 
@@ -30,6 +31,8 @@ export interface RewindRequest {
   readonly generation: History;
   /** The latest that the code allows, if it is at hand. */
   readonly cut?: Cut;
+  /** The same, for a remote run. */
+  readonly remoteCut?: RemoteCut;
   readonly reason?: string;
   /** Whether work that the failure did not lead to may be set aside too. */
   readonly isForced?: boolean;

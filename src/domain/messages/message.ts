@@ -19,6 +19,8 @@ export interface ActionLink {
   sequence: number;
   /** Which rewind of the instance asked again. An answer to an earlier asking does not count. */
   rewind?: number;
+  /** For a remote run's child: the rewind after which it was first asked for, since a number that was set aside is used again. */
+  firstRewind?: number;
 }
 
 export type Answer = { output?: Json } | { error: Failure };

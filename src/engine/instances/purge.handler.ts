@@ -1,10 +1,11 @@
 import { Command, CommandHandler, QueryBus, type ICommandHandler } from '@nestjs/cqrs';
 import type { Cause } from '../../domain/cause';
-import { Refusal } from '../../domain/refusal';
+import { orIfRefused } from '../../domain/refusal';
 import type { InstanceFilter } from '../../projections/instance-table';
 import { Projections } from '../../projections/projections';
+import { Descendants } from './descendants';
 import { Instances } from './instances';
-import { GetHistoryQuery, ListInstancesQuery, PAGE_ITEMS_MAX } from './queries';
+import { ListInstancesQuery } from './queries';
 
 const BATCH_INSTANCES = 200;
 
@@ -25,6 +26,7 @@ export class PurgeInstancesHandler implements ICommandHandler<PurgeInstancesComm
     private readonly queryBus: QueryBus,
     private readonly projections: Projections,
     private readonly instances: Instances,
+    private readonly descendants: Descendants,
   ) {}
 
   async execute(command: PurgeInstancesCommand): Promise<number> {
@@ -51,10 +53,12 @@ export class PurgeInstancesHandler implements ICommandHandler<PurgeInstancesComm
     { cause, isRecursive }: PurgeInstancesCommand,
   ): Promise<number> {
     await this.projections.caughtUp();
-    const found = new Set(roots.filter((id) => this.projections.find(id)?.run?.outcome));
-    for (const id of isRecursive ? found : [])
-      for (const child of await this.finishedChildrenOf(id)) found.add(child);
-    const ids = [...found].reverse();
+    const finished = [...new Set(roots)].filter((id) => this.projections.find(id)?.run?.outcome);
+    const ids = (
+      isRecursive
+        ? await this.descendants.withRoots(finished, ({ outcome }) => outcome !== undefined)
+        : finished
+    ).reverse();
     let count = 0;
     for (let first = 0; first < ids.length; first += BATCH_INSTANCES) {
       const purges = ids
@@ -66,29 +70,4 @@ export class PurgeInstancesHandler implements ICommandHandler<PurgeInstancesComm
     }
     return count;
   }
-
-  /** Of every run that is kept. An id that has since gone to a stranger does not count. */
-  private async finishedChildrenOf(id: string): Promise<string[]> {
-    const children: string[] = [];
-    let cursor: string | undefined;
-    do {
-      const page = await this.queryBus
-        .execute(new GetHistoryQuery(id, { limit: PAGE_ITEMS_MAX, cursor }))
-        .catch(orIfRefused(undefined));
-      for (const { type, data } of page?.items ?? []) {
-        const child = type === 'ChildScheduled' ? this.projections.find(data.instanceId) : undefined;
-        if (child?.run?.outcome && child.run.opening.parent?.instanceId === id) children.push(child.id);
-      }
-      cursor = page?.cursor ?? undefined;
-    } while (cursor);
-    return children;
-  }
-}
-
-/** Another caller may have purged or reused the id meanwhile. */
-function orIfRefused<Fallback>(fallback: Fallback): (error: unknown) => Fallback {
-  return (error) => {
-    if (error instanceof Refusal && !error.isTemporary) return fallback;
-    throw error;
-  };
 }

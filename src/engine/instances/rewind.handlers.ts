@@ -13,6 +13,7 @@ import { Refusal } from '../../domain/refusal';
 import { Projections } from '../../projections/projections';
 import { latestCut } from '../../sdk/replay/rehearsal';
 import { Environment } from '../environment';
+import { RemoteRehearsals } from '../workers/remote-rehearsals';
 import { MendStepCommand, RetryInstanceCommand, RewindInstanceCommand } from './commands';
 import { Instances } from './instances';
 import { GetInstanceQuery, GetRunEventsQuery } from './queries';
@@ -28,18 +29,28 @@ export class Rewinds {
     private readonly projections: Projections,
     private readonly instances: Instances,
     private readonly rehearsals: Rehearsals,
+    private readonly remoteRehearsals: RemoteRehearsals,
     private readonly environment: Environment,
   ) {}
 
   async rewind(id: string, request: Omit<RewindRequest, 'generation'>, cause: Cause): Promise<void> {
-    await this.queryBus.execute(new GetInstanceQuery(id));
     for (let reads = 1; ; reads++) {
+      const { opening, rewinds, outcome } = await this.queryBus.execute(new GetInstanceQuery(id));
       const generation = await this.queryBus.execute(new GetRunEventsQuery(id));
-      const cut = await this.rehearse(id, generation.map(unwrapKept), request.mend?.step);
+      const cut = opening.remote
+        ? undefined
+        : await this.rehearse(id, generation.map(unwrapKept), request.mend?.step);
+      const remoteCut =
+        opening.remote && outcome?.status === 'Failed'
+          ? await this.remoteRehearsals.cutFor({ id, opening, rewinds }, outcome.error, {
+              ...request,
+              generation,
+            })
+          : undefined;
       try {
         return await this.instances.execute(
           id,
-          { type: 'rewind', request: { ...request, generation, cut } },
+          { type: 'rewind', request: { ...request, generation, cut, remoteCut } },
           cause,
         );
       } catch (error) {

@@ -14,9 +14,10 @@ import { RunningEffect } from '../runtime/effects';
 import { chooseSeat, chooseWork } from './choose-work';
 import { keyOf, Leases, Seat, type Lease } from './leases';
 import { RecordWorkCommand, wrongKind } from './record-work.handler';
+import { RemoteRehearsals } from './remote-rehearsals';
 import { ReleaseWorkCommand, TakeWorkCommand } from './take-work.handler';
 import { placeOf, ticketIn, toToken } from './tokens';
-import { failedWork, isUnstorable } from './unstorable';
+import { failedWork, failsItsRun, isUnstorable } from './unstorable';
 import type { RemoteWorker, Ticket, WorkKind, WorkResult } from './work';
 
 /** For what no event tells of: a node that has left, or a rest that is over. */
@@ -51,6 +52,7 @@ export class Dispatcher {
     private readonly cluster: Cluster,
     private readonly links: Links,
     private readonly commandBus: CommandBus,
+    private readonly rehearsals: RemoteRehearsals,
   ) {
     this.leases = new Leases(environment.clock, () =>
       this.leases.isEmpty && this.onIdle ? this.onIdle() : this.lookSoon(),
@@ -67,10 +69,12 @@ export class Dispatcher {
   connect(worker: RemoteWorker): () => void {
     const seat = new Seat(worker);
     this.seats.add(seat);
+    this.rehearsals.workers.add(worker);
     if (!this.cancelLook) this.lookRegularly();
     this.lookSoon();
     return (): void => {
       if (!this.seats.delete(seat)) return;
+      this.rehearsals.workers.delete(worker);
       seat.isConnected = false;
       for (const lease of this.leases.all().filter((each) => each.seat === seat && each.token !== undefined))
         this.expireIn(lease, lease.place.kind === 'turn' ? 0 : LOST_WORKER_GRACE_MS);
@@ -79,18 +83,21 @@ export class Dispatcher {
 
   /** For a worker that does not send its token back. */
   tokenOf(kind: WorkKind, id: string, sequence: number = NO_SEQUENCE): string {
-    const token = this.leases.find({ kind, id, sequence })?.token;
+    const token =
+      this.leases.find({ kind, id, sequence })?.token ??
+      (kind === 'turn' ? this.rehearsals.tokenOf(id) : undefined);
     if (token === undefined) throw staleWork();
     return token;
   }
 
   /** As far as this node can tell without the stream. */
   assertWanted(token: string): void {
-    this.redeem(token);
+    if (!this.rehearsals.has(token)) this.redeem(token);
   }
 
   /** While the store is away it keeps offering the answer, so that finished work is not done twice. */
   async complete(token: string, kind: WorkKind, read: () => WorkResult): Promise<void> {
+    if (this.rehearsals.has(token)) return this.rehearsals.settle(token, !failsItsRun(read));
     const { ticket, lease } = this.redeem(token);
     if (ticket.kind !== kind) throw wrongKind();
     if (lease) lease.isRecording = true;
@@ -106,6 +113,7 @@ export class Dispatcher {
 
   /** Another worker may have it at once, and this one after a rest. */
   async abandon(token: string): Promise<void> {
+    if (this.rehearsals.has(token)) return this.rehearsals.settle(token);
     const { ticket, lease } = this.redeem(token);
     const place = placeOf(ticket);
     lease?.seat.declinedUntilMs.set(keyOf(place), this.environment.clock.nowMs() + DECLINED_REST_MS);
@@ -211,6 +219,7 @@ export class Dispatcher {
       const work = await this.commandBus.execute(new TakeWorkCommand(place, claimId, this.takeSingle(place)));
       if (!seat.isConnected || !this.leases.has(lease)) return this.giveUp(lease);
       lease.revision = work.revision;
+      if (work.kind === 'entity') lease.operationCount = work.operations.length;
       lease.token = toToken({ kind: work.kind, id: work.id, try: work.try, claimId } as Ticket, this.links);
       this.expireIn(
         lease,
@@ -229,6 +238,12 @@ export class Dispatcher {
     this.leases.expireIn(lease, delayMs, () => {
       const cause = lease.seat.isConnected ? 'Its lease ran out' : 'Its worker is gone';
       this.environment.logger.warn({ ...lease.place, cause }, 'Work is handed out again');
+      // Its operations may each fit in a lease that they outlast together.
+      if (lease.operationCount)
+        this.singleCounts.set(
+          lease.place.id,
+          Math.max(lease.operationCount, this.singleCounts.get(lease.place.id) ?? 0),
+        );
       this.giveUp(lease);
     });
   }

@@ -23,6 +23,8 @@ export interface Lease {
   /** These two are set once the work has been taken and sent. */
   revision?: number;
   token?: string;
+  /** Of an entity's batch. */
+  operationCount?: number;
   /** While its answer is being stored, it does not end. */
   isRecording?: boolean;
   cancelExpiry?: CancelTimer;

@@ -13,3 +13,13 @@ export function failedWork(kind: WorkKind, { code, message }: Refusal): WorkResu
     ? { kind, outcome: { error } }
     : { kind, batch: { results: [{ error }], sendings: [] } };
 }
+
+export function failsItsRun(read: () => WorkResult): boolean {
+  try {
+    const result = read();
+    return result.kind !== 'turn' || result.turn.ending?.kind === 'failed';
+  } catch (error) {
+    if (isUnstorable(error)) return true;
+    throw error;
+  }
+}

@@ -1,4 +1,5 @@
 // Reads an entity's reply. What cannot be stored throws a `Refusal`.
+import { instanceIdFault } from '../../../domain/instance/instance-id';
 import { quote, Refusal } from '../../../domain/refusal';
 import type { BatchResult, EntitySending, OperationResult } from '../../../engine/workers/work';
 import { failureIn } from './failures';
@@ -33,10 +34,12 @@ function sendingIn(action: pb.OperationAction, payloads: Payloads): EntitySendin
   const start = action.getStartneworchestration();
   if (!start)
     throw new Refusal('INVALID_INPUT', "An entity's action is of a kind that Perdure does not know.");
+  const fault = instanceIdFault(start.getInstanceid(), payloads.limits.idCharactersMax);
+  if (fault) throw new Refusal('INVALID_INPUT', `The instance id ${fault}.`);
   return {
     kind: 'startInstance',
     to: start.getInstanceid(),
-    workflow: start.getName(),
+    workflow: checkedName(start.getName(), "An orchestration's name"),
     version: textIn(start.getVersion()) ?? '',
     input: payloads.read(start.getInput(), `The input of ${quote(start.getName())}`),
     at: scheduledTimeIn(start.getScheduledtime()),

@@ -60,7 +60,7 @@ function toEnding({ type, data, timeMs }: Event, outcome: Outcome): pb.HistoryEv
       .setResult(output)
       .setFailuredetails(failure),
   );
-  if (type !== 'InstanceTerminated') return [completed];
+  if (type !== 'InstanceTerminated' && type !== 'InstanceCanceled') return [completed];
   const terminated = new pb.ExecutionTerminatedEvent().setInput(output).setRecurse(data.isRecursive ?? false);
   return [newEvent(timeMs).setExecutionterminated(terminated), completed];
 }

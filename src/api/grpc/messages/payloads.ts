@@ -3,6 +3,7 @@ import type { Map as ProtoMap } from 'google-protobuf';
 import type { StringValue } from 'google-protobuf/google/protobuf/wrappers_pb';
 import type { Tags } from '../../../domain/instance/remote/events';
 import type { Json } from '../../../domain/json';
+import type { Limits } from '../../../domain/limits';
 import { assertWithinSize, toPayload } from '../../../domain/payload';
 import { verbatim, verbatimTextOf } from '../../../domain/verbatim';
 import { Environment } from '../../../engine/environment';
@@ -11,11 +12,15 @@ import { quoteInexactNumbers } from '../../../engine/inexact-numbers';
 /** Checks what callers and workers send against the node's limits. `subject` opens a refusal's message. */
 @Injectable()
 export class Payloads {
-  constructor(private readonly environment: Environment) {}
+  readonly limits: Limits;
+
+  constructor({ limits }: Environment) {
+    this.limits = limits;
+  }
 
   /** `textOf` gives the very same text back. */
   read(given: StringValue | undefined, subject: string): Json | undefined {
-    const { limits } = this.environment;
+    const { limits } = this;
     const text = given?.getValue();
     if (text === undefined) return undefined;
     assertWithinSize(text, subject, limits);
@@ -31,7 +36,7 @@ export class Payloads {
 
   tags(map: ProtoMap<string, string>): Tags | undefined {
     if (map.getLength() === 0) return undefined;
-    return toPayload(Object.fromEntries(map.toArray()), 'The set of tags', this.environment.limits) as Tags;
+    return toPayload(Object.fromEntries(map.toArray()), 'The set of tags', this.limits) as Tags;
   }
 }
 

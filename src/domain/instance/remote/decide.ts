@@ -103,7 +103,11 @@ function decideRemoteTurn(
       type: 'TurnTaken',
       data: { startedAt: toInstant(turnTry.startedAtMs), eventCount: turnTry.eventCount, span },
     },
-    ...actions,
+    ...actions.map((action) =>
+      action.type === 'ChildScheduled'
+        ? { ...action, data: { ...action.data, firstRewind: run.rewinds } }
+        : action,
+    ),
   ];
   if (textOf(customStatus) !== textOf(run.customStatus))
     events.push({ type: 'CustomStatusSet', data: { value: customStatus } });

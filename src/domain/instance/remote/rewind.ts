@@ -1,21 +1,15 @@
-// A remote run is rewound from its history alone: to just before the turn that was given the failure. What the code
-// did from then on is set aside, and results of what it had begun before are kept.
+// A remote run is rewound by whole turns. What the code did after the cut is set aside, and results of what it had
+// begun before are kept.
 import type { Stamped } from '../../decider';
-import { chainOf, type Failure } from '../../failure';
+import type { Failure } from '../../failure';
 import { quote, Refusal } from '../../refusal';
-import { pickStep } from '../decide-control';
-import {
-  isSetback,
-  isSuccess,
-  opensAction,
-  type ActionOpened,
-  type InstanceEvent,
-  type Setback,
-} from '../events';
+import { listActions } from '../decide-control';
+import { isSetback, isSuccess, opensAction, type ActionOpened, type InstanceEvent } from '../events';
 import { forcedOutcome, keep, type Reopening } from '../kept-history';
 import type { RewindRequest } from '../rewind';
 import type { Run } from '../state';
 import { RemoteHistory, type RecordedRemoteTurn } from './history';
+import { blameFor, turnsKeptBy } from './rewind-plan';
 
 type Event = Stamped<InstanceEvent>;
 
@@ -26,21 +20,24 @@ export function rewindRemote(
   request: RewindRequest,
   rewind: number,
 ): InstanceEvent[] {
+  const { remoteCut: cut, mend, isForced } = request;
+  // The instance had not failed when the cut was to be found.
+  if (!cut) throw new Refusal('UNAVAILABLE', 'The instance changed while it was being rewound.');
   const history = new RemoteHistory(request.generation);
-  const { turns } = history;
-  const failures = turns.flatMap(({ given }) => given.filter(isSetback));
-  const steps = failures.flatMap((event) => (event.type === 'StepFailed' ? [{ ...event.data, event }] : []));
-  const cause = request.mend
-    ? pickStep(steps, request.mend.step, 'failed').event
-    : causeOf(error, failures, turns);
-  const keptTurns = turns.slice(0, outsideSections(turns, cutBefore(cause, turns), request.isForced));
+  const turnCount = outsideSections(history.turns, cut.turnCount, isForced);
+  if (!cut.isVouched && !isForced) assertNoActions(history.turns.slice(turnCount));
+  const keptTurns = turnsKeptBy({ ...cut, turnCount }, history);
   const kept = keptTurns.flatMap(({ given, taken, done }): Event[] => [...given, taken, ...done]);
-  const rest = [...turns.slice(keptTurns.length).flatMap(({ given }) => given), ...history.unseen];
+  const isKept = new Set(kept);
+  const rest = [...history.turns.flatMap(({ given }) => given), ...history.unseen].filter(
+    (event) => !isKept.has(event),
+  );
 
   const open = openActionsIn(kept);
   const later = rest.filter((event) => survives(event, open));
-  const forced = cause && request.mend && forcedOutcome(open.get(cause.data.sequence), request.mend.mending);
-  if (cause && forced) open.delete(cause.data.sequence);
+  const [mended = -1] = mend ? blameFor(error, history, mend.step).causes : [];
+  const forced = mend && forcedOutcome(open.get(mended), mend.mending);
+  if (forced) open.delete(mended);
   const hasFailed = new Set(rest.filter(isSetback).map(({ data }) => data.sequence));
   const askedIn = lastAskings(request.generation);
   const reopenings = Array.from(open, ([sequence, { opened }]): InstanceEvent => {
@@ -60,27 +57,14 @@ export function rewindRemote(
   ];
 }
 
-/** The failure that the error quotes or, if the code threw one of its own, the last that it did nothing about. */
-function causeOf(
-  error: Failure,
-  failures: readonly Stamped<Setback>[],
-  turns: readonly RecordedRemoteTurn[],
-): Stamped<Setback> | undefined {
-  const messages = Array.from(chainOf(error), ({ message }) => message);
-  const isQuoted = ({ data }: Setback): boolean =>
-    'error' in data &&
-    data.error.message !== '' &&
-    messages.some((message) => message.includes(data.error.message));
-  const lastActiveIndex = turns.slice(0, -1).findLastIndex(({ done }) => done.length > 0);
-  const unanswered = turns.slice(lastActiveIndex + 1).flatMap(({ given }) => given.filter(isSetback));
-  return failures.findLast(isQuoted) ?? unanswered.at(-1);
-}
-
-/** How many turns are kept. Branches that failed before the cause, with nothing done since, are tried again too. */
-function cutBefore(cause: Event | undefined, turns: readonly RecordedRemoteTurn[]): number {
-  let cut = cause ? turns.findIndex(({ given }) => given.includes(cause)) : turns.length - 1;
-  while (cause && turns[cut - 1]?.done.length === 0) cut -= 1;
-  return Math.max(cut, 0);
+function assertNoActions(setAside: readonly RecordedRemoteTurn[]): void {
+  const actions = setAside.flatMap(({ done }) => done.map(({ data }) => ({ name: 'timer', ...data })));
+  if (actions.length === 0) return;
+  throw new Refusal(
+    'REWIND_REPEATS_WORK',
+    `A rewind would set aside work that may not have come of the failure, and that may then run again: ${listActions(actions)}. ` +
+      "To tell, Perdure needs a worker on this node, and an error that quotes the failure's. To rewind all the same, retry it over REST with force=true.",
+  );
 }
 
 /** The failure released the locks, so the code cannot go on from inside a critical section. */

@@ -1,0 +1,35 @@
+import { Injectable } from '@nestjs/common';
+import { QueryBus } from '@nestjs/cqrs';
+import type { Run } from '../../domain/instance/state';
+import { orIfRefused } from '../../domain/refusal';
+import { Projections } from '../../projections/projections';
+import { GetHistoryQuery, PAGE_ITEMS_MAX } from './queries';
+
+/** The state knows only the children that are awaited. The history has those of every run that is kept. */
+@Injectable()
+export class Descendants {
+  constructor(
+    private readonly queryBus: QueryBus,
+    private readonly projections: Projections,
+  ) {}
+
+  /** The roots, and then the children that `isWanted` accepts, parents first. */
+  async withRoots(roots: readonly string[], isWanted: (child: Run) => boolean): Promise<string[]> {
+    const found = new Set(roots);
+    for (const id of found) {
+      let cursor: string | undefined;
+      do {
+        const page = await this.queryBus
+          .execute(new GetHistoryQuery(id, { limit: PAGE_ITEMS_MAX, cursor }))
+          .catch(orIfRefused(undefined));
+        for (const { type, data } of page?.items ?? []) {
+          const child = type === 'ChildScheduled' ? this.projections.find(data.instanceId) : undefined;
+          // The id may since have gone to a stranger.
+          if (child?.run?.opening.parent?.instanceId === id && isWanted(child.run)) found.add(child.id);
+        }
+        cursor = page?.cursor ?? undefined;
+      } while (cursor);
+    }
+    return [...found];
+  }
+}
