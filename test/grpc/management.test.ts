@@ -359,6 +359,14 @@ describe('a rewind', () => {
         }
         return yield ctx.callSubOrchestrator('child', 'ship', { instanceId: 'next' });
       },
+      async *rethrown(ctx) {
+        try {
+          return yield ctx.callActivity('flaky', 'pay');
+        } catch (error) {
+          yield ctx.callActivity('flaky', 'pay');
+          throw error;
+        }
+      },
       async *wrapped(ctx) {
         try {
           return yield ctx.callActivity('step', 'bad');
@@ -411,6 +419,14 @@ describe('a rewind', () => {
       await expect(client.rewindInstance('m', '')).rejects.toThrow('may then run again: 2 ("step")');
       await node.command('m', 'retry?force=true');
       expect(await ended('m')).toEqual(completed('bad'));
+    });
+
+    it('by refusing where the failure seems to have been retried, unless forced', async () => {
+      const { client, ended, node, world } = await afterFailure('rethrown');
+      world.calls.push('pay');
+      await expect(client.rewindInstance('m', '')).rejects.toThrow('may then run again');
+      await node.command('m', 'retry?force=true');
+      expect(await ended('m')).toEqual(completed());
     });
 
     it('by refusing where no worker can tell', async () => {

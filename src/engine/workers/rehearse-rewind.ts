@@ -25,7 +25,8 @@ export async function latestRemoteCut(
     const isMended = await fits(whole);
     if (isMended) return whole;
     // The code throws an error of its own, most likely over the last failure that it caught.
-    if (isMended === false || isForced) blame = { ...blame, causes: blame.finals.slice(-1) };
+    if ((isMended === false || isForced) && blame.suspect !== undefined)
+      blame = { ...blame, causes: [blame.suspect] };
   }
 
   const counts = possibleTurnCounts(history, blame.causes);

@@ -23,6 +23,8 @@ export interface Blame {
   readonly finals: readonly number[];
   /** Those that the error quotes or, if none, those that the code ended on without another action. */
   readonly causes: readonly number[];
+  /** The likeliest, for want of a cause. */
+  readonly suspect?: number;
 }
 
 export function blameFor(error: Failure, history: RemoteHistory, step?: StepReference): Blame {
@@ -35,11 +37,16 @@ export function blameFor(error: Failure, history: RemoteHistory, step?: StepRefe
   }
   // Every SDK puts a task's error after a colon, or makes it the cause.
   const messages = Array.from(chainOf(error), ({ message }) => `: ${message}`);
-  const quoted = failures.flatMap(({ data }) =>
-    'error' in data && messages.some((each) => each.includes(`: ${data.error.message}`)) ? data.sequence : [],
-  );
+  const isQuoted = ({ data }: Setback): boolean =>
+    'error' in data && messages.some((each) => each.includes(`: ${data.error.message}`));
+  const quoted = failures.filter(isQuoted).map(({ data }) => data.sequence);
   const { turns } = history;
-  return { finals, causes: quoted.length > 0 ? quoted : unanswered(turns, turns.length - 1, finals) };
+  const lastQuoted = turns.flatMap(({ given }) => given.filter(isSetback)).findLast(isQuoted);
+  return {
+    finals,
+    causes: quoted.length > 0 ? quoted : unanswered(turns, turns.length - 1, finals),
+    suspect: lastQuoted?.data.sequence ?? finals.at(-1),
+  };
 }
 
 /** The counts of turns worth keeping, fewest first. The first needs no worker: no action of it came after a cause. */
