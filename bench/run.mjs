@@ -1,14 +1,17 @@
-// npm run bench -- [--rounds N] [--only perdure|restate]
+// npm run bench -- [--rounds N] [--only ENGINE,...]
 import { spawnSync } from 'node:child_process';
 import fs from 'node:fs';
 import os from 'node:os';
 import path from 'node:path';
 import { parseArgs } from 'node:util';
-import { perdure } from './engines/perdure.mjs';
+import { dbos } from './engines/dbos.mjs';
+import { perdure, perdureOnPostgres } from './engines/perdure.mjs';
 import { restate } from './engines/restate.mjs';
 import { measure, median } from './lib/driver.mjs';
+import { BenchPostgres } from './lib/postgres.mjs';
 import { measureRemoteActivities } from './lib/remote-activities.mjs';
 
+const ENGINES = [perdure, restate, perdureOnPostgres, dbos];
 const PEERS = path.join(import.meta.dirname, 'peers');
 const COLUMNS = {
   w1PerSecond: 'W1 workflows/s',
@@ -25,20 +28,22 @@ const { values: flags } = parseArgs({
     isolated: { type: 'boolean' },
   },
 });
-const engines = [perdure, restate].filter(({ key }) => key === (flags.only ?? key));
-if (engines.length === 0 || !(Number(flags.rounds) >= 1))
-  throw new Error('Usage: [--rounds N] [--only perdure|restate]');
+const keys = flags.only?.split(',') ?? ENGINES.map(({ key }) => key);
+const engines = ENGINES.filter(({ key }) => keys.includes(key));
+if (engines.length !== keys.length || !(Number(flags.rounds) >= 1))
+  throw new Error(`Usage: [--rounds N] [--only ${ENGINES.map(({ key }) => key)}]`);
 
-if (engines.includes(restate) && !flags.isolated) process.exit(runIsolated());
-await report();
+if (engines.some(({ isPeer }) => isPeer) && !flags.isolated) process.exit(runIsolated());
+const postgres = new BenchPostgres();
+await report().finally(() => postgres.close());
 if (engines.includes(perdure)) await reportRemoteActivities();
 
 /** Restate asks GitHub for its latest release at every start and has no switch for that, so it gets no network. */
 function runIsolated() {
   if (process.platform !== 'linux' || process.arch !== 'x64') {
-    throw new Error('Restate is measured on x64 Linux only. Use: npm run bench -- --only perdure');
+    throw new Error('The peers are measured on x64 Linux only. Use: npm run bench -- --only perdure');
   }
-  if (!fs.existsSync(path.join(PEERS, 'node_modules'))) {
+  if (!fs.existsSync(path.join(PEERS, 'node_modules/@dbos-inc'))) {
     const { status } = spawnSync('npm', ['ci'], { cwd: PEERS, stdio: 'inherit' });
     if (status !== 0) return 1;
   }
@@ -59,7 +64,9 @@ async function report() {
   // The engines take turns, so that a noisy minute does not fall on one alone.
   for (let round = 1; round <= Number(flags.rounds); round++) {
     for (const engine of engines) {
-      const figures = await measure(engine);
+      const figures = await (engine.needsPostgres
+        ? postgres.withDatabase((url) => measure(engine, url))
+        : measure(engine));
       rounds.get(engine).push(figures);
       console.error(`Round ${round}, ${engine.label}: ${JSON.stringify(toRow((key) => figures[key]))}`);
     }
@@ -68,8 +75,13 @@ async function report() {
   const table = Object.fromEntries(
     engines.map((engine) => [engine.label, toRow((key) => medianOf(engine, key))]),
   );
-  if (engines.length > 1)
-    table['Perdure / Restate'] = toRow((key) => medianOf(perdure, key) / medianOf(restate, key));
+  for (const [ours, peer] of [
+    [perdure, restate],
+    [perdure, dbos],
+    [perdureOnPostgres, dbos],
+  ])
+    if (rounds.has(ours) && rounds.has(peer))
+      table[`${ours.key} / ${peer.key}`] = toRow((key) => medianOf(ours, key) / medianOf(peer, key));
   console.log(
     `Medians of ${flags.rounds} rounds on ${os.availableParallelism()} × ${os.cpus()[0].model}, Node ${process.version}`,
   );

@@ -15,14 +15,17 @@ export async function startPerdure(sandbox, args) {
   return port;
 }
 
-export const perdure = {
-  key: 'perdure',
-  label: 'Perdure, SQLite',
-  async start(sandbox) {
-    const port = await startPerdure(sandbox, [
-      '--workflows',
-      path.join(import.meta.dirname, 'perdure-workflow.mjs'),
-    ]);
-    return { port, pathFor: (id) => `/api/v1/workflows/bench/instances?id=${id}&wait=60` };
-  },
+async function start(sandbox, databaseUrl) {
+  const workflows = ['--workflows', path.join(import.meta.dirname, 'perdure-workflow.mjs')];
+  const port = await startPerdure(sandbox, [...workflows, ...(databaseUrl ? ['--store', databaseUrl] : [])]);
+  return { port, pathFor: (id) => `/api/v1/workflows/bench/instances?id=${id}&wait=60` };
+}
+
+export const perdure = { key: 'perdure', label: 'Perdure, SQLite', start };
+
+export const perdureOnPostgres = {
+  key: 'perdure-postgres',
+  label: 'Perdure, PostgreSQL',
+  needsPostgres: true,
+  start,
 };

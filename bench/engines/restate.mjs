@@ -8,6 +8,7 @@ const PEERS = path.join(BENCH_DIRECTORY, 'peers');
 export const restate = {
   key: 'restate',
   label: 'Restate 1.8.1, one partition',
+  isPeer: true,
   async start(sandbox) {
     if (Object.keys(os.networkInterfaces()).some((name) => name !== 'lo')) {
       throw new Error('Restate may only be started in a network namespace that has loopback alone.');

@@ -7,14 +7,14 @@ const CALLS_MAX = 1_000_000;
 const THREE_STEPS = { steps: 3 };
 
 /** Runs W1 to W4 on a fresh engine. Any wrong result ends the run. */
-export function measure(engine) {
-  return inSandbox(engine.key, (sandbox) => runWorkloads(engine, sandbox));
+export function measure(engine, databaseUrl) {
+  return inSandbox(engine.key, (sandbox) => runWorkloads(engine, sandbox, databaseUrl));
 }
 
-async function runWorkloads(engine, sandbox) {
+async function runWorkloads(engine, sandbox, databaseUrl) {
   let pool;
   try {
-    const { port, pathFor } = await engine.start(sandbox);
+    const { port, pathFor } = await engine.start(sandbox, databaseUrl);
     pool = new Pool(`http://${HOST}:${port}`, { connections: 64, headersTimeout: REQUEST_MS_MAX });
     const run = (input) => runWorkflow(pool, pathFor(randomUUID()), input);
 
