@@ -215,13 +215,14 @@ export class Projections {
   }
 
   private apply(id: string, stored: StoredEvent): InstanceState {
-    let state = this.unsaved.get(id);
+    // The first event always begins a fresh fold, since a deleted stream starts again from 1.
+    let state = stored.revision > 1 ? this.unsaved.get(id) : undefined;
     if (!state) {
       state = (stored.revision > 1 ? this.table.find(id) : undefined) ?? instanceDecider.initial(id);
       this.unsaved.set(id, state);
     }
-    // A subscription may repeat events. An opening always counts, since a deleted stream starts again from 1.
-    if (stored.revision <= state.revision && !instanceDecider.opensGeneration(stored.type)) return state;
+    // A subscription may repeat events.
+    if (stored.revision <= state.revision) return state;
     const event = decodeEvent<InstanceEvent>(stored);
     const wasRemote = state.run?.remote !== undefined;
     instanceDecider.evolve(state, event);
