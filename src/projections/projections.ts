@@ -1,4 +1,5 @@
 import type { CancelTimer, Clock } from '../domain/clock';
+import { entityDecider } from '../domain/entity/decider';
 import { messageOf } from '../domain/failure';
 import { instanceDecider } from '../domain/instance/decider';
 import type { InstanceEvent } from '../domain/instance/events';
@@ -69,6 +70,7 @@ export class Projections {
   private readonly table: InstanceTable;
   private readonly unsaved = new Map<string, InstanceState>();
   private readonly listeners: ProjectionListener[] = [];
+  private lastFolded?: { readonly id: string; readonly type: string };
   private unsavedPosition?: Position;
   private unsavedCharacters = 0;
   private cancelFlush?: CancelTimer;
@@ -134,6 +136,20 @@ export class Projections {
     return this.unsaved.get(id) ?? this.table.find(id);
   }
 
+  /**
+   * A batch may end within an append, even after `caughtUp`. If that append opens a generation of this instance or
+   * entity, the messages that it carries over may be yet to come.
+   */
+  mayLackMessagesOf(senderId: string): boolean {
+    if (this.lastFolded?.id !== senderId) return false;
+    const { type } = this.lastFolded;
+    return (
+      type === 'MessageCarriedOver' ||
+      instanceDecider.opensGeneration(type) ||
+      entityDecider.opensGeneration(type)
+    );
+  }
+
   /** Queries the table once it holds everything committed before the call. */
   async query<Result>(read: (table: InstanceTable) => Result): Promise<Result> {
     await this.caughtUp();
@@ -192,6 +208,7 @@ export class Projections {
     for (const event of events) {
       const address = addressOf(event.stream);
       if (!address) {
+        this.lastFolded = undefined;
         for (const listener of this.listeners) listener.onSystemEvent?.(event);
         continue;
       }
@@ -202,6 +219,7 @@ export class Projections {
           isInstance ? this.apply(address.id, part) : this.applyToCoordinator(address, part),
         );
         this.unsavedCharacters += part.data.length;
+        this.lastFolded = { id: address.id, type: part.type };
       }
     }
     this.unsavedPosition = events.at(-1)?.position;

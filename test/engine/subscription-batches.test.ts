@@ -1,4 +1,6 @@
 // A subscription may repeat events, and may end a batch anywhere, even within one append.
+import { Entities } from '../../src/engine/entities/entities';
+import { Correspondence } from '../../src/engine/instances/correspondence';
 import { Projections } from '../../src/projections/projections';
 import { IN_MEMORY } from '../../src/store/sqlite/open-database';
 import { afterTest } from '../support/cleanup';
@@ -51,4 +53,37 @@ it('a repeated start does not count as the end of an earlier run, which retentio
   await hand(1, 2);
   await hand(1, 2, 3);
   expect(projections.find('a').supersededAtMs).toBe(3000);
+});
+
+it('a message is not taken for delivered while the append that carries it over is half read', async () => {
+  const { projections, hand } = await openProjections();
+  const runtime = { execute: jest.fn() };
+  const environment = { clock: new ManualClock(), store: { isShared: true } };
+  const entities = new Entities(runtime, environment, undefined, projections, undefined, undefined);
+  const deliver = () => entities.take({ category: 'instance', id: 'a' }, signal, 'cause');
+
+  await hand(1, 2, 3);
+  await expect(deliver()).rejects.toMatchObject({ isTemporary: true });
+  await hand(4);
+  await deliver();
+  expect(runtime.execute).toHaveBeenCalledTimes(1);
+  await hand(5);
+  await deliver();
+  expect(runtime.execute).toHaveBeenCalledTimes(1);
+});
+
+it('nor is its receipt dropped', async () => {
+  const { projections, hand } = await openProjections();
+  const receipt = { messageId: signal.id, senderId: 'a' };
+  const receiver = new Correspondence(projections);
+  receiver.observe({ type: 'InstanceStarted', data: { ...opening('remote'), remote: {} } });
+  receiver.observe({ type: 'EventRaised', data: { name: 'note', receipt } });
+  const turn = { actions: [], ending: { kind: 'continued', carriedEvents: [] } };
+  const keptReceipts = () =>
+    receiver.amend({ type: 'recordRemoteTurn', turnTry: { eventCount: 2 }, turn }).turn.ending.receipts;
+
+  await hand(1, 2, 3);
+  expect(keptReceipts()).toEqual([receipt]);
+  await hand(4, 5);
+  expect(keptReceipts()).toBeUndefined();
 });

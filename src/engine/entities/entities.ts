@@ -63,7 +63,10 @@ export class Entities {
     if (store.isShared) {
       // A node that was frozen may be holding a message whose receipt is long gone.
       await this.projections.caughtUp();
-      if (!owedBy(sender.id, this.projections)(operationId)) return;
+      const isOwed = owedBy(sender.id, this.projections)(operationId);
+      if (isOwed === undefined)
+        throw new Refusal('UNAVAILABLE', "The sender's last turn is not yet read whole.");
+      if (!isOwed) return;
     } else if (
       !isLock &&
       !this.registry.findEntity(name) &&

@@ -74,11 +74,11 @@ export class EntityAttendant implements Attendant<EntityState, EntityCommand, En
   private async restate(): Promise<Reaction<EntityCommand>> {
     // A message is in its sender's stream before it is delivered, so the read model then knows all that is owed.
     await this.projections.caughtUp();
-    const bySender = new Map<string, (messageId: string) => boolean>();
+    const bySender = new Map<string, ReturnType<typeof owedBy>>();
     const isStillOwed = ({ senderId, operationId }: Receipt): boolean => {
       const isOwed = bySender.get(senderId) ?? owedBy(senderId, this.projections);
       bySender.set(senderId, isOwed);
-      return isOwed(operationId);
+      return isOwed(operationId) ?? true;
     };
     return { command: { type: 'restate', isStillOwed }, correlationId: this.environment.ids.uuid() };
   }

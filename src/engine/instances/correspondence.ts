@@ -5,6 +5,7 @@ import { unwrapKept } from '../../domain/instance/kept-history';
 import type { RemoteTurn } from '../../domain/instance/remote/decide';
 import { RemoteHistory } from '../../domain/instance/remote/history';
 import type { Projections } from '../../projections/projections';
+import { owedBy } from '../entities/owed-by';
 
 /** What a loaded instance knows of its dealings with workers and senders. It is too much to keep in the state. */
 export class Correspondence {
@@ -59,7 +60,7 @@ export class Correspondence {
     const lateIds = new Set(late.map(({ receipt }) => receipt?.messageId));
     const needed = [...(this.receipts?.values() ?? [])].filter(
       ({ messageId, senderId }) =>
-        lateIds.has(messageId) || this.projections.find(senderId)?.outbox.get(messageId),
+        lateIds.has(messageId) || (owedBy(senderId, this.projections)(messageId) ?? true),
     );
     return needed.length > 0 ? needed : undefined;
   }
