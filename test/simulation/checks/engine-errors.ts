@@ -1,0 +1,24 @@
+import type { LogFields, Logger } from '../../../src/engine/logger';
+import type { Process } from '../process';
+import type { World } from '../world';
+
+/** A refusal is how the engine answers a fault. Any other error is its own. */
+export function checkError(world: World, actor: string, error: unknown): void {
+  const { name, message } = error as Error;
+  if (name === 'Refusal') world.trace(actor, `is refused: ${message}`);
+  else world.violate('the engine meets no error of its own', `${actor} got ${name}: ${message}`);
+}
+
+/** The engine logs the errors that it has no caller for. */
+export function checkingLogger(world: World, process: Process): Logger {
+  const { name } = process.machine;
+  const log = (fields: LogFields, message: string) => {
+    if (!process.isAlive) return;
+    world.trace(name, `logs ${message} ${JSON.stringify(fields)}`);
+    if (typeof fields.error === 'object') checkError(world, name, fields.error);
+    // The workflows are deterministic, so a halt is the engine's doing.
+    if (message === 'Instance halted')
+      world.violate('the engine meets no error of its own', `${fields.instanceId} halted: ${fields.error}`);
+  };
+  return { debug: () => {}, info: () => {}, warn: log, error: log };
+}

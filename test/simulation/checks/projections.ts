@@ -1,0 +1,57 @@
+import { Projections } from '../../../src/projections/projections';
+import { IN_MEMORY, type Database } from '../../../src/store/sqlite/open-database';
+import type { Serving } from '../node';
+import type { World } from '../world';
+
+/** The log must be at rest. Every table is compared, so one that is added later is too. */
+export async function checkProjections(world: World, nodes: readonly Serving[]): Promise<void> {
+  const rebuilt = await Projections.open({
+    file: IN_MEMORY,
+    store: world.disk.store,
+    clock: nodes[0].process,
+    onError: () => {},
+  });
+  const expected = await rowsOf(rebuilt);
+  await rebuilt.close();
+  for (const { projections, process } of nodes) {
+    const live = await rowsOf(projections);
+    const [extra, missing] = [firstNotIn(expected, live), firstNotIn(live, expected)];
+    if (extra || missing)
+      world.violate(
+        'rebuilt projections equal live ones',
+        `${process.machine.name} has\n${extra ?? 'no row'}\nwhere a rebuild has\n${missing ?? 'no row'}`,
+      );
+  }
+}
+
+function rowsOf(projections: Projections): Promise<string[]> {
+  const database: Database = projections['database'];
+  return projections.query(() =>
+    (
+      database
+        .prepare("SELECT name FROM sqlite_schema WHERE type = 'table' AND name <> 'checkpoint'")
+        .pluck()
+        .all() as string[]
+    )
+      .flatMap((table) =>
+        (database.prepare(`SELECT * FROM ${table}`).all() as object[]).map(
+          (row) => `${table} ${textOf(row)}`,
+        ),
+      )
+      .sort(),
+  );
+}
+
+/** The order of keys, in a column of JSON too, depends on when a state was saved and means nothing. */
+function textOf(row: object): string {
+  return JSON.stringify(row, (_key, given) => {
+    const value = typeof given === 'string' && given.startsWith('{') ? JSON.parse(given) : given;
+    const isObject = typeof value === 'object' && value !== null && !Array.isArray(value);
+    return isObject ? Object.fromEntries(Object.entries(value).sort(([a], [b]) => (a < b ? -1 : 1))) : value;
+  });
+}
+
+function firstNotIn(others: readonly string[], rows: readonly string[]): string | undefined {
+  const known = new Set(others);
+  return rows.find((row) => !known.has(row));
+}

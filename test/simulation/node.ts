@@ -1,0 +1,133 @@
+import path from 'node:path';
+import { NestFactory } from '@nestjs/core';
+import { CommandBus } from '@nestjs/cqrs';
+import { DEFAULT_LIMITS } from '../../src/domain/limits';
+import { Engine } from '../../src/engine/engine';
+import { EngineModule } from '../../src/engine/engine.module';
+import { Ids } from '../../src/engine/ids';
+import { WorkflowRegistry } from '../../src/engine/instances/workflow-registry';
+import type { OutboundHttp } from '../../src/engine/outbound/outbound-http';
+import { Dispatcher } from '../../src/engine/workers/dispatcher';
+import { Projections } from '../../src/projections/projections';
+import type { Chance } from './chance';
+import { checkError, checkingLogger } from './checks/engine-errors';
+import { FaultyStore } from './faulty-store';
+import { patch } from './patch';
+import { Process, type Machine } from './process';
+import { createWorkflows } from './workflows';
+import type { World } from './world';
+
+// eslint-disable-next-line @typescript-eslint/no-require-imports -- an import would be a copy, which cannot be patched
+const sqlite = require('../../src/store/sqlite/open-database');
+
+export const WORK_LEASE_MS = 3000;
+const DRAIN_MS = 1000;
+
+export interface Serving {
+  readonly process: Process;
+  readonly engine: Engine;
+  readonly commandBus: CommandBus;
+  readonly dispatcher: Dispatcher;
+  readonly projections: Projections;
+}
+
+/** A machine that runs the real engine, and a supervisor that starts it again whenever it exits. */
+export class SimulatedNode implements Machine {
+  clockOffsetMs = 0;
+  cutOffUntilMs = 0;
+  process?: Process;
+  /** From the end of its start-up until it exits or begins to stop. */
+  serving?: Serving;
+  onServing?: (serving: Serving) => void;
+  private readonly chance: Chance;
+
+  constructor(
+    private readonly world: World,
+    readonly name: string,
+    private readonly directory: string,
+  ) {
+    this.chance = world.chanceFor(name);
+  }
+
+  start(): void {
+    const { world, chance } = this;
+    const process = (this.process = new Process(world.scheduler, this));
+    world.trace(this.name, 'starts');
+    process.exitListeners.push(() => {
+      world.trace(this.name, 'exits');
+      this.serving = undefined;
+      // The long wait outlasts its place in the roster.
+      world.scheduler.after(chance.pick([100, 100, 1500, 14_000]), () => this.start());
+    });
+    this.boot(process).catch((error) => this.exitWith(process, error));
+  }
+
+  stopGracefully(): void {
+    const { serving } = this;
+    this.serving = undefined;
+    serving?.process.setTimer(0, () =>
+      serving.engine
+        .stop()
+        .then(() => serving.projections.close())
+        .then(
+          () => serving.process.exit(),
+          (error) => this.exitWith(serving.process, error),
+        ),
+    );
+  }
+
+  private exitWith(process: Process, error: unknown): void {
+    if (process.isAlive) checkError(this.world, this.name, error);
+    process.exit();
+  }
+
+  private async boot(process: Process): Promise<void> {
+    const { world, chance, name } = this;
+    const { cachedInstancesMax, retentionMs } = world.scenario;
+    const store = new FaultyStore(world, process, chance);
+    const projections = await this.openProjections(process, store);
+    const environment = {
+      store,
+      seat: name,
+      clock: process,
+      ids: new Ids(process, chance.hex),
+      logger: checkingLogger(world, process),
+      limits: DEFAULT_LIMITS,
+      cachedInstancesMax,
+      retentionMs,
+      drainMs: DRAIN_MS,
+      workers: { leaseMs: WORK_LEASE_MS },
+    };
+    const registry = new WorkflowRegistry(createWorkflows(world, process, chance));
+    const app = await NestFactory.createApplicationContext(
+      // No workflow here makes an HTTP call.
+      EngineModule.register({ environment, projections, registry, outbound: {} as OutboundHttp }),
+      { logger: false, abortOnError: false },
+    );
+    const engine = app.get(Engine);
+    await engine.start();
+    const [commandBus, dispatcher] = [app.get(CommandBus), app.get(Dispatcher)];
+    this.serving = { process, engine, commandBus, dispatcher, projections };
+    this.onServing?.(this.serving);
+  }
+
+  private openProjections(process: Process, store: FaultyStore): Promise<Projections> {
+    const { world, name } = this;
+    const file = path.join(this.directory, `${name}.db`);
+    // Even in mid-start, an exit must let go of the file without saving. It is opened before the first await.
+    const undo = patch(sqlite, 'openDatabase', (open) => (...given) => {
+      const database = open(...given);
+      process.exitListeners.push(() => database.close());
+      return database;
+    });
+    const opening = Projections.open({
+      file,
+      store,
+      clock: process,
+      rebuild: world.strikes('projection file is lost', 0.15, name),
+      onError: (error) => process.isAlive && checkError(world, name, error),
+    });
+    undo();
+    return opening;
+  }
+}

@@ -1,0 +1,19 @@
+import { PLANTED_BUGS, type PlantedBug } from './planted-bugs';
+import { describeFailure, simulate } from './simulate';
+
+/** All of these pass in `seeds.test.ts`, so what fails here is the bug's doing. */
+const SEEDS_MAX = 60;
+
+async function firstCatch({ caughtBy, detail }: PlantedBug) {
+  for (let seed = 1; seed <= SEEDS_MAX; seed++) {
+    const world = await simulate(seed);
+    if (world.violations.some((each) => each.check === caughtBy && detail.test(each.detail))) return world;
+  }
+  throw new Error(`None of ${SEEDS_MAX} seeds caught it.`);
+}
+
+it.each(PLANTED_BUGS)('the check that $caughtBy fails when $name', async (bug) => {
+  const undo = bug.plant();
+  const world = await firstCatch(bug).finally(undo);
+  expect(describeFailure(world)).toContain(`npm run simulate -- --seed ${world.seed} `);
+});

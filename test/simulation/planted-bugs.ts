@@ -1,0 +1,121 @@
+import { entityDecider } from '../../src/domain/entity/decider';
+import { instanceDecider } from '../../src/domain/instance/decider';
+import { semaphoreDecider } from '../../src/domain/semaphore/decider';
+import { StreamWriter } from '../../src/engine/runtime/stream-writer';
+import { WakeUps } from '../../src/engine/wake-ups';
+import { CoordinatorTable } from '../../src/projections/coordinator-table';
+import { patch, type Undo } from './patch';
+import type { Check } from './world';
+
+export interface PlantedBug {
+  readonly name: string;
+  readonly caughtBy: Check;
+  /** What that check must say, so that it is this bug that it saw. */
+  readonly detail: RegExp;
+  plant(): Undo;
+}
+
+export const PLANTED_BUGS: readonly PlantedBug[] = [
+  {
+    name: 'an append of unknown outcome is taken for stored',
+    caughtBy: 'nothing acknowledged is lost',
+    detail: /was acknowledged, but is not in/,
+    plant: () =>
+      patch(
+        StreamWriter.prototype,
+        'commit',
+        (commit) =>
+          function (this: StreamWriter) {
+            const isDoubted = (error) => error.code === 'UNAVAILABLE' && !this.stream.startsWith('system');
+            return commit.call(this).catch((error) => (isDoubted(error) ? 1 : Promise.reject(error)));
+          },
+      ),
+  },
+  {
+    name: 'continue-as-new drops the events that were not yet taken',
+    caughtBy: 'nothing acknowledged is lost',
+    detail: /took \[.*\] of the events/,
+    plant: () =>
+      patch(
+        instanceDecider,
+        'decide',
+        (decide) =>
+          (...given) =>
+            decide(...given).filter(({ type }) => type !== 'EventCarriedOver'),
+      ),
+  },
+  {
+    name: "a step's result is recorded again when it is offered again",
+    caughtBy: 'each step has one outcome',
+    detail: /is a second outcome/,
+    plant: () =>
+      patch(instanceDecider, 'decide', (decide) => (state, command, context) => {
+        const { type, stepTry, outcome } = command;
+        const isLive = type === 'recordStep' && state.run?.opening.runId === stepTry.runId;
+        if (!isLive || outcome.kind !== 'completed' || state.pending.get(stepTry.sequence))
+          return decide(state, command, context);
+        return [
+          { type: 'StepCompleted', data: { sequence: stepTry.sequence, name: '', result: outcome.result } },
+        ];
+      }),
+  },
+  {
+    name: 'an entity keeps no receipts',
+    caughtBy: 'each operation takes effect once',
+    detail: /was sent 1 times, and ran [2-9]/,
+    plant: () =>
+      patch(
+        entityDecider,
+        'decide',
+        (decide) =>
+          (state, ...rest) =>
+            decide({ ...state, receipts: new Map() }, ...rest),
+      ),
+  },
+  {
+    name: 'a request for a lock that is delivered twice frees the lock',
+    caughtBy: 'caps and locks hold',
+    detail: /is held by/,
+    plant: () =>
+      patch(semaphoreDecider, 'decide', (decide) => (state, command, context) => {
+        const events = decide(state, command, context);
+        if (command.type !== 'request' || events.length > 0) return events;
+        const [first] = state.held.values();
+        return first ? decide(state, { type: 'release', holder: first.holder }, context) : events;
+      }),
+  },
+  {
+    name: "a rate's slots expire at half their time",
+    caughtBy: 'caps and locks hold',
+    detail: /is grant 3 within/,
+    plant: () =>
+      patch(semaphoreDecider, 'decide', (decide) => (state, command, context) => {
+        const { ticket } = command;
+        if (!ticket?.terms.windowMs) return decide(state, command, context);
+        const terms = { ...ticket.terms, windowMs: ticket.terms.windowMs / 2 };
+        return decide(state, { ...command, ticket: { ...ticket, terms } }, context);
+      }),
+  },
+  {
+    name: 'nothing looks for the work that a crash left',
+    caughtBy: 'every instance ends',
+    detail: /without a fault, and these are not done/,
+    plant: () => patch(WakeUps.prototype, 'sweep', () => () => {}),
+  },
+  {
+    name: "a projection folds an entity's repeated event again",
+    caughtBy: 'rebuilt projections equal live ones',
+    detail: /\ncoordinators |\nagenda /,
+    plant: () =>
+      patch(
+        CoordinatorTable.prototype,
+        'apply',
+        (apply) =>
+          function (this: CoordinatorTable, address, event) {
+            const summary = this.find(address);
+            if (summary) summary.revision = Math.min(summary.revision, event.revision - 1);
+            return apply.call(this, address, event);
+          },
+      ),
+  },
+];

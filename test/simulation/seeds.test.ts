@@ -1,0 +1,44 @@
+import { describeFailure, simulate } from './simulate';
+
+const SEED_COUNT = 200;
+const SEEDS_PER_TEST = 25;
+
+// prettier-ignore
+const FAULTS = [
+  'crash before an append', 'crash after an append', 'append fails, and is not stored', 'append fails, but is stored',
+  'append fails, and is stored later', 'truncate fails, but is done', 'read fails', 'store stalls', 'store is down',
+  'subscription drops', 'subscription repeats', 'notification is lost', 'projection file is lost',
+  'node is killed', 'node stops gracefully', 'node freezes', 'node is cut off from the store',
+  'clock jumps forward', 'clock jumps back', 'step fails', 'step is slow', 'activity fails',
+  'result is late', 'result is duplicated', 'worker never answers', 'worker gives work back', 'worker disconnects',
+];
+
+// prettier-ignore
+const EVENT_TYPES = [
+  'InstanceCompleted', 'InstanceFailed', 'InstanceCanceled', 'InstanceTerminated', 'InstanceSuspended', 'InstanceResumed',
+  'InstanceRewound', 'ParentRewound', 'InstancePurged', 'HistoryTrimmed', 'InstanceContinuedAsNew', 'EventCarriedOver',
+  'MessageCarriedOver', 'StepAttemptFailed', 'StepRetried', 'TimerFired', 'EventReceived', 'ChildCompleted', 'ChildFailed',
+  'TicketQueued', 'SlotRefused', 'SlotWaitTimedOut', 'SlotRegained', 'EntityCallCompleted', 'EntityRestated',
+  'TurnTaken', 'WorkReleased', 'TurnDeferred', 'InstanceClaimed', 'NodeLeft', 'RosterRestated',
+];
+
+const seen = new Set<string>();
+const ranges = Array.from({ length: SEED_COUNT / SEEDS_PER_TEST }, (_, index) => [
+  index * SEEDS_PER_TEST + 1,
+  (index + 1) * SEEDS_PER_TEST,
+]);
+
+it.each(ranges)('every check holds for the seeds %i to %i', async (firstSeed, lastSeed) => {
+  const failures: string[] = [];
+  for (let seed = firstSeed; seed <= lastSeed; seed++) {
+    const world = await simulate(seed);
+    if (world.violations.length > 0) failures.push(describeFailure(world));
+    for (const fault of world.faults) seen.add(fault);
+    for (const { type, span } of world.disk.ledger.entries) seen.add(type).add(span ? 'split turn' : type);
+  }
+  if (failures.length > 0) throw new Error(failures.join('\n\n'));
+});
+
+it('those seeds met every fault, and reached every part of the workload', () => {
+  expect([...FAULTS, ...EVENT_TYPES, 'split turn'].filter((name) => !seen.has(name))).toEqual([]);
+});

@@ -1,0 +1,122 @@
+import 'reflect-metadata';
+import fs from 'node:fs';
+import os from 'node:os';
+import path from 'node:path';
+import { checkEventsWereTaken, checkNothingVanished } from './checks/acknowledgements';
+import { checkOperations } from './checks/operations';
+import { checkProjections } from './checks/projections';
+import { checkAllSlotsReturned, checkHolders, checkRate } from './checks/slots';
+import { checkStepOutcomes } from './checks/steps';
+import { planMishaps } from './mishaps';
+import { SimulatedNode } from './node';
+import { Operator } from './operator';
+import { patch } from './patch';
+import { RemoteWorkers } from './remote-workers';
+import { STORM_MS } from './scenario';
+import { World } from './world';
+
+/** How long the engine has, after the storm, to finish all its work. */
+const CALM_MS_MAX = 180_000;
+const OPERATOR_ROUND_MS = 2000;
+/** Projection files need not outlast a real crash, and memory spares their syncs. */
+const FILES_ROOT = fs.existsSync('/dev/shm') ? '/dev/shm' : os.tmpdir();
+
+/** Runs one seed, and resolves to its world as it ended. It takes over Node's timers, so run one at a time. */
+export async function simulate(seed: number, onTrace?: (line: string) => void): Promise<World> {
+  const world = new World(seed, onTrace);
+  const directory = fs.mkdtempSync(path.join(FILES_ROOT, 'perdure-simulation-'));
+  const nodes = Array.from(
+    { length: world.scenario.nodeCount },
+    (_, index) => new SimulatedNode(world, `node${index + 1}`, directory),
+  );
+  const undos = [
+    ...world.scheduler.takeOverTimers(),
+    // Both end up in events, and would differ from one process to the next.
+    patch(process, 'pid', () => 1),
+    patch(Error, 'stackTraceLimit', () => 0),
+  ];
+  try {
+    await run(world, nodes);
+  } catch (error) {
+    world.violate('the engine meets no error of its own', `the run threw ${error}`);
+  } finally {
+    for (const node of nodes) node.process?.exit();
+    for (const undo of undos) undo();
+    fs.rmSync(directory, { recursive: true, force: true });
+  }
+  return world;
+}
+
+export function describeFailure({ seed, scenario, violations }: World): string {
+  const shown = violations.slice(0, 3).map(({ check, detail }) => `Not true that ${check}: ${detail}`);
+  const again = `To see it again: npm run simulate -- --seed ${seed} --trace`;
+  return [`Seed ${seed} failed. ${JSON.stringify(scenario)}`, ...shown, again].join('\n');
+}
+
+async function run(world: World, nodes: readonly SimulatedNode[]): Promise<void> {
+  const operator = new Operator(world, nodes);
+  new RemoteWorkers(world, nodes);
+  for (const node of nodes) node.start();
+  operator.planStorm();
+  planMishaps(world, nodes);
+  await world.scheduler.runFor(STORM_MS);
+
+  if (await comeToRest(world, nodes, operator)) {
+    checkOperations(world);
+    checkAllSlotsReturned(world);
+  }
+  for (const check of [
+    checkNothingVanished,
+    checkEventsWereTaken,
+    checkStepOutcomes,
+    checkHolders,
+    checkRate,
+  ])
+    check(world);
+  await stopAndCompareProjections(world, nodes);
+}
+
+async function comeToRest(
+  world: World,
+  nodes: readonly SimulatedNode[],
+  operator: Operator,
+): Promise<boolean> {
+  const { scheduler, disk } = world;
+  let lastCount = -1;
+  let quietSinceMs = 0;
+  let left: string[] = [];
+  while (scheduler.nowMs < STORM_MS + CALM_MS_MAX && !scheduler.isExhausted) {
+    operator.releasePaused();
+    await scheduler.runFor(OPERATOR_ROUND_MS);
+    const count = disk.ledger.entries.length - (disk.ledger.byStream.get('system-cluster')?.length ?? 0);
+    if (count !== lastCount) [lastCount, quietSinceMs] = [count, scheduler.nowMs];
+    left = [...disk.ledger.unfinishedIds(), ...nodes.flatMap((node) => workLeftOn(node, scheduler.nowMs))];
+    // An append that seemed to fail may still be on its way.
+    if (left.length === 0 && scheduler.nowMs - quietSinceMs >= 2 * OPERATOR_ROUND_MS) return true;
+  }
+  const cause = scheduler.isExhausted ? 'the engine spins' : `${CALM_MS_MAX} ms have passed without a fault`;
+  world.violate('every instance ends', `${cause}, and these are not done: ${[...new Set(left)].join(', ')}`);
+  return false;
+}
+
+/** Messages that are still owed count too. */
+function workLeftOn({ name, serving, cutOffUntilMs }: SimulatedNode, nowMs: number): string[] {
+  if (!serving || Math.max(cutOffUntilMs, serving.process.frozenUntilMs) > nowMs) return [name];
+  const { agenda } = serving.projections;
+  return [...agenda.busy(''), ...agenda.due(Number.MAX_SAFE_INTEGER)].map(({ stream }) => stream);
+}
+
+async function stopAndCompareProjections(world: World, nodes: readonly SimulatedNode[]): Promise<void> {
+  const serving = nodes.flatMap((node) => node.serving ?? []);
+  let isDone = false;
+  void Promise.all(serving.map(({ engine }) => engine.stop()))
+    // Retention may have had a truncate under way.
+    .then(() => serving[0].process.wait(1000))
+    .then(() => checkProjections(world, serving))
+    .catch((error) =>
+      world.violate('rebuilt projections equal live ones', `they cannot be compared: ${error}`),
+    )
+    .finally(() => (isDone = true));
+  if (!(await world.scheduler.runUntil(() => isDone, CALM_MS_MAX)))
+    world.violate('every instance ends', 'the nodes could not be stopped');
+}
