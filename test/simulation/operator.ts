@@ -53,7 +53,7 @@ export class Operator {
     const { chance, world } = this;
     const { startCount, commandCount, appendBytesMax } = world.scenario;
     // Receipts by the hundred do not fit the small cap, which no real store has.
-    const workflows = appendBytesMax || chance.happens(0.7) ? WORKFLOWS : [...WORKFLOWS, 'flood'];
+    const workflows = appendBytesMax || chance.happens(0.85) ? WORKFLOWS : [...WORKFLOWS, 'flood'];
     for (let count = 0; count < startCount; count++) {
       const name = chance.pick(workflows);
       // Few ids, so that some are taken and some are used again.

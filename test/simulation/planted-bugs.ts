@@ -1,6 +1,8 @@
 import { entityDecider } from '../../src/domain/entity/decider';
 import { instanceDecider } from '../../src/domain/instance/decider';
+import { linkKey } from '../../src/domain/messages/message';
 import { semaphoreDecider } from '../../src/domain/semaphore/decider';
+import { InstanceAttendant } from '../../src/engine/instances/instance-attendant';
 import { StreamWriter } from '../../src/engine/runtime/stream-writer';
 import { WakeUps } from '../../src/engine/wake-ups';
 import { CoordinatorTable } from '../../src/projections/coordinator-table';
@@ -73,15 +75,14 @@ export const PLANTED_BUGS: readonly PlantedBug[] = [
       ),
   },
   {
-    name: 'a request for a lock that is delivered twice frees the lock',
+    name: "a waiter that gives up frees the holder's slot instead",
     caughtBy: 'caps and locks hold',
     detail: /is held by/,
     plant: () =>
       patch(semaphoreDecider, 'decide', (decide) => (state, command, context) => {
-        const events = decide(state, command, context);
-        if (command.type !== 'request' || events.length > 0) return events;
         const [first] = state.held.values();
-        return first ? decide(state, { type: 'release', holder: first.holder }, context) : events;
+        const isWaiter = command.type === 'release' && state.waiting.has(linkKey(command.holder));
+        return decide(state, isWaiter && first ? { ...command, holder: first.holder } : command, context);
       }),
   },
   {
@@ -115,6 +116,20 @@ export const PLANTED_BUGS: readonly PlantedBug[] = [
             const summary = this.find(address);
             if (summary) summary.revision = Math.min(summary.revision, event.revision - 1);
             return apply.call(this, address, event);
+          },
+      ),
+  },
+  {
+    name: "a load does not show the code that a step's result came",
+    caughtBy: 'the engine meets no error of its own',
+    detail: /REPLAY_DIVERGED/,
+    plant: () =>
+      patch(
+        InstanceAttendant.prototype,
+        'observe',
+        (observe) =>
+          function (this: InstanceAttendant, event, isNew) {
+            if (isNew || event.type !== 'StepCompleted') observe.call(this, event, isNew);
           },
       ),
   },

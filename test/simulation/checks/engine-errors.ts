@@ -2,6 +2,9 @@ import type { LogFields, Logger } from '../../../src/engine/logger';
 import type { Process } from '../process';
 import type { World } from '../world';
 
+/** No fault gives cause for these. The workflows are deterministic, so even a halt is the engine's doing. */
+const UNPROVOKED = ['Instance halted', 'A message was refused', 'Work could not be handed to a worker'];
+
 /** A refusal is how the engine answers a fault. Any other error is its own. */
 export function checkError(world: World, actor: string, error: unknown): void {
   const { name, message } = error as Error;
@@ -16,9 +19,11 @@ export function checkingLogger(world: World, process: Process): Logger {
     if (!process.isAlive) return;
     world.trace(name, `logs ${message} ${JSON.stringify(fields)}`);
     if (typeof fields.error === 'object') checkError(world, name, fields.error);
-    // The workflows are deterministic, so a halt is the engine's doing.
-    if (message === 'Instance halted')
-      world.violate('the engine meets no error of its own', `${fields.instanceId} halted: ${fields.error}`);
+    if (UNPROVOKED.includes(message))
+      world.violate(
+        'the engine meets no error of its own',
+        `${name} logs ${message} ${JSON.stringify(fields)}`,
+      );
   };
   return { debug: () => {}, info: () => {}, warn: log, error: log };
 }
