@@ -121,6 +121,15 @@ export class Projections {
     }
   }
 
+  /**
+   * Await this before trusting that a message is not owed. A catch-up passes over events that are erased meanwhile, and
+   * what they owed is carried over further on in the log, which only a second one is sure to reach.
+   */
+  async caughtUpPastErasures(): Promise<void> {
+    await this.caughtUp();
+    await this.caughtUp();
+  }
+
   /** Of the last event that has been folded. */
   get position(): Position | undefined {
     return this.unsavedPosition ?? readCheckpoint(this.database);

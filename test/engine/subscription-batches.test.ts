@@ -1,5 +1,7 @@
-// A subscription may repeat events, and may end a batch anywhere, even within one append.
+// A subscription may repeat events, pass over erased ones, and end a batch anywhere, even within one append.
+import { entityDecider } from '../../src/domain/entity/decider';
 import { Entities } from '../../src/engine/entities/entities';
+import { EntityAttendant } from '../../src/engine/entities/entity-attendant';
 import { Correspondence } from '../../src/engine/instances/correspondence';
 import { Projections } from '../../src/projections/projections';
 import { IN_MEMORY } from '../../src/store/sqlite/open-database';
@@ -21,6 +23,7 @@ const HISTORY = [
   data: JSON.stringify(data),
   schemaVersion: 1,
   revision: index + 1,
+  streamVersion: index + 1,
   position: String(index + 1),
   timeMs: 1000 * (index + 1),
 }));
@@ -34,7 +37,7 @@ async function openProjections() {
   const projections = await Projections.open({ file: IN_MEMORY, store, clock, onError: () => {} });
   afterTest(() => projections.close());
   const hand = (...revisions) => subscriber.onEvents(revisions.map((revision) => HISTORY[revision - 1]));
-  return { projections, hand };
+  return { projections, hand, subscription };
 }
 
 it.each([[[1, 2, 3, 4, 5]], [[3, 4, 5]], [[3]]])(
@@ -55,24 +58,36 @@ it('a repeated start does not count as the end of an earlier run, which retentio
   expect(projections.find('a').supersededAtMs).toBe(3000);
 });
 
-it('a message is not taken for delivered while the append that carries it over is half read', async () => {
+it.each([
+  ['has read half of the append that carries it over', [1, 2, 3]],
+  ['has passed over the erased event that sent it, and has yet to reach the rest', [1]],
+])('a message is delivered, once, although the read model %s', async (_name, revisions) => {
   const { projections, hand } = await openProjections();
   const runtime = { execute: jest.fn() };
-  const environment = { clock: new ManualClock(), store: { isShared: true } };
+  let stored = HISTORY.slice(2, 4);
+  const store = { isShared: true, read: async () => stored.toReversed() };
+  const environment = { clock: new ManualClock(), store };
   const entities = new Entities(runtime, environment, undefined, projections, undefined, undefined);
   const deliver = () => entities.take({ category: 'instance', id: 'a' }, signal, 'cause');
 
-  await hand(1, 2, 3);
-  await expect(deliver()).rejects.toMatchObject({ isTemporary: true });
-  await hand(4);
+  await hand(...revisions);
   await deliver();
   expect(runtime.execute).toHaveBeenCalledTimes(1);
-  await hand(5);
+  stored = HISTORY.slice(2);
   await deliver();
   expect(runtime.execute).toHaveBeenCalledTimes(1);
 });
 
-it('nor is its receipt dropped', async () => {
+it('an entity keeps the receipt of a message that was carried over while its read model caught up', async () => {
+  const { projections, hand, subscription } = await openProjections();
+  const batches = [[1], [3, 4]];
+  subscription.caughtUp = () => hand(...batches.shift());
+  const attendant = new EntityAttendant({ ids: { uuid: () => 'id' } }, undefined, projections);
+  const { command } = await attendant.react({ ...entityDecider.initial(signal.to), revision: 1000 });
+  expect(command.isStillOwed({ senderId: 'a', operationId: signal.id })).toBe(true);
+});
+
+it("an instance keeps a receipt while the sender's last append is half read", async () => {
   const { projections, hand } = await openProjections();
   const receipt = { messageId: signal.id, senderId: 'a' };
   const receiver = new Correspondence(projections);

@@ -15,7 +15,7 @@ import { WorkflowRegistry } from '../instances/workflow-registry';
 import type { Aggregate } from '../runtime/aggregate';
 import { AggregateRuntime } from '../runtime/aggregate-runtime';
 import { EntityAttendant } from './entity-attendant';
-import { owedBy } from './owed-by';
+import { isInOutbox, owedBy } from './owed-by';
 
 /** The entity aggregate on the runtime, for the command handlers. */
 @Injectable()
@@ -63,9 +63,9 @@ export class Entities {
     if (store.isShared) {
       // A node that was frozen may be holding a message whose receipt is long gone.
       await this.projections.caughtUp();
-      const isOwed = owedBy(sender.id, this.projections)(operationId);
-      if (isOwed === undefined)
-        throw new Refusal('UNAVAILABLE', "The sender's last turn is not yet read whole.");
+      // A wrong no would lose the message, so only the sender's own stream may say it.
+      const isOwed =
+        owedBy(sender.id, this.projections)(operationId) || (await isInOutbox(store, sender, operationId));
       if (!isOwed) return;
     } else if (
       !isLock &&

@@ -73,7 +73,7 @@ export class EntityAttendant implements Attendant<EntityState, EntityCommand, En
 
   private async restate(): Promise<Reaction<EntityCommand>> {
     // A message is in its sender's stream before it is delivered, so the read model then knows all that is owed.
-    await this.projections.caughtUp();
+    await this.projections.caughtUpPastErasures();
     const bySender = new Map<string, ReturnType<typeof owedBy>>();
     const isStillOwed = ({ senderId, operationId }: Receipt): boolean => {
       const isOwed = bySender.get(senderId) ?? owedBy(senderId, this.projections);

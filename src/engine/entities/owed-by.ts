@@ -1,4 +1,11 @@
+import { streamName, type Decider, type Fact } from '../../domain/decider';
+import { entityDecider } from '../../domain/entity/decider';
+import { instanceDecider } from '../../domain/instance/decider';
+import type { Address } from '../../domain/messages/message';
+import type { Correspondent } from '../../domain/messages/upkeep';
 import type { Projections } from '../../projections/projections';
+import type { EventStore } from '../../store/event-store';
+import { decodeEvent, readGeneration } from '../../store/read-stream';
 
 /**
  * Tells whether a sender may still deliver a message, or nothing while the read model cannot tell. Of an entity, it
@@ -13,4 +20,14 @@ export function owedBy(
   if (outbox) return (messageId) => outbox.get(messageId) !== undefined || ifAbsent;
   const { owedCount = 0 } = projections.coordinators.find({ category: 'entity', id: senderId }) ?? {};
   return () => owedCount > 0 || ifAbsent;
+}
+
+/** The same from the sender's stream, which costs a load and is never in doubt. */
+export async function isInOutbox(store: EventStore, sender: Address, messageId: string): Promise<boolean> {
+  const decider: Decider<Correspondent, never, Fact> =
+    sender.category === 'entity' ? entityDecider : instanceDecider;
+  const state = decider.initial(sender.id);
+  const { events } = await readGeneration(store, streamName(sender, sender.id), decider.opensGeneration);
+  for (const event of events) decider.evolve(state, decodeEvent(event));
+  return state.outbox.get(messageId) !== undefined;
 }

@@ -37,7 +37,7 @@ export class RecordWorkHandler implements ICommandHandler<RecordWorkCommand> {
     const answer = (command: InstanceCommand): Promise<void> => this.instances.answer(ticket.id, command);
     if (ticket.kind === 'turn' && result.kind === 'turn') {
       // The read model says which receipts the next run needs.
-      if (result.turn.ending?.kind === 'continued') await this.projections.caughtUp();
+      if (result.turn.ending?.kind === 'continued') await this.projections.caughtUpPastErasures();
       return answer({ type: 'recordRemoteTurn', turnTry: ticket.try, claimId, turn: result.turn });
     }
     if (ticket.kind === 'activity' && result.kind === 'activity') {
