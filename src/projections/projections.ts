@@ -1,4 +1,5 @@
 import type { CancelTimer, Clock } from '../domain/clock';
+import { entityDecider } from '../domain/entity/decider';
 import { messageOf } from '../domain/failure';
 import { instanceDecider } from '../domain/instance/decider';
 import type { InstanceEvent } from '../domain/instance/events';
@@ -69,6 +70,7 @@ export class Projections {
   private readonly table: InstanceTable;
   private readonly unsaved = new Map<string, InstanceState>();
   private readonly listeners: ProjectionListener[] = [];
+  private lastFolded?: { readonly id: string; readonly type: string };
   private unsavedPosition?: Position;
   private unsavedCharacters = 0;
   private cancelFlush?: CancelTimer;
@@ -119,6 +121,15 @@ export class Projections {
     }
   }
 
+  /**
+   * Await this before trusting that a message is not owed. A catch-up passes over events that are erased meanwhile, and
+   * what they owed is carried over further on in the log, which only a second one is sure to reach.
+   */
+  async caughtUpPastErasures(): Promise<void> {
+    await this.caughtUp();
+    await this.caughtUp();
+  }
+
   /** Of the last event that has been folded. */
   get position(): Position | undefined {
     return this.unsavedPosition ?? readCheckpoint(this.database);
@@ -132,6 +143,20 @@ export class Projections {
 
   find(id: string): InstanceState | undefined {
     return this.unsaved.get(id) ?? this.table.find(id);
+  }
+
+  /**
+   * A batch may end within an append, even after `caughtUp`. If that append opens a generation of this instance or
+   * entity, the messages that it carries over may be yet to come.
+   */
+  mayLackMessagesOf(senderId: string): boolean {
+    if (this.lastFolded?.id !== senderId) return false;
+    const { type } = this.lastFolded;
+    return (
+      type === 'MessageCarriedOver' ||
+      instanceDecider.opensGeneration(type) ||
+      entityDecider.opensGeneration(type)
+    );
   }
 
   /** Queries the table once it holds everything committed before the call. */
@@ -192,6 +217,7 @@ export class Projections {
     for (const event of events) {
       const address = addressOf(event.stream);
       if (!address) {
+        this.lastFolded = undefined;
         for (const listener of this.listeners) listener.onSystemEvent?.(event);
         continue;
       }
@@ -202,6 +228,7 @@ export class Projections {
           isInstance ? this.apply(address.id, part) : this.applyToCoordinator(address, part),
         );
         this.unsavedCharacters += part.data.length;
+        this.lastFolded = { id: address.id, type: part.type };
       }
     }
     this.unsavedPosition = events.at(-1)?.position;
@@ -215,13 +242,14 @@ export class Projections {
   }
 
   private apply(id: string, stored: StoredEvent): InstanceState {
-    let state = this.unsaved.get(id);
+    // The first event always begins a fresh fold, since a deleted stream starts again from 1.
+    let state = stored.revision > 1 ? this.unsaved.get(id) : undefined;
     if (!state) {
       state = (stored.revision > 1 ? this.table.find(id) : undefined) ?? instanceDecider.initial(id);
       this.unsaved.set(id, state);
     }
-    // A subscription may repeat events. An opening always counts, since a deleted stream starts again from 1.
-    if (stored.revision <= state.revision && !instanceDecider.opensGeneration(stored.type)) return state;
+    // A subscription may repeat events.
+    if (stored.revision <= state.revision) return state;
     const event = decodeEvent<InstanceEvent>(stored);
     const wasRemote = state.run?.remote !== undefined;
     instanceDecider.evolve(state, event);

@@ -1,0 +1,104 @@
+// A subscription may repeat events, pass over erased ones, and end a batch anywhere, even within one append.
+import { entityDecider } from '../../src/domain/entity/decider';
+import { Entities } from '../../src/engine/entities/entities';
+import { EntityAttendant } from '../../src/engine/entities/entity-attendant';
+import { Correspondence } from '../../src/engine/instances/correspondence';
+import { Projections } from '../../src/projections/projections';
+import { IN_MEMORY } from '../../src/store/sqlite/open-database';
+import { afterTest } from '../support/cleanup';
+import { ManualClock } from '../support/manual-clock';
+
+const opening = (runId) => ({ runId, seed: runId, workflow: 'ticker', version: '1.0' });
+const succession = { ...opening('second'), createdAt: new Date(1000).toISOString(), startRevision: 1 };
+const signal = { id: 'first:1:call', to: '@counter@a', kind: 'callEntity', operation: 'add' } as const;
+const HISTORY = [
+  ['InstanceStarted', opening('first')],
+  ['EntitySignaled', { sequence: 1, name: 'add', entityId: signal.to }],
+  ['InstanceContinuedAsNew', succession],
+  ['MessageCarriedOver', { message: signal }],
+  ['MessageDelivered', { messageId: signal.id }],
+].map(([type, data], index) => ({
+  stream: 'instance-a',
+  type,
+  data: JSON.stringify(data),
+  schemaVersion: 1,
+  revision: index + 1,
+  streamVersion: index + 1,
+  position: String(index + 1),
+  timeMs: 1000 * (index + 1),
+}));
+
+/** Read models that are handed exactly the revisions that the test names. */
+async function openProjections() {
+  let subscriber;
+  const subscription = { caughtUp: async () => {}, close: async () => {} };
+  const store = { id: 'store', subscribe: async (_after, given) => ((subscriber = given), subscription) };
+  const clock = new ManualClock();
+  const projections = await Projections.open({ file: IN_MEMORY, store, clock, onError: () => {} });
+  afterTest(() => projections.close());
+  const hand = (...revisions) => subscriber.onEvents(revisions.map((revision) => HISTORY[revision - 1]));
+  return { projections, hand, subscription };
+}
+
+it.each([[[1, 2, 3, 4, 5]], [[3, 4, 5]], [[3]]])(
+  'repeating the revisions %j changes nothing',
+  async (repeated) => {
+    const { projections, hand } = await openProjections();
+    await hand(1, 2, 3, 4, 5);
+    const before = JSON.stringify(projections.find('a'));
+    await hand(...repeated);
+    expect(JSON.stringify(projections.find('a'))).toBe(before);
+  },
+);
+
+it('a repeated start does not count as the end of an earlier run, which retention would go by', async () => {
+  const { projections, hand } = await openProjections();
+  await hand(1, 2);
+  await hand(1, 2, 3);
+  expect(projections.find('a').supersededAtMs).toBe(3000);
+});
+
+it.each([
+  ['has read half of the append that carries it over', [1, 2, 3]],
+  ['has passed over the erased event that sent it, and has yet to reach the rest', [1]],
+])('a message is delivered, once, although the read model %s', async (_name, revisions) => {
+  const { projections, hand } = await openProjections();
+  const runtime = { execute: jest.fn() };
+  let stored = HISTORY.slice(2, 4);
+  const store = { isShared: true, read: async () => stored.toReversed() };
+  const environment = { clock: new ManualClock(), store };
+  const entities = new Entities(runtime, environment, undefined, projections, undefined, undefined);
+  const deliver = () => entities.take({ category: 'instance', id: 'a' }, signal, 'cause');
+
+  await hand(...revisions);
+  await deliver();
+  expect(runtime.execute).toHaveBeenCalledTimes(1);
+  stored = HISTORY.slice(2);
+  await deliver();
+  expect(runtime.execute).toHaveBeenCalledTimes(1);
+});
+
+it('an entity keeps the receipt of a message that was carried over while its read model caught up', async () => {
+  const { projections, hand, subscription } = await openProjections();
+  const batches = [[1], [3, 4]];
+  subscription.caughtUp = () => hand(...batches.shift());
+  const attendant = new EntityAttendant({ ids: { uuid: () => 'id' } }, undefined, projections);
+  const { command } = await attendant.react({ ...entityDecider.initial(signal.to), revision: 1000 });
+  expect(command.isStillOwed({ senderId: 'a', operationId: signal.id })).toBe(true);
+});
+
+it("an instance keeps a receipt while the sender's last append is half read", async () => {
+  const { projections, hand } = await openProjections();
+  const receipt = { messageId: signal.id, senderId: 'a' };
+  const receiver = new Correspondence(projections);
+  receiver.observe({ type: 'InstanceStarted', data: { ...opening('remote'), remote: {} } });
+  receiver.observe({ type: 'EventRaised', data: { name: 'note', receipt } });
+  const turn = { actions: [], ending: { kind: 'continued', carriedEvents: [] } };
+  const keptReceipts = () =>
+    receiver.amend({ type: 'recordRemoteTurn', turnTry: { eventCount: 2 }, turn }).turn.ending.receipts;
+
+  await hand(1, 2, 3);
+  expect(keptReceipts()).toEqual([receipt]);
+  await hand(4, 5);
+  expect(keptReceipts()).toBeUndefined();
+});
