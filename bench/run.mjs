@@ -33,6 +33,7 @@ const engines = ENGINES.filter(({ key }) => keys.includes(key));
 if (engines.length !== keys.length || !(Number(flags.rounds) >= 1))
   throw new Error(`Usage: [--rounds N] [--only ${ENGINES.map(({ key }) => key)}]`);
 
+for (const engine of engines) engine.assertRunnable?.();
 if (engines.some(({ isPeer }) => isPeer) && !flags.isolated) process.exit(runIsolated());
 const postgres = new BenchPostgres();
 await report().finally(() => postgres.close());

@@ -26,6 +26,7 @@ export class Sandbox {
       stdio: ['ignore', 'ignore', process.env.BENCH_LOGS ? 'inherit' : 'ignore'],
     };
     this.#children.push(spawn(command, args, options));
+    return this.#children.at(-1);
   }
 
   signal(pid, name) {

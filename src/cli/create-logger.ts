@@ -1,7 +1,8 @@
 import pino from 'pino';
-import pretty from 'pino-pretty';
+import { prettyFactory } from 'pino-pretty';
 import { maskSecrets } from '../domain/masking';
 import type { Logger } from '../engine/logger';
+import { createLogSink } from './log-sink';
 
 export interface LogOptions {
   readonly level: string;
@@ -12,16 +13,15 @@ export interface LogOptions {
 /** Logs to stderr, synchronously, so that the last lines before a crash are not lost. */
 export function createLogger({ level, format }: LogOptions): Logger {
   const isPretty = format === 'pretty' || (format === 'auto' && process.stderr.isTTY);
-  const destination = isPretty
-    ? pretty({
-        destination: 2,
-        sync: true,
+  const write = createLogSink();
+  const layOut = isPretty
+    ? prettyFactory({
         colorize: process.stderr.isTTY,
         singleLine: true,
         translateTime: 'SYS:HH:MM:ss.l',
         errorLikeObjectKeys: [],
       })
-    : pino.destination({ dest: 2, sync: true });
+    : (line: string): string => line;
   return pino(
     {
       level,
@@ -31,6 +31,6 @@ export function createLogger({ level, format }: LogOptions): Logger {
       // JSON escapes the C0 controls but not the C1 ones, which terminals obey too.
       hooks: { streamWrite: (line) => line.replace(/[\x7f-\x9f]/g, '?') },
     },
-    destination,
+    { write: (line) => write(layOut(line)) },
   );
 }

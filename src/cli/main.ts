@@ -1,5 +1,5 @@
 #!/usr/bin/env node
-import { messageOf } from '../domain/failure';
+import { describeFailure } from '../store/sqlite/disk-room';
 import { CommandError, EXIT } from './exit-codes';
 import { exitOnceWritten, say } from './output';
 import { program } from './program';
@@ -7,7 +7,7 @@ import { program } from './program';
 void program()
   .parseAsync()
   .catch((error: unknown) => {
-    const message = `perdure: ${messageOf(error)}`;
+    const message = `perdure: ${describeFailure(error)}`;
     // A compiler's message has several lines. A server's has one, whatever users' text is in it.
     say(...(error instanceof CommandError ? [message] : message.split('\n')));
     process.exitCode = error instanceof CommandError ? error.exitCode : EXIT.refused;

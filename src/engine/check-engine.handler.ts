@@ -45,8 +45,9 @@ export class CheckEngineHandler implements IQueryHandler<CheckEngineQuery> {
   }
 
   private async checkStore(): Promise<undefined> {
-    // A full disk can still be read.
-    if (this.runtime.storeFailure) throw this.runtime.storeFailure;
+    const { storeFailure } = this.runtime;
+    // A full disk can still be read. And an unhealthy node may be sent nothing to append, and so to prove itself by.
+    if (storeFailure && !this.environment.store.hasRecoveredFrom?.(storeFailure)) throw storeFailure;
     await readLast(this.environment.store, SIGNING_STREAM);
     return undefined;
   }
@@ -80,8 +81,8 @@ export class CheckEngineHandler implements IQueryHandler<CheckEngineQuery> {
   }
 
   private async checkWakeUps(): Promise<string | undefined> {
-    await this.projections.caughtUp();
-    const lateMs = this.environment.clock.nowMs() - this.projections.agenda.firstWakeAfter(-1);
+    const firstWakeMs = await this.projections.read(() => this.projections.agenda.firstWakeAfter(-1));
+    const lateMs = this.environment.clock.nowMs() - firstWakeMs;
     return lateMs > OVERDUE_AFTER_MS
       ? `The oldest wake-up is ${Math.round(lateMs / 1000)} seconds overdue.`
       : undefined;

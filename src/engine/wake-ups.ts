@@ -120,8 +120,7 @@ export class WakeUps {
     if (!this.isRunning) return;
     this.wakeChanged();
     try {
-      await this.projections.caughtUp();
-      if (this.isRunning) this.wakeDue(clock.nowMs());
+      await this.projections.read(() => this.isRunning && this.wakeDue(clock.nowMs()));
       // The second test catches a clock that was set back.
       const untilSweepMs = this.sweepAtMs - clock.nowMs();
       if (this.hasRoom() && (untilSweepMs <= 0 || untilSweepMs > SWEEP_INTERVAL_MS))

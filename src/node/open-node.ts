@@ -70,7 +70,12 @@ export async function openNode(
     await assertNoUnfinishedCopy(store);
     const onError = (error: unknown): void =>
       logger.error({ error: messageOf(error) }, 'The read models fell behind');
-    const projections = await Projections.open({ file: projectionsFile, store, clock, onError });
+    const onDamage = (error: unknown): void =>
+      logger.warn(
+        { error: messageOf(error) },
+        'The read models are damaged, and are being rebuilt from the log',
+      );
+    const projections = await Projections.open({ file: projectionsFile, store, clock, onError, onDamage });
     closers.push(() => projections.close());
     const outbound = options.outbound ?? new OutboundHttp(guard, options.network);
     closers.push(() => outbound.close());

@@ -1,6 +1,7 @@
 import { streamName, type Stamped } from '../domain/decider';
 import { formatEntityId } from '../domain/entity/entity-id';
 import { RESERVED_NAME_PREFIX } from '../domain/instance/instance-id';
+import { weighedCharacters } from '../domain/json-weight';
 import type { Address } from '../domain/messages/message';
 import { LAST_INSTANT_MS } from '../domain/time';
 import type { Database, Statement } from '../store/sqlite/open-database';
@@ -10,6 +11,7 @@ import {
   type CoordinatorEvent,
   type CoordinatorSummary,
 } from './coordinator-summary';
+import { parseChecked, withChecksum, type CheckedRow } from './damage';
 import { LAST_CODE_POINT, pageOf, type RowPage } from './row-page';
 
 // last_operation_at_ms is set only for an entity that has a state.
@@ -20,6 +22,7 @@ export const COORDINATOR_TABLES = `
     last_operation_at_ms INTEGER,
     superseded_at_ms INTEGER,
     json TEXT NOT NULL,
+    checksum INTEGER NOT NULL,
     UNIQUE (category, id)
   ) STRICT;
   CREATE INDEX superseded_coordinators ON coordinators (superseded_at_ms) WHERE superseded_at_ms IS NOT NULL;`;
@@ -39,7 +42,7 @@ export interface EntityFilter {
 const PARSED_ROW_CHARACTERS_MIN = 1024;
 const PARSED_CHARACTERS_MAX = 48 * 1024 * 1024;
 
-const parse = (json: string): CoordinatorSummary => JSON.parse(json) as CoordinatorSummary;
+const parse = (row: CheckedRow): CoordinatorSummary => parseChecked(row) as CoordinatorSummary;
 
 /** The summaries of entities and semaphores. */
 export class CoordinatorTable {
@@ -48,15 +51,17 @@ export class CoordinatorTable {
   private readonly parsed = new Map<string, { summary: CoordinatorSummary; characters: number }>();
   private parsedCharacters = 0;
   private readonly upsert: Statement<unknown[]>;
-  private readonly selectOne: Statement<[string, string], { json: string }>;
-  private readonly selectEntities: Statement<unknown[], { json: string }>;
+  private readonly selectOne: Statement<[string, string], CheckedRow>;
+  private readonly selectEntities: Statement<unknown[], CheckedRow>;
   private readonly selectSuperseded: Statement<[number], Address>;
 
   constructor(database: Database) {
-    this.upsert = database.prepare('INSERT OR REPLACE INTO coordinators VALUES (?, ?, ?, ?, ?)');
-    this.selectOne = database.prepare('SELECT json FROM coordinators WHERE category = ? AND id = ?');
+    this.upsert = database.prepare('INSERT OR REPLACE INTO coordinators VALUES (?, ?, ?, ?, ?, ?)');
+    this.selectOne = database.prepare(
+      'SELECT json, checksum FROM coordinators WHERE category = ? AND id = ?',
+    );
     this.selectEntities = database.prepare(
-      `SELECT json FROM coordinators WHERE category = 'entity' AND id > ? AND id BETWEEN ? AND ?
+      `SELECT json, checksum FROM coordinators WHERE category = 'entity' AND id > ? AND id BETWEEN ? AND ?
        AND (last_operation_at_ms BETWEEN ? AND ?
          OR (? AND last_operation_at_ms IS NULL AND (json ->> 'queuedCount' > 0 OR json ->> 'lockedBy' IS NOT NULL)))
        AND (? OR id NOT LIKE '@${RESERVED_NAME_PREFIX}%') ORDER BY id LIMIT ?`,
@@ -85,8 +90,9 @@ export class CoordinatorTable {
     const known = this.unsaved.get(stream) ?? this.parsed.get(stream)?.summary;
     const row = known ? undefined : this.selectOne.get(address.category, address.id);
     if (!row) return known;
-    const summary = parse(row.json);
-    if (row.json.length >= PARSED_ROW_CHARACTERS_MIN) this.keepParsed(stream, summary, row.json.length);
+    const summary = parse(row);
+    if (row.json.length >= PARSED_ROW_CHARACTERS_MIN)
+      this.keepParsed(stream, summary, weighedCharacters(row.json));
     return summary;
   }
 
@@ -99,7 +105,7 @@ export class CoordinatorTable {
         id,
         value === undefined ? null : lastOperationAtMs,
         supersededAtMs ?? null,
-        JSON.stringify(summary),
+        ...withChecksum(summary),
       );
     }
   }

@@ -4,6 +4,7 @@ import { statusOf, type InstanceState, type InstanceStatus } from '../domain/ins
 import type { Message } from '../domain/messages/message';
 import { Outbox } from '../domain/messages/outbox';
 import type { Database, Statement } from '../store/sqlite/open-database';
+import { parseChecked, withChecksum, type CheckedRow } from './damage';
 import { LAST_CODE_POINT, pageOf, type RowPage } from './row-page';
 
 // A purged instance keeps a row, with no status, until its last message is delivered.
@@ -17,7 +18,8 @@ export const INSTANCE_TABLES = `
     finished_at_ms INTEGER,
     superseded_at_ms INTEGER,
     is_flagged INTEGER NOT NULL,
-    state TEXT NOT NULL
+    state TEXT NOT NULL,
+    checksum INTEGER NOT NULL
   ) STRICT;
   CREATE INDEX instances_by_age ON instances (created_at_ms, id);
   CREATE INDEX instances_by_status ON instances (status, created_at_ms, id);
@@ -49,12 +51,12 @@ export type AgedKind = 'finished' | 'superseded';
 export class InstanceTable {
   private readonly upsert: Statement<unknown[]>;
   private readonly deleteOne: Statement<[string]>;
-  private readonly selectOne: Statement<[string], { state: string }>;
+  private readonly selectOne: Statement<[string], CheckedRow>;
 
   constructor(private readonly database: Database) {
-    this.upsert = database.prepare('INSERT OR REPLACE INTO instances VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)');
+    this.upsert = database.prepare('INSERT OR REPLACE INTO instances VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?)');
     this.deleteOne = database.prepare('DELETE FROM instances WHERE id = ?');
-    this.selectOne = database.prepare('SELECT state FROM instances WHERE id = ?');
+    this.selectOne = database.prepare('SELECT state AS json, checksum FROM instances WHERE id = ?');
   }
 
   save(state: InstanceState): void {
@@ -70,21 +72,21 @@ export class InstanceTable {
       run?.outcome && !run.flagged ? state.updatedAtMs : null,
       state.supersededAtMs ?? null,
       run?.flagged ? 1 : 0,
-      JSON.stringify(state),
+      ...withChecksum(state),
     );
   }
 
   find(id: string): InstanceState | undefined {
     const row = this.selectOne.get(id);
-    return row && parseState(row.state);
+    return row && parseState(row);
   }
 
   list(filter: InstanceFilter, after: ListKey | undefined, limit: number): RowPage<InstanceState> {
     const conditions = conditionsOf(filter, after);
     const where = conditions.map(([sql]) => sql).join(' AND ');
     const rows = this.database
-      .prepare<unknown[], { json: string }>(
-        `SELECT state AS json FROM instances WHERE ${where} ORDER BY created_at_ms DESC, id DESC LIMIT ?`,
+      .prepare<unknown[], CheckedRow>(
+        `SELECT state AS json, checksum FROM instances WHERE ${where} ORDER BY created_at_ms DESC, id DESC LIMIT ?`,
       )
       .iterate(...conditions.flatMap(([, ...parameters]) => parameters), limit + 1);
     return pageOf(rows, limit, parseState);
@@ -136,7 +138,7 @@ type StoredState = Omit<InstanceState, 'pending' | 'outbox'> & {
   outbox: Message[];
 };
 
-function parseState(text: string): InstanceState {
-  const stored = JSON.parse(text) as StoredState;
+function parseState(row: CheckedRow): InstanceState {
+  const stored = parseChecked(row) as StoredState;
   return { ...stored, pending: new PendingActions(stored.pending), outbox: new Outbox(stored.outbox) };
 }

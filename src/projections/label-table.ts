@@ -13,6 +13,7 @@ import type { InstanceState } from '../domain/instance/state';
 import type { Json } from '../domain/json';
 import type { ActionLink } from '../domain/messages/message';
 import type { Database, Statement } from '../store/sqlite/open-database';
+import { parseChecked, withChecksum, type CheckedRow } from './damage';
 import { LaterChanges } from './later-changes';
 
 // The rowid is the order of opening. A callback's row outlasts it, which tells a late call from a wrong one.
@@ -24,7 +25,8 @@ export const LABEL_TABLES = `
     runId TEXT NOT NULL,
     sequence INTEGER NOT NULL,
     is_callback INTEGER NOT NULL,
-    detail TEXT NOT NULL
+    detail TEXT NOT NULL,
+    checksum INTEGER NOT NULL
   ) STRICT;
   CREATE INDEX labels_by_name ON labels (label, is_open);
   CREATE UNIQUE INDEX labels_by_action ON labels (instanceId, sequence, label);`;
@@ -33,7 +35,7 @@ export interface LabelledAction extends ActionLink {
   readonly detail: Json;
 }
 
-type Row = ActionLink & { detail: string };
+type Row = ActionLink & CheckedRow;
 
 const endsRun = eventGroup('InstanceCompleted', 'InstanceFailed', 'InstanceCanceled', 'InstanceTerminated');
 const LAST_SEQUENCE = Number.MAX_SAFE_INTEGER;
@@ -50,7 +52,7 @@ export class LabelTable extends LaterChanges {
   constructor(private readonly database: Database) {
     super();
     const ofActions = 'WHERE instanceId = ? AND sequence BETWEEN ? AND ?';
-    this.insert = database.prepare('INSERT OR IGNORE INTO labels VALUES (?, 1, ?, ?, ?, ?, ?)');
+    this.insert = database.prepare('INSERT OR IGNORE INTO labels VALUES (?, 1, ?, ?, ?, ?, ?, ?)');
     this.deleteAll = database.prepare('DELETE FROM labels WHERE instanceId = ?');
     this.closings = [
       database.prepare(`DELETE FROM labels ${ofActions} AND NOT is_callback`),
@@ -91,15 +93,17 @@ export class LabelTable extends LaterChanges {
 
   private select(condition: string, ...parameters: (string | number)[]): LabelledAction[] {
     return this.database
-      .prepare<unknown[], Row>(`SELECT instanceId, runId, sequence, detail FROM labels WHERE ${condition}`)
+      .prepare<unknown[], Row>(
+        `SELECT instanceId, runId, sequence, detail AS json, checksum FROM labels WHERE ${condition}`,
+      )
       .all(...parameters)
-      .map((row) => ({ ...row, detail: JSON.parse(row.detail) as Json }));
+      .map(({ json, checksum, ...link }) => ({ ...link, detail: parseChecked({ json, checksum }) as Json }));
   }
 
   private open(id: string, runId: string, { type, data }: ActionOpened): void {
-    const detail = JSON.stringify(('detail' in data && data.detail) || null);
+    const detail = withChecksum(('detail' in data && data.detail) || null);
     for (const label of ('labels' in data && data.labels) || [])
-      this.later(this.insert, label, id, runId, data.sequence, Number(type === 'CallbackAwaited'), detail);
+      this.later(this.insert, label, id, runId, data.sequence, Number(type === 'CallbackAwaited'), ...detail);
   }
 
   private close(id: string, firstSequence: number, lastSequence: number): void {

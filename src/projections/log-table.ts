@@ -5,6 +5,7 @@ import type { InstanceState } from '../domain/instance/state';
 import type { Json } from '../domain/json';
 import { toInstant, type Instant } from '../domain/time';
 import type { Database, Statement } from '../store/sqlite/open-database';
+import { parseChecked, withChecksum, type CheckedRow } from './damage';
 import { LaterChanges } from './later-changes';
 import { pageOf, type RowPage } from './row-page';
 
@@ -16,6 +17,7 @@ export const LOG_TABLES = `
     sequence INTEGER,
     purge_after TEXT,
     json TEXT NOT NULL,
+    checksum INTEGER NOT NULL,
     UNIQUE (instance_id, revision)
   ) STRICT;
   CREATE INDEX purgeable_logs ON logs (instance_id, purge_after, sequence) WHERE purge_after IS NOT NULL;`;
@@ -36,18 +38,18 @@ export class LogTable extends LaterChanges {
   private readonly deleteBefore: Statement<[string, number]>;
   private readonly deleteByMoment: Statement<[string, PurgeMoment]>;
   private readonly deleteOfStep: Statement<[string, number, number]>;
-  private readonly select: Statement<unknown[], { json: string }>;
+  private readonly select: Statement<unknown[], CheckedRow>;
 
   constructor(database: Database) {
     super();
-    this.insert = database.prepare('INSERT OR REPLACE INTO logs VALUES (?, ?, ?, ?, ?, ?)');
+    this.insert = database.prepare('INSERT OR REPLACE INTO logs VALUES (?, ?, ?, ?, ?, ?, ?)');
     this.deleteBefore = database.prepare('DELETE FROM logs WHERE instance_id = ? AND revision < ?');
     this.deleteByMoment = database.prepare('DELETE FROM logs WHERE instance_id = ? AND purge_after = ?');
     this.deleteOfStep = database.prepare(
       "DELETE FROM logs INDEXED BY purgeable_logs WHERE instance_id = ? AND purge_after = 'step' AND sequence = ? AND revision > ?",
     );
     this.select = database.prepare(
-      'SELECT json FROM logs WHERE instance_id = ? AND revision > ? AND rank >= ? ORDER BY revision LIMIT ?',
+      'SELECT json, checksum FROM logs WHERE instance_id = ? AND revision > ? AND rank >= ? ORDER BY revision LIMIT ?',
     );
   }
 
@@ -73,7 +75,7 @@ export class LogTable extends LaterChanges {
         SEVERITIES.indexOf(severity),
         step?.sequence ?? null,
         purgeAfter,
-        JSON.stringify(item),
+        ...withChecksum(item),
       );
     } else if (type === 'StepCompleted')
       this.later(this.deleteOfStep, id, data.sequence, state.run?.openedRevision ?? 0);
@@ -86,7 +88,7 @@ export class LogTable extends LaterChanges {
   /** Among the saved ones. */
   list(instanceId: string, severity: Severity, afterRevision: number, limit: number): RowPage<LogItem> {
     const rows = this.select.iterate(instanceId, afterRevision, SEVERITIES.indexOf(severity), limit + 1);
-    return pageOf(rows, limit, (json) => JSON.parse(json) as LogItem);
+    return pageOf(rows, limit, (row) => parseChecked(row) as LogItem);
   }
 }
 

@@ -1,9 +1,9 @@
 import type { CancelTimer, Clock } from '../domain/clock';
 import { entityDecider } from '../domain/entity/decider';
-import { messageOf } from '../domain/failure';
 import { instanceDecider } from '../domain/instance/decider';
 import type { InstanceEvent } from '../domain/instance/events';
 import type { InstanceState } from '../domain/instance/state';
+import { weighedCharacters } from '../domain/json-weight';
 import { addressOf, type Address } from '../domain/messages/message';
 import { Refusal } from '../domain/refusal';
 import {
@@ -14,25 +14,19 @@ import {
   type Subscription,
 } from '../store/event-store';
 import { decodeEvent, readSpanClosedBy } from '../store/read-stream';
-import type { Database } from '../store/sqlite/open-database';
-import { Agenda, coordinatorItem, instanceItem, type AgendaItem } from './agenda';
+import { describeFailure } from '../store/sqlite/disk-room';
+import { coordinatorItem, instanceItem, type Agenda, type AgendaItem } from './agenda';
 import type { CoordinatorEvent, CoordinatorSummary } from './coordinator-summary';
-import { CoordinatorTable } from './coordinator-table';
-import { InstanceTable } from './instance-table';
-import { LabelTable } from './label-table';
-import { LogTable } from './log-table';
-import {
-  createProjectionDatabase,
-  openProjectionDatabase,
-  readCheckpoint,
-  readRevisions,
-  writeCheckpoint,
-} from './projection-database';
-import { WorkTable } from './work-table';
+import type { CoordinatorTable } from './coordinator-table';
+import { isDamage } from './damage';
+import type { InstanceTable } from './instance-table';
+import type { LabelTable } from './label-table';
+import type { LogTable } from './log-table';
+import { createProjectionDatabase, openProjectionDatabase, readRevisions } from './projection-database';
+import { ReadModels } from './read-models';
+import type { WorkListener, WorkTable } from './work-table';
 
 const FLUSH_DELAY_MS = 250;
-const UNSAVED_STREAMS_MAX = 2000;
-const UNSAVED_CHARACTERS_MAX = 32 * 1024 * 1024;
 
 export interface ProjectionOptions {
   readonly file: string;
@@ -41,9 +35,11 @@ export interface ProjectionOptions {
   /** Discards the file and folds the whole log again. */
   readonly rebuild?: boolean;
   onError(error: unknown): void;
+  /** The file is damaged, and is about to be rebuilt. */
+  onDamage?(error: unknown): void;
 }
 
-/** The states passed here are live: read them at once, and never change them. */
+/** The states passed here are live: read them at once, and never change them. A rebuild repeats nothing to a listener. */
 export interface ProjectionListener {
   /** Once for each instance, entity or semaphore that a batch of events changed. */
   onChanged?(item: AgendaItem, revision: number): void;
@@ -55,49 +51,42 @@ export interface ProjectionListener {
   onSystemEvent?(event: StoredEvent): unknown;
 }
 
-/**
- * Follows the log and keeps the read models. Changes gather in memory and are saved with the checkpoint in one
- * transaction, so an instance that starts and ends between two saves costs one row write.
- */
+/** Follows the log, keeps the read models, and replaces them if a read or a save finds their file damaged. */
 export class Projections {
   /** Set while this node, rather than the store, is why events cannot be folded or saved. */
-  ownFailure?: { readonly during: 'fold' | 'save'; readonly error: unknown };
-  readonly agenda: Agenda;
-  readonly coordinators: CoordinatorTable;
-  readonly logs: LogTable;
-  readonly work: WorkTable;
-  private readonly labels: LabelTable;
-  private readonly table: InstanceTable;
-  private readonly unsaved = new Map<string, InstanceState>();
+  ownFailure?: { readonly during: 'fold' | 'save' | 'rebuild'; readonly error: unknown };
+  readonly work: { listener?: WorkListener } = {};
+  /** Only `find` may be called outside `query`. */
+  readonly coordinators: Pick<CoordinatorTable, 'find' | 'listEntities' | 'superseded'> = {
+    find: (address) => this.readNow(() => this.models.coordinators.find(address)),
+    listEntities: (...page) => this.models.coordinators.listEntities(...page),
+    superseded: (untilMs) => this.models.coordinators.superseded(untilMs),
+  };
   private readonly listeners: ProjectionListener[] = [];
+  private phase: 'whole' | 'damaged' | 'refolding' | 'closed' = 'whole';
+  private rebuilding?: Promise<void>;
+  /** The last that the listeners have been told of. */
+  private toldPosition?: Position;
   private lastFolded?: { readonly id: string; readonly type: string };
-  private unsavedPosition?: Position;
-  private unsavedCharacters = 0;
   private cancelFlush?: CancelTimer;
   private subscription?: Subscription;
 
   private constructor(
-    private readonly database: Database,
+    private models: ReadModels,
     private readonly options: ProjectionOptions,
   ) {
-    this.table = new InstanceTable(database);
-    this.agenda = new Agenda(database);
-    this.coordinators = new CoordinatorTable(database);
-    this.labels = new LabelTable(database);
-    this.logs = new LogTable(database);
-    this.work = new WorkTable(database);
+    this.toldPosition = models.position;
   }
 
   /** Resolves once the read models have caught up from their checkpoint. */
   static async open(options: ProjectionOptions): Promise<Projections> {
     const { file, store, rebuild } = options;
-    const database = (rebuild ? createProjectionDatabase : openProjectionDatabase)(file, store.id);
-    const projections = new Projections(database, options);
+    const database = rebuild
+      ? createProjectionDatabase(file, store.id)
+      : openProjectionDatabase(file, store.id, (error) => options.onDamage?.(error));
+    const projections = new Projections(new ReadModels(database), options);
     try {
-      projections.subscription = await store.subscribe(readCheckpoint(database), {
-        onEvents: (events) => projections.follow(events),
-        onError: (error) => options.onError(error),
-      });
+      await projections.subscribe();
       await projections.caughtUp();
       return projections;
     } catch (error) {
@@ -108,17 +97,28 @@ export class Projections {
     }
   }
 
+  /** Use it inside `read` or `query`. */
+  get agenda(): Agenda {
+    return this.models.agenda;
+  }
+
+  /** Use it inside `query`. */
+  get logs(): LogTable {
+    return this.models.logs;
+  }
+
+  /** Of the last event that has been folded. */
+  get position(): Position | undefined {
+    return this.readNow(() => this.models.position);
+  }
+
   listen(listener: ProjectionListener): void {
     this.listeners.push(listener);
   }
 
-  /** Await this before `find` or the agenda, so that a caller reads its own writes. */
-  async caughtUp(): Promise<void> {
-    try {
-      await this.subscription?.caughtUp();
-    } catch (error) {
-      throw unavailable(error);
-    }
+  /** Await this before `find`, so that a caller reads its own writes. */
+  caughtUp(): Promise<void> {
+    return this.read(() => undefined);
   }
 
   /**
@@ -130,19 +130,34 @@ export class Projections {
     await this.caughtUp();
   }
 
-  /** Of the last event that has been folded. */
-  get position(): Position | undefined {
-    return this.unsavedPosition ?? readCheckpoint(this.database);
+  /** Calls `read` once all that was committed before has been folded, and again after a rebuild if it meets damage. */
+  async read<Result>(read: () => Result | Promise<Result>): Promise<Result> {
+    for (let isRetry = false; ; isRetry = true) {
+      const { models } = this;
+      try {
+        if (this.phase !== 'whole') await this.rebuild();
+        await this.subscription?.caughtUp();
+        return this.readNow(read);
+      } catch (error) {
+        if (isRetry || (this.phase === 'whole' && this.models === models)) throw unavailable(error);
+      }
+    }
   }
 
   /** The last revision that each stream is known to have had, a page at a time. */
-  savedRevisions(): Iterable<{ stream: string; revision: number }[]> {
+  *savedRevisions(): Iterable<{ stream: string; revision: number }[]> {
     this.flushOrReport();
-    return readRevisions(this.database);
+    const pages = readRevisions(this.models.database);
+    for (;;) {
+      const page = this.readNow(() => pages.next());
+      if (page.done) return;
+      yield page.value;
+    }
   }
 
+  /** @throws Refusal `UNAVAILABLE` if it meets damage, and until that is mended. */
   find(id: string): InstanceState | undefined {
-    return this.unsaved.get(id) ?? this.table.find(id);
+    return this.readNow(() => this.models.find(id));
   }
 
   /**
@@ -160,44 +175,85 @@ export class Projections {
   }
 
   /** Queries the table once it holds everything committed before the call. */
-  async query<Result>(read: (table: InstanceTable) => Result): Promise<Result> {
-    await this.caughtUp();
-    try {
+  query<Result>(read: (table: InstanceTable) => Result): Promise<Result> {
+    return this.read(() => {
       this.flush();
-      return read(this.table);
-    } catch (error) {
-      throw unavailable(error);
-    }
+      return read(this.models.instances);
+    });
   }
 
   /** It saves the labels alone. Saving a run that waits for 10,000 webhooks, for each of them, would take quadratic time. */
   queryLabels<Result>(read: (labels: LabelTable) => Result): Promise<Result> {
-    return this.queryAlone(this.labels, read);
+    return this.read(() => read(this.models.saveAlone(this.models.labels)));
   }
 
   /** The same, for the work of remote workers. */
   queryWork<Result>(read: (work: WorkTable) => Result): Promise<Result> {
-    return this.queryAlone(this.work, read);
+    return this.read(() => read(this.models.saveAlone(this.models.work)));
   }
 
   async close(): Promise<void> {
+    const isSound = this.phase !== 'damaged';
+    this.phase = 'closed';
     await this.subscription?.close();
-    this.flushOrReport();
-    this.database.close();
+    await this.rebuilding?.catch(() => undefined);
+    this.cancelFlush?.();
+    if (isSound) this.flushOrReport();
+    this.models.database.close();
   }
 
-  private async queryAlone<Table extends LabelTable | WorkTable, Result>(
-    table: Table,
-    read: (table: Table) => Result,
-  ): Promise<Result> {
-    await this.caughtUp();
+  private async subscribe(): Promise<void> {
+    const { store } = this.options;
+    this.subscription = await store.subscribe(this.models.position, {
+      onEvents: (events) => this.follow(events),
+      onError: (error) => this.options.onError(error),
+    });
+  }
+
+  /** Half-built read models would answer that instances do not exist, so they do not answer. */
+  private readNow<Result>(read: () => Result): Result {
+    if (this.phase === 'closed') throw stopping();
+    if (this.phase !== 'whole') throw new Refusal('UNAVAILABLE', 'The read models are being rebuilt.');
     try {
-      this.database.transaction(() => table.save())();
-      table.forgetSaved();
-      return read(table);
+      return read();
     } catch (error) {
+      this.noteIfDamage(error);
       throw unavailable(error);
     }
+  }
+
+  private noteIfDamage(error: unknown): void {
+    if (this.phase === 'damaged' || this.phase === 'closed' || !isDamage(error)) return;
+    this.phase = 'damaged';
+    this.ownFailure = { during: 'rebuild', error };
+    this.options.onDamage?.(error);
+    this.rebuild().catch((failure: unknown) => this.phase === 'closed' || this.options.onError(failure));
+  }
+
+  /** If it fails, as on a full disk, the next read takes it up again. */
+  private rebuild(): Promise<void> {
+    return (this.rebuilding ??= this.refold().finally(() => (this.rebuilding = undefined)));
+  }
+
+  private async refold(): Promise<void> {
+    if (this.phase === 'damaged') await this.replaceFile();
+    if (this.phase === 'refolding') await this.subscription?.caughtUp();
+    else await this.subscription?.close();
+    if (this.phase !== 'refolding') throw stopping();
+    this.phase = 'whole';
+    if (this.ownFailure?.during === 'rebuild') this.ownFailure = undefined;
+  }
+
+  private async replaceFile(): Promise<void> {
+    const { file, store } = this.options;
+    await this.subscription?.close();
+    if (this.phase === 'closed') return;
+    this.cancelFlush?.();
+    this.cancelFlush = undefined;
+    this.models.database.close();
+    this.models = new ReadModels(createProjectionDatabase(file, store.id));
+    await this.subscribe();
+    if (this.phase === 'damaged') this.phase = 'refolding';
   }
 
   private async follow(events: readonly StoredEvent[]): Promise<void> {
@@ -205,101 +261,97 @@ export class Projections {
       await this.fold(events);
       if (this.ownFailure?.during === 'fold') this.ownFailure = undefined;
     } catch (error) {
+      this.noteIfDamage(error);
       if (!(error instanceof Refusal)) this.ownFailure ??= { during: 'fold', error };
       throw error;
     }
   }
 
   private async fold(events: readonly StoredEvent[]): Promise<void> {
-    const unsavedCount = this.unsaved.size + this.coordinators.unsavedCount;
-    if (unsavedCount >= UNSAVED_STREAMS_MAX || this.unsavedCharacters >= UNSAVED_CHARACTERS_MAX) this.flush();
-    const changed = new Map<string, InstanceState | CoordinatorSummary>();
+    const { models } = this;
+    if (models.holdsTooMuch) this.flush();
+    const changed = new Map<string, { state: InstanceState | CoordinatorSummary; isNews: boolean }>();
     for (const event of events) {
       const address = addressOf(event.stream);
+      const isNews = this.isNews(event.position);
       if (!address) {
         this.lastFolded = undefined;
-        for (const listener of this.listeners) listener.onSystemEvent?.(event);
+        if (isNews) for (const listener of this.listeners) listener.onSystemEvent?.(event);
         continue;
       }
       for (const part of event.span ? await readSpanClosedBy(this.options.store, event) : [event]) {
-        const isInstance = address.category === 'instance';
-        changed.set(
-          event.stream,
-          isInstance ? this.apply(address.id, part) : this.applyToCoordinator(address, part),
-        );
-        this.unsavedCharacters += part.data.length;
+        changed.set(event.stream, { state: this.apply(address, part, this.audience(isNews)), isNews });
+        models.unsavedCharacters += weighedCharacters(part.data);
         this.lastFolded = { id: address.id, type: part.type };
       }
     }
-    this.unsavedPosition = events.at(-1)?.position;
+    const position = (models.unsavedPosition = events.at(-1)?.position);
+    if (position !== undefined && this.isNews(position)) this.toldPosition = position;
     this.cancelFlush ??= this.options.clock.setTimer(FLUSH_DELAY_MS, () => this.flushOrReport());
-    for (const state of changed.values()) {
+    for (const { state, isNews } of changed.values()) {
+      const listeners = this.audience(isNews);
       const item = 'category' in state ? coordinatorItem(state) : instanceItem(state);
-      this.agenda.note(item);
-      if ('category' in state && state.category === 'entity') this.work.noteEntity(state);
-      for (const listener of this.listeners) listener.onChanged?.(item, state.revision);
+      models.agenda.note(item);
+      if ('category' in state && state.category === 'entity') models.work.noteEntity(state);
+      for (const listener of listeners) listener.onChanged?.(item, state.revision);
     }
   }
 
-  private apply(id: string, stored: StoredEvent): InstanceState {
-    // The first event always begins a fresh fold, since a deleted stream starts again from 1.
-    let state = stored.revision > 1 ? this.unsaved.get(id) : undefined;
-    if (!state) {
-      state = (stored.revision > 1 ? this.table.find(id) : undefined) ?? instanceDecider.initial(id);
-      this.unsaved.set(id, state);
-    }
-    // A subscription may repeat events.
-    if (stored.revision <= state.revision) return state;
-    const event = decodeEvent<InstanceEvent>(stored);
-    const wasRemote = state.run?.remote !== undefined;
-    instanceDecider.evolve(state, event);
-    this.logs.note(state, event);
-    this.labels.note(state, event);
-    this.work.noteInstance(state, event, wasRemote);
-    for (const listener of this.listeners) listener.onEvent?.(state, event);
-    return state;
+  /** Told of the past, a listener would answer a waiting caller with the result of an id's earlier use. */
+  private isNews(position: Position): boolean {
+    if (this.phase === 'whole' || this.toldPosition === undefined) return true;
+    return this.subscription?.isBefore(this.toldPosition, position) ?? true;
   }
 
-  private applyToCoordinator(address: Address, stored: StoredEvent): CoordinatorSummary {
+  /** Who is to hear of the next change. The work table tells its own listener. */
+  private audience(isNews: boolean): readonly ProjectionListener[] {
+    this.models.work.listener = isNews ? this.work.listener : undefined;
+    return isNews ? this.listeners : [];
+  }
+
+  private apply(
+    address: Address,
+    stored: StoredEvent,
+    listeners: readonly ProjectionListener[],
+  ): InstanceState | CoordinatorSummary {
+    if (address.category === 'instance') {
+      const { state, event } = this.models.apply(address.id, stored);
+      if (event) for (const listener of listeners) listener.onEvent?.(state, event);
+      return state;
+    }
     const event = decodeEvent<CoordinatorEvent>(stored);
-    const summary = this.coordinators.apply(address, event);
-    for (const listener of this.listeners) listener.onCoordinatorEvent?.(event);
+    const summary = this.models.coordinators.apply(address, event);
+    for (const listener of listeners) listener.onCoordinatorEvent?.(event);
     return summary;
   }
 
   private flush(): void {
     this.cancelFlush?.();
     this.cancelFlush = undefined;
-    const position = this.unsavedPosition;
-    if (position === undefined) return;
     try {
-      this.database.transaction(() => {
-        for (const state of this.unsaved.values()) this.table.save(state);
-        for (const part of [this.agenda, this.coordinators, this.logs, this.labels, this.work]) part.save();
-        writeCheckpoint(this.database, position);
-      })();
+      this.models.save();
     } catch (error) {
       this.ownFailure = { during: 'save', error };
+      this.noteIfDamage(error);
       throw error;
     }
     if (this.ownFailure?.during === 'save') this.ownFailure = undefined;
-    this.unsaved.clear();
-    for (const part of [this.agenda, this.coordinators, this.logs, this.labels, this.work])
-      part.forgetSaved();
-    this.unsavedPosition = undefined;
-    this.unsavedCharacters = 0;
   }
 
   private flushOrReport(): void {
     try {
       this.flush();
     } catch (error) {
-      this.options.onError(error);
+      if (!isDamage(error)) this.options.onError(error);
     }
   }
 }
 
+function stopping(): Refusal {
+  return new Refusal('UNAVAILABLE', 'The node is stopping.');
+}
+
 function unavailable(error: unknown): Refusal {
   if (error instanceof Refusal) return error;
-  return new Refusal('UNAVAILABLE', `The read models cannot follow the log: ${messageOf(error)}`);
+  return new Refusal('UNAVAILABLE', `The read models cannot follow the log: ${describeFailure(error)}`);
 }

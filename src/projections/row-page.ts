@@ -1,3 +1,6 @@
+import { weighedCharacters } from '../domain/json-weight';
+import type { CheckedRow } from './damage';
+
 const PAGE_CHARACTERS_MAX = 16 * 1024 * 1024;
 
 /** Sorts after any text that a prefix can be followed by. */
@@ -10,16 +13,16 @@ export interface RowPage<Item> {
 
 /** Parses rows of JSON until the page is full, in count or in size. Select one more than `limit`. */
 export function pageOf<Item>(
-  rows: Iterable<{ json: string }>,
+  rows: Iterable<CheckedRow>,
   limit: number,
-  parse: (json: string) => Item,
+  parse: (row: CheckedRow) => Item,
 ): RowPage<Item> {
   const items: Item[] = [];
   let characters = 0;
-  for (const { json } of rows) {
+  for (const row of rows) {
     if (items.length === limit || characters > PAGE_CHARACTERS_MAX) return { items, hasMore: true };
-    items.push(parse(json));
-    characters += json.length;
+    items.push(parse(row));
+    characters += weighedCharacters(row.json);
   }
   return { items, hasMore: false };
 }

@@ -17,8 +17,9 @@ const UNITS: readonly (readonly [RegExp, number])[] = [
 export function toMilliseconds(duration: Duration, subject: string): number {
   const milliseconds = typeof duration === 'string' ? parse(duration) : duration;
   if (typeof milliseconds === 'number' && !Number.isNaN(milliseconds)) return Math.max(milliseconds, 0);
-  const given = typeof duration === 'string' ? quote(duration) : String(duration);
-  throw new TypeError(`${subject} must be milliseconds or text such as '90s', '5m' or '7d', not ${given}.`);
+  throw new TypeError(
+    `${subject} must be milliseconds or text such as '90s', '5m' or '7d', not ${describe(duration)}.`,
+  );
 }
 
 /** The moment that a `Date` names, or that is a duration from now. */
@@ -34,6 +35,12 @@ export function toTimeMs(time: Duration | Date, nowMs: number, subject: string):
   const timeMs = isDate ? (time as Date).getTime() : nowMs + toMilliseconds(time as Duration, subject);
   if (Number.isNaN(timeMs)) throw new TypeError(`${subject} is an invalid Date.`);
   return timeMs;
+}
+
+/** Workflow modules are not type-checked when they are served, and not every object can be made into text. */
+function describe(given: unknown): string {
+  if (typeof given === 'string') return quote(given);
+  return typeof given === 'object' && given !== null ? 'an object' : String(given);
 }
 
 function parse(text: string): number {

@@ -71,6 +71,8 @@ export interface Subscriber {
 export interface Subscription {
   /** Resolves once all that was committed before the call has been handled. Rejects if handling fails. */
   caughtUp(): Promise<void>;
+  /** Compares two positions of its store, also once it is closed. */
+  isBefore(a: Position, b: Position): boolean;
   close(): Promise<void>;
 }
 
@@ -104,6 +106,9 @@ export interface EventStore {
   truncate(stream: string, beforeVersion: number): Promise<void>;
 
   delete(stream: string): Promise<void>;
+
+  /** Whether an append that failed so would now succeed, if the store can tell without one. */
+  hasRecoveredFrom?(failure: Refusal): boolean;
 
   /** Finishes the appends already accepted, and ends all subscriptions. */
   close(): Promise<void>;

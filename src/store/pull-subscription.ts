@@ -48,6 +48,10 @@ export class PullSubscription implements Subscription {
     });
   }
 
+  isBefore(a: Position, b: Position): boolean {
+    return this.log.isBefore(a, b);
+  }
+
   async close(): Promise<void> {
     this.isClosed = true;
     this.log.close();

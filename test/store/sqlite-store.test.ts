@@ -39,7 +39,7 @@ it('stores nothing of a commit that the disk has no room for, and goes on once t
     store.append('b', NO_STREAM, [large]),
   ]);
   expect(outcomes.map(({ reason }) => reason.message)).toEqual(
-    Array(2).fill('The store is not available: database or disk is full.'),
+    Array(2).fill('The store is not available: the disk is full.'),
   );
   store.database.pragma('max_page_count = 1000');
   expect([

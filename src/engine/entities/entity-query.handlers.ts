@@ -75,8 +75,8 @@ export class GetEntityHandler implements IQueryHandler<GetEntityQuery> {
   constructor(private readonly projections: Projections) {}
 
   async execute(entity: GetEntityQuery): Promise<EntityView> {
-    await this.projections.caughtUp();
-    const summary = this.projections.coordinators.find({ category: 'entity', id: formatEntityId(entity) });
+    const address = { category: 'entity', id: formatEntityId(entity) } as const;
+    const summary = await this.projections.read(() => this.projections.coordinators.find(address));
     if (summary?.value === undefined) throw notFound(entity);
     return viewOf(summary);
   }
@@ -110,8 +110,7 @@ export class GetEntityHistoryHandler implements IQueryHandler<GetEntityHistoryQu
 
   async execute({ entity, page }: GetEntityHistoryQuery): Promise<Page<Stamped<Fact>>> {
     const address = { category: 'entity', id: formatEntityId(entity) } as const;
-    await this.projections.caughtUp();
-    const summary = this.projections.coordinators.find(address);
+    const summary = await this.projections.read(() => this.projections.coordinators.find(address));
     if (!summary) throw notFound(entity);
     return readHistoryPage(this.environment.store, address, summary.firstKeptRevision ?? 1, page);
   }

@@ -25,11 +25,13 @@ export class GetInstanceHandler implements IQueryHandler<GetInstanceQuery> {
   ) {}
 
   async execute({ id, waitMs }: GetInstanceQuery): Promise<InstanceSnapshot> {
-    await this.projections.caughtUp();
-    const state = this.projections.find(id);
-    if (!state?.run) throw instanceNotFound(id);
-    if (hasStopped(state.run) || waitMs <= 0) return snapshotOf(state, state.run);
-    return (await this.waiters.wait(id, 'stopped', waitMs)) ?? this.execute(new GetInstanceQuery(id));
+    const snapshot = await this.projections.read(() => {
+      const state = this.projections.find(id);
+      if (!state?.run) throw instanceNotFound(id);
+      if (hasStopped(state.run) || waitMs <= 0) return snapshotOf(state, state.run);
+      return this.waiters.wait(id, 'stopped', waitMs);
+    });
+    return snapshot ?? this.execute(new GetInstanceQuery(id));
   }
 }
 
@@ -41,8 +43,9 @@ export class AwaitInstanceHandler implements IQueryHandler<AwaitInstanceQuery> {
   ) {}
 
   async execute({ id, until, signal }: AwaitInstanceQuery): Promise<InstanceSnapshot> {
-    await this.projections.caughtUp();
-    const reached = this.ifReached(id, until) ?? (await this.waiters.wait(id, until, signal));
+    const reached = await this.projections.read(
+      () => this.ifReached(id, until) ?? this.waiters.wait(id, until, signal),
+    );
     if (!reached) throw new Refusal('UNAVAILABLE', 'The node is stopping.');
     // The first turn's other events, such as its custom status, come after the one that ended the wait.
     return (reached.outcome ? undefined : this.ifReached(id, until)) ?? reached;

@@ -18,8 +18,7 @@ export class StoredRuns {
   ) {}
 
   async stateOf(id: string): Promise<InstanceState> {
-    await this.projections.caughtUp();
-    const state = this.projections.find(id);
+    const state = await this.projections.read(() => this.projections.find(id));
     if (!state?.run) throw instanceNotFound(id);
     return state;
   }

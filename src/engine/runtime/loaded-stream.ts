@@ -1,5 +1,6 @@
 import type { Cause } from '../../domain/cause';
 import { streamName, type Decider, type Fact, type Stamped } from '../../domain/decider';
+import { weighedCharacters } from '../../domain/json-weight';
 import { Refusal } from '../../domain/refusal';
 import { NO_STREAM, VersionConflictError } from '../../store/event-store';
 import { decodeEvent, readGeneration, readLast } from '../../store/read-stream';
@@ -60,7 +61,7 @@ export class LoadedStream<State = unknown, Command = unknown, Event extends Fact
     if (last) writer.follow(last);
     for (const stored of events) {
       this.apply(decodeEvent<Event>(stored), false);
-      this.characters += stored.data.length;
+      this.characters += weighedCharacters(stored.data);
     }
   }
 

@@ -2,6 +2,7 @@ import { correlationIdOf, type Cause } from '../../domain/cause';
 import type { Decider, Fact, Stamped } from '../../domain/decider';
 import { currentSchemaVersion } from '../../domain/event-catalog';
 import { chainHash, NO_HASH } from '../../domain/hash-chain';
+import { weighedCharacters } from '../../domain/json-weight';
 import { Refusal } from '../../domain/refusal';
 import {
   NO_STREAM,
@@ -64,7 +65,7 @@ export class StreamWriter {
       if (draft.revision > 1 && this.rules.opensGeneration(draft.type))
         draft.data = withPreviousHash(draft.data, this.hash);
       this.hash = draft.hash = chainHash(this.hash, this.stream, draft, auditKey);
-      characters += draft.data.length;
+      characters += weighedCharacters(draft.data);
     }
     for (const append of appends) this.version = await store.append(this.stream, this.version, append);
     return characters;

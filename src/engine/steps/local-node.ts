@@ -69,9 +69,10 @@ export class LocalNode implements NodeView {
     return this.commandBus.execute(new RaiseEventCommand(instanceId, name, payload, cause));
   }
 
-  async entityStates(entityIds: readonly string[]): Promise<(Json | undefined)[]> {
-    await this.projections.caughtUp();
-    return entityIds.map((id) => this.projections.coordinators.find({ category: 'entity', id })?.value);
+  entityStates(entityIds: readonly string[]): Promise<(Json | undefined)[]> {
+    return this.projections.read(() =>
+      entityIds.map((id) => this.projections.coordinators.find({ category: 'entity', id })?.value),
+    );
   }
 
   instancesWithOpenAction(label: string, afterId: string, limit: number): Promise<string[]> {

@@ -24,9 +24,9 @@ export class ReadGaugesHandler implements IQueryHandler<ReadGaugesQuery> {
   async execute(): Promise<Gauges> {
     const { clock } = this.environment;
     const askedMs = clock.nowMs();
-    await this.projections.caughtUp();
+    const firstWakeMs = await this.projections.read(() => this.projections.agenda.firstWakeAfter(-1));
     const nowMs = clock.nowMs();
-    const overdueMs = Math.max(nowMs - this.projections.agenda.firstWakeAfter(-1), 0);
+    const overdueMs = Math.max(nowMs - firstWakeMs, 0);
     return { backlog: this.runtime.backlog, projectionLagMs: nowMs - askedMs, overdueMs };
   }
 }

@@ -2,6 +2,7 @@ import { printParseErrorCode, visit, type JSONVisitor } from 'jsonc-parser';
 import type { Json, JsonObject } from '../../domain/json';
 import { quote, Refusal } from '../../domain/refusal';
 import { isInexact, mayHoldInexactNumber } from '../../engine/inexact-numbers';
+import { commentOutLongBlanks } from './long-blanks';
 
 const LOST_LINE_BREAKS =
   ' It has no line breaks, so a // comment swallows the rest. "curl -d @FILE" strips them: use --data-binary.';
@@ -24,7 +25,7 @@ export function parsePayload(text: string, levelsMax: number): Json | undefined 
 export function parseDefinition(text: string, levelsMax: number): Json {
   if (text.trim() === '')
     throw new Refusal('INVALID_INPUT', 'The body is empty; a JSON definition was expected.');
-  return parseWithPositions(text, levelsMax, true);
+  return parseWithPositions(commentOutLongBlanks(text), levelsMax, true);
 }
 
 function parseWithPositions(text: string, levelsMax: number, isDefinition: boolean): Json {

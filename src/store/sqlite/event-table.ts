@@ -1,3 +1,4 @@
+import { weighedCharacters } from '../../domain/json-weight';
 import { EVENT_COLUMNS, placed, toEvent, type EventRow } from '../event-row';
 import {
   NO_STREAM,
@@ -140,7 +141,7 @@ function toPage(rows: Iterable<EventRow>): StoredEvent[] {
   for (const row of rows) {
     const event = toEvent(row);
     page.push(event);
-    characters += event.data.length;
+    characters += weighedCharacters(event.data);
     if (characters > PAGE_BYTES_MAX) break;
   }
   return page;

@@ -1,5 +1,6 @@
 import fs from 'node:fs';
 import path from 'node:path';
+import type { Refusal } from '../../domain/refusal';
 import {
   assertAppendable,
   noStoreAt,
@@ -17,6 +18,7 @@ import {
   type Subscription,
 } from '../event-store';
 import { NumberedLog } from '../numbered-log';
+import { describeFailure, hasRoomBeside, mayLackRoom } from './disk-room';
 import { EventTable } from './event-table';
 import { openDatabase, type Database } from './open-database';
 import { acquireProcessLock, type ProcessLock } from './process-lock';
@@ -31,6 +33,7 @@ export class SqliteStore implements EventStore {
   readonly isShared = false;
   private readonly log: NumberedLog;
   private queue: QueuedAppend[] = [];
+  private lackOfRoom?: Refusal;
 
   private constructor(
     readonly file: string,
@@ -87,6 +90,10 @@ export class SqliteStore implements EventStore {
     return this.remove(() => this.table.delete(stream));
   }
 
+  hasRecoveredFrom(failure: Refusal): boolean {
+    return failure === this.lackOfRoom && hasRoomBeside(this.file);
+  }
+
   async close(): Promise<void> {
     this.commitQueue();
     await this.log.close();
@@ -105,7 +112,9 @@ export class SqliteStore implements EventStore {
         for (const append of batch) answers.push(this.insert(append, stored));
       });
     } catch (error) {
-      for (const append of batch) append.reject(unavailable(error));
+      const refusal = refusalFor(error);
+      if (mayLackRoom(error)) this.lackOfRoom = refusal;
+      for (const append of batch) append.reject(refusal);
       return;
     }
     this.log.noteCommit(stored);
@@ -146,6 +155,10 @@ function attempt<T>(work: () => T): Promise<T> {
   try {
     return Promise.resolve(work());
   } catch (error) {
-    return Promise.reject(unavailable(error));
+    return Promise.reject(refusalFor(error));
   }
+}
+
+function refusalFor(error: unknown): Refusal {
+  return unavailable(new Error(describeFailure(error)));
 }

@@ -7,6 +7,14 @@ import { CONCEPT, SCALARS } from './scalars';
 /** A list of empty objects could otherwise have millions. */
 const FAULTS_MAX = 1000;
 
+interface Attribute {
+  readonly name: string;
+  readonly type: ValueType;
+  readonly order: number;
+}
+
+const indexes = new WeakMap<object, { required: Attribute[]; optional: Map<string, Attribute> }>();
+
 /** Attributes that the contract does not name are no fault. */
 export function payloadFaults(contract: ValueType, payload: Json | undefined): Fault[] {
   if (!isJsonObject(payload)) {
@@ -45,7 +53,7 @@ function* attributeFaults(
   path: string,
 ): Iterable<Fault, void> {
   let keysInLowerCase: Map<string, string> | undefined;
-  for (const [name, type] of attributes) {
+  for (const { name, type } of attributesToCheck(attributes, given)) {
     if (Object.hasOwn(given, name)) yield* faultsIn(type, given[name] ?? null, pathTo(path, name));
     else if (!type.isOptional) {
       keysInLowerCase ??= new Map(Object.keys(given).map((key) => [key.toLowerCase(), key]));
@@ -54,4 +62,17 @@ function* attributeFaults(
       yield { path: pathTo(path, name), message: `is required${hint}` };
     }
   }
+}
+
+/** The required ones and those given, in the contract's order. Visiting every optional one, for each item of a list, is quadratic. */
+function attributesToCheck(attributes: ReadonlyMap<string, ValueType>, given: JsonObject): Attribute[] {
+  let index = indexes.get(attributes);
+  if (!index) {
+    const all = Array.from(attributes, ([name, type], order) => ({ name, type, order }));
+    const optional = new Map(all.filter(({ type }) => type.isOptional).map((each) => [each.name, each]));
+    indexes.set(attributes, (index = { required: all.filter(({ type }) => !type.isOptional), optional }));
+  }
+  const { required, optional } = index;
+  const present = optional.size === 0 ? [] : Object.keys(given).flatMap((name) => optional.get(name) ?? []);
+  return present.length === 0 ? required : [...required, ...present].sort((a, b) => a.order - b.order);
 }

@@ -15,6 +15,8 @@ export type ValueType = { readonly isOptional: boolean } & (
   | { readonly kind: 'list'; readonly item: ValueType }
 );
 
+/** A name is repeated in the path of each fault beneath it. */
+const NAME_CHARACTERS_MAX = 256;
 const OPTIONAL_MARK = /\|\s*null\s*$/i;
 const parsedContracts = new WeakMap<JsonObject, ValueType>();
 
@@ -49,6 +51,13 @@ function parseObject(given: JsonObject, path: string, fault: ReportFault): Value
   for (const [key, value] of Object.entries(given)) {
     // An object or a list has no text to append the mark to, so its name takes it.
     const [name, isMarked] = withoutMark(key);
+    if (name.length > NAME_CHARACTERS_MAX) {
+      fault(
+        `has an attribute whose name is longer than ${NAME_CHARACTERS_MAX} characters`,
+        path || undefined,
+      );
+      continue;
+    }
     const type = parseType(value, pathTo(path, name), fault);
     if (name === '') fault('has an attribute with no name', path || undefined);
     else if (attributes.has(name)) fault('is given twice', pathTo(path, name));

@@ -1,5 +1,4 @@
 import { isEmail } from 'class-validator';
-import { DateTime } from 'luxon';
 import type { Json, JsonObject } from '../../../domain/json';
 
 interface Scalar {
@@ -17,7 +16,9 @@ const DATE_AND_TIME = new RegExp(`^${DATE}${TIME}$`);
 
 function isInCalendar(value: Json, form: RegExp): boolean {
   if (typeof value !== 'string' || !form.test(value)) return false;
-  return DateTime.fromISO(value.slice(0, 'yyyy-mm-dd'.length), { zone: 'utc' }).isValid;
+  // A payload may hold 150,000 dates, over which Luxon takes seconds. A day too many rolls into the next month.
+  const date = value.slice(0, 'yyyy-mm-dd'.length);
+  return new Date(date).getUTCDate() === Number(date.slice(-2));
 }
 
 /** The built-in types of a contract. */

@@ -3,8 +3,8 @@ import { isJsonObject, type Json } from '../../../domain/json';
 import { quote, Refusal } from '../../../domain/refusal';
 
 const REFERENCE = /\{([^{}]+)\}/g;
-/** Narrower, so that JSON or a GUID in braces is not taken for a merge field that is missing. */
-const PLAIN_REFERENCE = /\{([\p{L}_][\p{L}\p{N}_. -]*)\}/gu;
+/** Narrower, so that JSON or a GUID in braces is not taken for a merge field that is missing. Unbounded, it overflows the stack. */
+const PLAIN_REFERENCE = /\{([\p{L}_][\p{L}\p{N}_. -]{0,255})\}/gu;
 const GUID = /^[\da-f]{8}(-[\da-f]{4}){3}-[\da-f]{12}$/i;
 const LEVELS_MAX = 100;
 
@@ -40,10 +40,9 @@ export class MergeFields {
   /** The first name that a merged value still refers to. */
   unresolvedIn(value: unknown): string | undefined {
     if (typeof value === 'string') {
-      const names = value.includes('{')
-        ? Array.from(value.matchAll(PLAIN_REFERENCE), ([, name = '']) => name)
-        : [];
-      return names.find((name) => !this.given.has(name) && !GUID.test(name));
+      for (const [, name = ''] of value.includes('{') ? value.matchAll(PLAIN_REFERENCE) : [])
+        if (!this.given.has(name) && !GUID.test(name)) return name;
+      return undefined;
     }
     for (const item of typeof value === 'object' ? Object.values(value ?? {}) : []) {
       const name = this.unresolvedIn(item);
@@ -52,10 +51,14 @@ export class MergeFields {
     return undefined;
   }
 
+  /** One match at a time: `replace` would first gather them all, and there may be millions. */
   private fill(text: string, ownName?: string): string {
-    return text.replace(REFERENCE, (whole, name: string) => {
+    if (this.given.size === 0 || !text.includes('{')) return text;
+    const pieces: string[] = [];
+    let copiedTo = 0;
+    for (const { 0: whole, 1: name = '', index } of text.matchAll(REFERENCE)) {
       // A field that is its own name is how a literal {name} is written.
-      if (!this.given.has(name) || name === ownName) return whole;
+      if (!this.given.has(name) || name === ownName) continue;
       const value = this.valueOf(name);
       this.addedCharacters += value.length;
       if (this.addedCharacters > this.addedCharactersMax)
@@ -63,8 +66,10 @@ export class MergeFields {
           'TOO_LARGE',
           `With its merge fields, the definition is larger than the limit of ${this.addedCharactersMax} bytes.`,
         );
-      return value;
-    });
+      pieces.push(text.slice(copiedTo, index) + value);
+      copiedTo = index + whole.length;
+    }
+    return pieces.join('') + text.slice(copiedTo);
   }
 
   private valueOf(name: string): string {

@@ -33,6 +33,11 @@ function parseFields(expression: string): CronFieldCollection {
   } catch (error) {
     if (/explicit day of month/.test(messageOf(error)))
       throw new CronSyntaxError('that month has no such day');
+    // It reports what it could not read as a number by what came of that.
+    if (/NaN|undefined/.test(messageOf(error)))
+      throw new CronSyntaxError(
+        'as five-field Unix cron, it has a field that is not a value, a range or a step',
+      );
     throw new CronSyntaxError(`as five-field Unix cron, it fails with "${messageOf(error)}"`);
   }
 }
