@@ -80,9 +80,13 @@ import { WakeUps } from './wake-ups';
 import { Instruments } from './watching/instruments';
 import { ReadGaugesHandler } from './watching/read-gauges.handler';
 import { Dispatcher } from './workers/dispatcher';
+import { Leases } from './workers/leases';
 import { RecordWorkHandler } from './workers/record-work.handler';
 import { RemoteRehearsals } from './workers/remote-rehearsals';
+import { SuspectBatches } from './workers/suspect-batches';
 import { ReleaseWorkHandler, TakeWorkHandler } from './workers/take-work.handler';
+import { WorkAnswers } from './workers/work-answers';
+import { WorkRecorder } from './workers/work-recorder';
 
 /** What the engine is built from. Whoever opens these closes them, after `Engine.stop`. */
 export interface EngineParts {
@@ -117,6 +121,10 @@ const SERVICES = [
   OperationRunner,
   Semaphores,
   Dispatcher,
+  Leases,
+  SuspectBatches,
+  WorkAnswers,
+  WorkRecorder,
   RemoteRehearsals,
   Descendants,
   Instruments,
@@ -188,7 +196,17 @@ export class EngineModule {
         ...COMMAND_HANDLERS,
         ...QUERY_HANDLERS,
       ],
-      exports: [Dispatcher, Engine, Environment, Instruments, Links, LocalNode, LogReader, OutboundHttp],
+      exports: [
+        Dispatcher,
+        Engine,
+        Environment,
+        Instruments,
+        Links,
+        LocalNode,
+        LogReader,
+        OutboundHttp,
+        WorkAnswers,
+      ],
     };
   }
 }

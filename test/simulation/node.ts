@@ -8,6 +8,7 @@ import { Ids } from '../../src/engine/ids';
 import { WorkflowRegistry } from '../../src/engine/instances/workflow-registry';
 import type { OutboundHttp } from '../../src/engine/outbound/outbound-http';
 import { Dispatcher } from '../../src/engine/workers/dispatcher';
+import { WorkAnswers } from '../../src/engine/workers/work-answers';
 import { Projections } from '../../src/projections/projections';
 import type { Chance } from './chance';
 import { checkError, checkingLogger } from './checks/engine-errors';
@@ -28,6 +29,7 @@ export interface Serving {
   readonly engine: Engine;
   readonly commandBus: CommandBus;
   readonly dispatcher: Dispatcher;
+  readonly answers: WorkAnswers;
   readonly projections: Projections;
 }
 
@@ -106,8 +108,12 @@ export class SimulatedNode implements Machine {
     );
     const engine = app.get(Engine);
     await engine.start();
-    const [commandBus, dispatcher] = [app.get(CommandBus), app.get(Dispatcher)];
-    this.serving = { process, engine, commandBus, dispatcher, projections };
+    const [commandBus, dispatcher, answers] = [
+      app.get(CommandBus),
+      app.get(Dispatcher),
+      app.get(WorkAnswers),
+    ];
+    this.serving = { process, engine, commandBus, dispatcher, answers, projections };
     this.onServing?.(this.serving);
   }
 

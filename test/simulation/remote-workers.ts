@@ -36,7 +36,7 @@ export class RemoteWorkers {
     this.world.trace('worker', `takes the ${work.kind} of ${work.id} from ${node.name}`);
     if (this.strikes('worker never answers')) return;
     if (this.strikes('worker gives work back'))
-      return this.send(node, 10, ({ dispatcher }) => dispatcher.abandon(token));
+      return this.send(node, 10, ({ answers }) => answers.abandon(token));
     const isLate = this.strikes('result is late');
     const delayMs = isLate ? chance.between(WORK_LEASE_MS - 50, 3 * WORK_LEASE_MS) : chance.between(1, 200);
     this.answer(node, delayMs, work, token);
@@ -46,8 +46,8 @@ export class RemoteWorkers {
 
   private answer(node: SimulatedNode, delayMs: number, work: Work, token: string): void {
     const result = this.resultOf(work);
-    this.send(node, delayMs, async ({ dispatcher }) => {
-      await dispatcher.complete(token, work.kind, () => result);
+    this.send(node, delayMs, async ({ answers }) => {
+      await answers.complete(token, work.kind, () => result);
       if (result.kind !== 'activity' || !('result' in result.outcome)) return;
       const given = result.outcome.result;
       expectStored(

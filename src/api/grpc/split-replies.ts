@@ -2,7 +2,7 @@ import { Injectable } from '@nestjs/common';
 import type { CancelTimer } from '../../domain/clock';
 import { Refusal } from '../../domain/refusal';
 import { Environment } from '../../engine/environment';
-import { TURN_LEASE_MS_MAX } from '../../engine/workers/dispatcher';
+import { TURN_LEASE_MS_MAX } from '../../engine/workers/leases';
 import type { pb } from './messages/protocol';
 
 /** .NET sends a large reply in parts, and may send a part twice. */

@@ -5,6 +5,7 @@ import { SECOND_MS } from '../../domain/time';
 import { Environment } from '../../engine/environment';
 import { Dispatcher } from '../../engine/workers/dispatcher';
 import type { WorkKind, WorkResult } from '../../engine/workers/work';
+import { WorkAnswers } from '../../engine/workers/work-answers';
 import type { Call } from './edge';
 import { GrpcSettings } from './grpc-settings';
 import { batchIn } from './messages/batch-result';
@@ -29,6 +30,7 @@ export class WorkerCalls {
     private readonly environment: Environment,
     private readonly settings: GrpcSettings,
     private readonly dispatcher: Dispatcher,
+    private readonly answers: WorkAnswers,
     private readonly payloads: Payloads,
     private readonly splitReplies: SplitReplies,
   ) {}
@@ -71,9 +73,9 @@ export class WorkerCalls {
   }
 
   async completeTurn(part: pb.OrchestratorResponse): Promise<pb.CompleteTaskResponse> {
-    const token = part.getCompletiontoken() || this.dispatcher.tokenOf('turn', part.getInstanceid());
+    const token = part.getCompletiontoken() || this.answers.tokenOf('turn', part.getInstanceid());
     if (part.getRequireshistory()) return this.giveBack(token);
-    this.dispatcher.assertWanted(token);
+    this.answers.assertWanted(token);
     const reply = this.splitReplies.join(token, part);
     if (!reply) return new pb.CompleteTaskResponse();
     return this.complete(token, 'turn', () => ({ kind: 'turn', turn: turnIn(reply, this.payloads) }));
@@ -82,7 +84,7 @@ export class WorkerCalls {
   completeActivity(reply: pb.ActivityResponse): Promise<pb.CompleteTaskResponse> {
     const token =
       reply.getCompletiontoken() ||
-      this.dispatcher.tokenOf('activity', reply.getInstanceid(), reply.getTaskid());
+      this.answers.tokenOf('activity', reply.getInstanceid(), reply.getTaskid());
     return this.complete(token, 'activity', () => ({
       kind: 'activity',
       outcome: reply.hasFailuredetails()
@@ -103,12 +105,12 @@ export class WorkerCalls {
   }
 
   async abandon<Reply>(request: { getCompletiontoken(): string }, reply: Reply): Promise<Reply> {
-    await this.dispatcher.abandon(request.getCompletiontoken());
+    await this.answers.abandon(request.getCompletiontoken());
     return reply;
   }
 
   private async giveBack(token: string): Promise<pb.CompleteTaskResponse> {
-    await this.dispatcher.abandon(token);
+    await this.answers.abandon(token);
     return new pb.CompleteTaskResponse();
   }
 
@@ -117,7 +119,7 @@ export class WorkerCalls {
     kind: WorkKind,
     read: () => WorkResult,
   ): Promise<pb.CompleteTaskResponse> {
-    await this.dispatcher.complete(token, kind, read);
+    await this.answers.complete(token, kind, read);
     return new pb.CompleteTaskResponse();
   }
 }

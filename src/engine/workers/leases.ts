@@ -1,6 +1,12 @@
-import type { CancelTimer, Clock } from '../../domain/clock';
+import { Injectable } from '@nestjs/common';
+import type { CancelTimer } from '../../domain/clock';
+import { MINUTE_MS } from '../../domain/time';
 import type { WorkPlace } from '../../projections/work-table';
+import { Environment } from '../environment';
 import type { RemoteWorker, WorkKind } from './work';
+
+/** A turn does no I/O. */
+export const TURN_LEASE_MS_MAX = 2 * MINUTE_MS;
 
 /** A connected worker, and what it has. */
 export class Seat {
@@ -35,13 +41,12 @@ export function keyOf({ kind, sequence, id }: WorkPlace): string {
 }
 
 /** The work that this node's workers have. */
+@Injectable()
 export class Leases {
+  onEnded?: () => void;
   private readonly byId = new Map<string, Map<string, Lease>>();
 
-  constructor(
-    private readonly clock: Clock,
-    private readonly onEnded: () => void,
-  ) {}
+  constructor(private readonly environment: Environment) {}
 
   find(place: WorkPlace): Lease | undefined {
     return this.byId.get(place.id)?.get(keyOf(place));
@@ -73,7 +78,7 @@ export class Leases {
 
   expireIn(lease: Lease, delayMs: number, onExpired: () => void): void {
     lease.cancelExpiry?.();
-    lease.cancelExpiry = this.clock.setTimer(delayMs, () => lease.isRecording || onExpired());
+    lease.cancelExpiry = this.environment.clock.setTimer(delayMs, () => lease.isRecording || onExpired());
   }
 
   /** Returns whether it had not ended already. */
@@ -85,7 +90,7 @@ export class Leases {
     if (others?.size === 0) this.byId.delete(place.id);
     seat.counts[place.kind] -= 1;
     lease.cancelExpiry?.();
-    this.onEnded();
+    this.onEnded?.();
     return true;
   }
 }
