@@ -2,7 +2,8 @@
 import type { Command } from 'commander';
 import { followAudit, verifyChains, type AuditEvent, type Verification } from '../client/audit';
 import type { HistoryEvent } from '../client/instance-handle';
-import { counted, table } from '../node/terminal-text';
+import { counted } from '../domain/text';
+import { table } from '../node/terminal-text';
 import { describeActor, describeData, withReason } from './describe-instance';
 import { CommandError, EXIT } from './exit-codes';
 import { flag, listFlag, nonEmptyFlag, wholeNumberFlag } from './options';

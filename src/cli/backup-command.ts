@@ -1,8 +1,10 @@
 import path from 'node:path';
 import { Command } from 'commander';
+import { counted } from '../domain/text';
 import { sqliteFileOf } from '../store/open-store';
 import { backUp } from '../store/sqlite/backup';
 import { flag, storeFlag } from './options';
+import { say } from './output';
 
 export function backupCommand(): Command {
   return new Command('backup')
@@ -23,5 +25,5 @@ function backup(storeUrl: string, given: string | undefined): void {
     );
   if (!given) throw new Error('Name the file to write: perdure backup FILE.');
   const destination = sqliteFileOf(given) ?? path.resolve(given);
-  process.stderr.write(`Backed up ${backUp(file, destination)} events to ${destination}.\n`);
+  say(`Backed up ${counted(backUp(file, destination), 'event')} to ${destination}.`);
 }

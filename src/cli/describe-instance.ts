@@ -4,7 +4,8 @@ import { chainOf } from '../domain/failure';
 import type { InstanceView, Wait } from '../domain/instance/view';
 import { isJsonObject, type Json, type JsonObject } from '../domain/json';
 import { quote } from '../domain/refusal';
-import { clip } from '../node/terminal-text';
+import { clip } from '../domain/text';
+import { toWholeSeconds } from '../domain/time';
 
 const VALUE_CHARACTERS_MAX = 1000;
 const DETAIL_CHARACTERS_MAX = 80;
@@ -34,8 +35,8 @@ export function listRow({ id, workflow, status, createdAt, updatedAt, title }: I
     id,
     workflow,
     status,
-    toSecond(createdAt),
-    toSecond(updatedAt),
+    toWholeSeconds(createdAt),
+    toWholeSeconds(updatedAt),
     clip(title ?? '', TITLE_CHARACTERS_MAX),
   ];
 }
@@ -129,8 +130,4 @@ function describeWait(wait: Wait): string {
   ]
     .filter(Boolean)
     .join(', ');
-}
-
-function toSecond(instant: string): string {
-  return instant.replace(/\.\d+Z$/, 'Z');
 }

@@ -1,4 +1,5 @@
 import { Command, InvalidArgumentError, Option } from 'commander';
+import { counted } from '../domain/text';
 import { fillVariables } from '../http/input/variables';
 import { CommandError } from './exit-codes';
 import { flag } from './options';
@@ -84,6 +85,6 @@ function describeChange({ action, subject, before, after }: Change): string {
 
 function summarise(count: number, { dryRun }: ApplyFlags): string {
   if (count === 0) return 'No changes.';
-  const changes = count === 1 ? '1 change' : `${count} changes`;
+  const changes = counted(count, 'change');
   return dryRun ? `Would make ${changes}. Nothing was applied.` : `Made ${changes}.`;
 }

@@ -1,10 +1,12 @@
 import { Command } from 'commander';
+import { counted } from '../domain/text';
 import { systemClock } from '../engine/system-clock';
 import { discardProjectionDatabase } from '../projections/projection-database';
 import { Projections } from '../projections/projections';
 import { otherProjectionFiles } from '../store/node-files';
 import { openStore, withNodeFiles } from '../store/open-store';
 import { storeFlag } from './options';
+import { say } from './output';
 
 export function rebuildCommand(): Command {
   return new Command('rebuild')
@@ -30,9 +32,7 @@ async function rebuild(storeUrl: string): Promise<void> {
     });
     const count = await projections.query((table) => table.count());
     await projections.close();
-    process.stderr.write(
-      `Rebuilt the read models of ${count} ${count === 1 ? 'instance' : 'instances'} in ${projectionsFile}.\n`,
-    );
+    say(`Rebuilt the read models of ${counted(count, 'instance')} in ${projectionsFile}.`);
   } finally {
     await nodeStore.close();
   }

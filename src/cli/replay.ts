@@ -1,11 +1,11 @@
 import type { InstanceExport } from '../client/instance-export';
 import { UNFINISHED_STATUSES } from '../domain/instance/state';
 import { DEFAULT_LIMITS } from '../domain/limits';
+import { counted } from '../domain/text';
 import { describeReport, describeReports } from '../node/replay/describe-report';
 import { LocalCode } from '../node/replay/local-code';
 import { replayHistory } from '../node/replay/replay-history';
 import type { ReplayReport } from '../node/replay/report';
-import { counted } from '../node/terminal-text';
 import { CommandError, EXIT } from './exit-codes';
 import { loadWorkflows } from './load-workflows';
 import { divertOthersOutput, print, printJson } from './output';

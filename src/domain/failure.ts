@@ -1,5 +1,6 @@
 import { isErrorType, type ErrorType } from './error-types';
 import type { Json } from './json';
+import { clip } from './text';
 
 /** An error as the log keeps it. */
 export interface Failure {
@@ -28,13 +29,13 @@ export function toFailure(thrown: unknown, causesLeft: number = CAUSES_MAX): Fai
   const cause: unknown =
     fields.cause ?? (name === 'AggregateError' && Array.isArray(errors) ? errors[0] : undefined);
   const failure: Failure = {
-    name: typeof name === 'string' ? clip(name) : 'Error',
-    message: clip(typeof message === 'string' ? message : describeThrown(thrown)),
+    name: typeof name === 'string' ? short(name) : 'Error',
+    message: short(typeof message === 'string' ? message : describeThrown(thrown)),
   };
-  if (typeof code === 'string' || typeof code === 'number') failure.code = clip(String(code));
-  if (typeof stack === 'string') failure.stack = clip(stack);
+  if (typeof code === 'string' || typeof code === 'number') failure.code = short(String(code));
+  if (typeof stack === 'string') failure.stack = short(stack);
   if (isErrorType(type)) failure.type = type;
-  if (typeof friendlyMessage === 'string') failure.friendlyMessage = clip(friendlyMessage);
+  if (typeof friendlyMessage === 'string') failure.friendlyMessage = short(friendlyMessage);
   if (typeof retryable === 'boolean') failure.retryable = retryable;
   if (typeof retryAfterMs === 'number' && retryAfterMs > 0 && retryAfterMs < Infinity)
     failure.retryAfterMs = retryAfterMs;
@@ -59,6 +60,6 @@ function describeThrown(thrown: unknown): string {
   }
 }
 
-function clip(text: string): string {
-  return text.length > TEXT_CHARACTERS_MAX ? `${text.slice(0, TEXT_CHARACTERS_MAX)}…` : text;
+function short(text: string): string {
+  return clip(text, TEXT_CHARACTERS_MAX);
 }

@@ -1,3 +1,5 @@
+import { clip } from './text';
+
 export type RefusalCode =
   | 'INVALID_INPUT'
   | 'TOO_LARGE'
@@ -43,6 +45,15 @@ export function orIfRefused<Fallback>(fallback: Fallback): (error: unknown) => F
   };
 }
 
+/** For a look at an instance or an entity that may not be there. */
+export function orIfNotFound<Fallback>(fallback: Fallback): (error: unknown) => Fallback {
+  return (error) => {
+    const code = error instanceof Refusal && error.code;
+    if (code === 'INSTANCE_NOT_FOUND' || code === 'ENTITY_NOT_FOUND') return fallback;
+    throw error;
+  };
+}
+
 export interface Fault {
   /** Dotted path of the field; empty for the value as a whole. */
   readonly path: string;
@@ -58,7 +69,5 @@ const QUOTED_CHARACTERS_MAX = 300;
 
 /** Users' text, made safe and short enough to stand inside a message. */
 export function quote(text: string): string {
-  return JSON.stringify(
-    text.length > QUOTED_CHARACTERS_MAX ? `${text.slice(0, QUOTED_CHARACTERS_MAX)}…` : text,
-  );
+  return JSON.stringify(clip(text, QUOTED_CHARACTERS_MAX));
 }

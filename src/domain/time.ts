@@ -16,6 +16,10 @@ export function toInstant(timeMs: number): Instant {
   return new Date(Math.min(Math.max(Math.ceil(timeMs), 0), LAST_INSTANT_MS)).toISOString();
 }
 
+export function toWholeSeconds(instant: Instant): string {
+  return instant.replace(/\.\d+Z$/, 'Z');
+}
+
 export function toDate(timeMs: number): Date {
   return new Date(toInstant(timeMs));
 }

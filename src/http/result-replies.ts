@@ -2,16 +2,15 @@ import { Injectable } from '@nestjs/common';
 import { QueryBus } from '@nestjs/cqrs';
 import { ApiProperty } from '@nestjs/swagger';
 import { maskText } from '../domain/masking';
-import { SECOND_MS } from '../domain/time';
 import type { InstanceIdentity } from '../engine/instances/commands';
 import { GetInstanceQuery } from '../engine/instances/queries';
 import { ProblemError } from './error-filter';
 import { sendEmpty, sendJson, type Reply, type Request } from './exchange';
+import { longPollMs } from './long-poll';
 import { scopeOwedTo, SignedUrls } from './signed-urls';
 import { addWarning } from './warnings';
 import { unsuccessfulOutcome } from './unsuccessful-outcome';
 
-const WAIT_SECONDS_MAX = 60;
 const POLL_AFTER_SECONDS = 1;
 
 export class Postponed {
@@ -32,7 +31,7 @@ export class ResultReplies {
   ) {}
 
   async send(request: Request, reply: Reply, id: string, waitSeconds: number): Promise<void> {
-    const waitMs = Math.min(waitSeconds, WAIT_SECONDS_MAX) * SECOND_MS;
+    const waitMs = longPollMs(waitSeconds);
     const instance = await this.queryBus.execute(new GetInstanceQuery(id, waitMs));
     const { outcome } = instance;
     // An error body alone would not tell the instance's own failure from one of this request.

@@ -1,6 +1,6 @@
 import { Injectable } from '@nestjs/common';
 import { QueryBus } from '@nestjs/cqrs';
-import { Refusal } from '../domain/refusal';
+import { orIfNotFound } from '../domain/refusal';
 import type { InstanceIdentity } from '../engine/instances/commands';
 import { GetInstanceQuery } from '../engine/instances/queries';
 import { equalInConstantTime, Links } from '../engine/links';
@@ -55,11 +55,7 @@ export class SignedUrls {
     if (scope === 'result' && needed !== 'result') return false;
     const startRevision = parseInt(code.slice(scope === 'result' ? RESULT_ONLY_PREFIX.length : 0), 10);
     if (!equalInConstantTime(code, this.codeFor({ id, startRevision }, scope))) return false;
-    try {
-      return (await this.queryBus.execute(new GetInstanceQuery(id))).startRevision === startRevision;
-    } catch (error) {
-      if (error instanceof Refusal && error.code === 'INSTANCE_NOT_FOUND') return true;
-      throw error;
-    }
+    const instance = await this.queryBus.execute(new GetInstanceQuery(id)).catch(orIfNotFound(undefined));
+    return !instance || instance.startRevision === startRevision;
   }
 }

@@ -13,14 +13,6 @@ export function printable(text: string): string {
   );
 }
 
-export function clip(text: string, charactersMax: number): string {
-  return text.length > charactersMax ? `${text.slice(0, charactersMax).replace(/\p{Cs}$/u, '')}…` : text;
-}
-
-export function counted(count: number, noun: string): string {
-  return `${count} ${noun}${count === 1 ? '' : 's'}`;
-}
-
 /** Lines up the columns. */
 export function table(given: readonly (readonly string[])[]): string[] {
   const rows = given.map((row) => row.map(printable));

@@ -4,10 +4,8 @@ import { quote } from '../domain/refusal';
 import type { Logger } from '../engine/logger';
 import { entityDefinitionOf } from '../sdk/entity';
 import type { InternalContext } from '../sdk/internal-context';
-import { definitionOf } from '../sdk/workflow';
+import { DEFINITION, definitionOf } from '../sdk/workflow';
 import { containStrayErrors } from './stray-errors';
-
-const DEFINITION = Symbol.for('perdure.workflow');
 
 interface Provider {
   run(ctx: InternalContext, input: unknown): unknown;

@@ -9,7 +9,7 @@ import { checkOptions } from './options';
 import { toStepPolicy, type StepDefaults } from './step-policy';
 
 // Registered, so that a definition made by another copy of this package is recognised.
-const DEFINITION = Symbol.for('perdure.workflow');
+export const DEFINITION = Symbol.for('perdure.workflow');
 
 declare const TYPES: unique symbol;
 

@@ -1,6 +1,6 @@
 import type { Json } from '../../domain/json';
 import { maskSecrets, maskText } from '../../domain/masking';
-import type { Instant } from '../../domain/time';
+import { toWholeSeconds, type Instant } from '../../domain/time';
 import type { InstanceSnapshot } from '../../engine/instances/queries';
 
 export interface DurableStatus {
@@ -28,8 +28,8 @@ export function toDurableStatus(instance: InstanceSnapshot, showInput: boolean):
     input: showInput ? maskSecrets(view.input) : null,
     customStatus: maskSecrets(view.customStatus),
     output: durableOutput(instance),
-    createdTime: wholeSeconds(view.createdAt),
-    lastUpdatedTime: wholeSeconds(view.updatedAt),
+    createdTime: toWholeSeconds(view.createdAt),
+    lastUpdatedTime: toWholeSeconds(view.updatedAt),
     nextDueTime: sleepEnds.sort()[0] ?? null,
   };
 }
@@ -38,8 +38,4 @@ export function toDurableStatus(instance: InstanceSnapshot, showInput: boolean):
 function durableOutput({ view, outcome }: InstanceSnapshot): Json {
   if (outcome?.status === 'Terminated' || outcome?.status === 'Canceled') return outcome.reason ?? null;
   return view.error ? maskText(view.error.message) : view.output;
-}
-
-function wholeSeconds(instant: Instant): string {
-  return instant.replace(/\.\d+Z$/, 'Z');
 }

@@ -5,7 +5,7 @@ import type { InstanceFilter } from '../../projections/instance-table';
 import { Projections } from '../../projections/projections';
 import { Descendants } from './descendants';
 import { Instances } from './instances';
-import { ListInstancesQuery } from './queries';
+import { ListInstancesQuery, pagesOf } from './queries';
 
 const BATCH_INSTANCES = 200;
 
@@ -33,17 +33,14 @@ export class PurgeInstancesHandler implements ICommandHandler<PurgeInstancesComm
     const { wanted } = command;
     if ('ids' in wanted) return this.purge(wanted.ids, command);
     let count = 0;
-    let cursor: string | undefined;
-    do {
-      const page = await this.queryBus.execute(
-        new ListInstancesQuery(wanted, { limit: BATCH_INSTANCES, cursor }),
-      );
-      count += await this.purge(
-        page.items.map(({ id }) => id),
-        command,
-      );
-      cursor = page.cursor ?? undefined;
-    } while (cursor);
+    const pages = pagesOf(
+      (page) => this.queryBus.execute(new ListInstancesQuery(wanted, page)),
+      BATCH_INSTANCES,
+    );
+    for await (const instances of pages) {
+      const ids = instances.map(({ id }) => id);
+      count += await this.purge(ids, command);
+    }
     return count;
   }
 

@@ -37,6 +37,19 @@ export interface PageRequest {
   readonly cursor?: string;
 }
 
+/** Reads each page only once the one before it has been dealt with. */
+export async function* pagesOf<Item>(
+  read: (page: PageRequest) => Promise<Page<Item>>,
+  limit: number = PAGE_ITEMS_MAX,
+): AsyncIterable<Item[]> {
+  let cursor: string | undefined;
+  do {
+    const page = await read({ limit, cursor });
+    yield page.items;
+    cursor = page.cursor ?? undefined;
+  } while (cursor !== undefined);
+}
+
 /** With `waitMs`, answers as soon as the instance has finished or halted, or else when the time is up. */
 export class GetInstanceQuery extends Query<InstanceSnapshot> {
   constructor(

@@ -2,7 +2,6 @@ import { Controller, Get, HttpCode, Post, Req, Res } from '@nestjs/common';
 import { QueryBus } from '@nestjs/cqrs';
 import { ApiTags } from '@nestjs/swagger';
 import { messageOf } from '../../domain/failure';
-import { SECOND_MS } from '../../domain/time';
 import { LogReader } from '../../engine/audit/log-reader';
 import { VerifyQuery, type Verdict } from '../../engine/audit/verify.handler';
 import { Environment } from '../../engine/environment';
@@ -11,14 +10,13 @@ import { headerOf, sendJson, type Reply, type Request } from '../../http/exchang
 import { Field } from '../../http/input/field';
 import { integer, number, text, verbatimText } from '../../http/input/field-kinds';
 import { RequestReader } from '../../http/input/request-reader';
+import { longPollMs } from '../../http/long-poll';
 import { Describe } from '../../http/openapi';
 import { SignedUrls } from '../../http/signed-urls';
 import type { LogEntry, LogRequest } from '../../sdk/internal-context';
 import { toCloudEvent } from './cloud-event';
 import { EventStream } from './event-stream';
 import { Filter, logRequestOf } from './filter';
-
-const WAIT_SECONDS_MAX = 60;
 
 class AuditQuery extends Filter {
   @Field(text, { description: 'The same as `after`, as other lists name it.' })
@@ -74,7 +72,7 @@ export class AuditController {
       if (isStream) return this.stream(logRequest, new EventStream(reply, this.environment.clock, render));
       const stop = new AbortController();
       reply.raw.once('close', () => stop.abort());
-      const waitMs = Math.min(query.wait, WAIT_SECONDS_MAX) * SECOND_MS;
+      const waitMs = longPollMs(query.wait);
       const page = await this.log.readPage(logRequest, Math.min(query.limit, PAGE_ITEMS_MAX), waitMs, stop);
       sendJson(reply, 200, { items: page.entries.map(render), cursor: page.position });
     });

@@ -1,6 +1,6 @@
 import { Injectable, type OnModuleDestroy, type OnModuleInit } from '@nestjs/common';
 import { CommandBus, QueryBus } from '@nestjs/cqrs';
-import { Refusal } from '../../domain/refusal';
+import { orIfRefused } from '../../domain/refusal';
 import { LogReader } from '../../engine/audit/log-reader';
 import { Engine } from '../../engine/engine';
 import { Environment } from '../../engine/environment';
@@ -58,11 +58,7 @@ export class SubscriptionWaker implements OnModuleInit, OnModuleDestroy {
     try {
       const { open } = await this.queryBus.execute(new FindActionsQuery(NEWS, SUBSCRIPTIONS_MAX));
       await Promise.all(
-        open.map(({ instanceId }) =>
-          this.wakeIfBehind(instanceId).catch((error: unknown) => {
-            if (!(error instanceof Refusal) || error.isTemporary) throw error;
-          }),
-        ),
+        open.map(({ instanceId }) => this.wakeIfBehind(instanceId).catch(orIfRefused(undefined))),
       );
     } finally {
       this.isWaking = false;

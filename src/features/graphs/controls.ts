@@ -2,7 +2,7 @@ import { Injectable } from '@nestjs/common';
 import { CommandBus, QueryBus } from '@nestjs/cqrs';
 import type { Cause } from '../../domain/cause';
 import { keyFault } from '../../domain/entity/entity-id';
-import { quote, Refusal } from '../../domain/refusal';
+import { orIfNotFound, quote, Refusal } from '../../domain/refusal';
 import { MINUTE_MS } from '../../domain/time';
 import { GetEntityQuery } from '../../engine/entities/entity-query.handlers';
 import { Environment } from '../../engine/environment';
@@ -23,13 +23,9 @@ export class Controls {
   ) {}
 
   async stateOf({ scope, key }: Switch): Promise<SwitchState> {
-    try {
-      return (await this.queryBus.execute(new GetEntityQuery(SWITCH_ENTITIES[scope], key)))
-        .state as SwitchState;
-    } catch (error) {
-      if (error instanceof Refusal && error.code === 'ENTITY_NOT_FOUND') return 'ready';
-      throw error;
-    }
+    const query = new GetEntityQuery(SWITCH_ENTITIES[scope], key);
+    const { state } = await this.queryBus.execute(query).catch(orIfNotFound({ state: 'ready' }));
+    return state as SwitchState;
   }
 
   async assertReady(which: Switch): Promise<void> {

@@ -3,7 +3,7 @@ import { CommandBus, QueryBus } from '@nestjs/cqrs';
 import { instanceIdFault } from '../../domain/instance/instance-id';
 import { copyJson, type Json } from '../../domain/json';
 import { toPayload } from '../../domain/payload';
-import { quote, Refusal } from '../../domain/refusal';
+import { orIfNotFound, quote, Refusal } from '../../domain/refusal';
 import { Environment } from '../../engine/environment';
 import { StartInstanceCommand, type InstanceIdentity } from '../../engine/instances/commands';
 import { GetInstanceQuery, type InstanceSnapshot } from '../../engine/instances/queries';
@@ -76,12 +76,7 @@ export class Runs {
       );
   }
 
-  private async find(id: string): Promise<InstanceSnapshot | undefined> {
-    try {
-      return await this.queryBus.execute(new GetInstanceQuery(id));
-    } catch (error) {
-      if (error instanceof Refusal && error.code === 'INSTANCE_NOT_FOUND') return undefined;
-      throw error;
-    }
+  private find(id: string): Promise<InstanceSnapshot | undefined> {
+    return this.queryBus.execute(new GetInstanceQuery(id)).catch(orIfNotFound(undefined));
   }
 }

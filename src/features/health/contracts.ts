@@ -1,5 +1,6 @@
 // What services tell each other of their health, in Nexus's spelling.
 import type { Json } from '../../domain/json';
+import { counted } from '../../domain/text';
 
 export const OK = 0;
 export const WARNING = 1;
@@ -8,8 +9,6 @@ export const ERROR = 2;
 export type Status = typeof OK | typeof WARNING | typeof ERROR;
 
 export const STATUS_NAMES = ['Ok', 'Warning', 'Error'] as const;
-
-const HALF_A_CHARACTER = /\p{Surrogate}$/u;
 
 export interface Tenant {
   readonly Organization: string;
@@ -60,11 +59,6 @@ export function summarise(parts: readonly Verdict[]): Verdict {
   const ofErrors = errors.length > 0 ? `${errors.length} errors and ` : '';
   return {
     Status: worst.Status,
-    Message: `${ofErrors}${warnings.length} warning${warnings.length === 1 ? '' : 's'}.`,
+    Message: `${ofErrors}${counted(warnings.length, 'warning')}.`,
   };
-}
-
-export function clip(text: string, charactersMax: number): string {
-  if (text.length <= charactersMax) return text;
-  return `${text.slice(0, charactersMax).replace(HALF_A_CHARACTER, '')}…`;
 }

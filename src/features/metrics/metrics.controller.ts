@@ -1,10 +1,10 @@
 import { Controller, Get, Res } from '@nestjs/common';
 import { QueryBus } from '@nestjs/cqrs';
 import { ApiTags } from '@nestjs/swagger';
-import { PROBE_DEADLINE_MS } from '../../engine/check-engine.handler';
 import { Environment } from '../../engine/environment';
 import { CountInstancesQuery } from '../../engine/instances/queries';
 import { Instruments } from '../../engine/watching/instruments';
+import { byProbeDeadline } from '../../engine/watching/probe-deadline';
 import { ReadGaugesQuery } from '../../engine/watching/read-gauges.handler';
 import type { Reply } from '../../http/exchange';
 import { Describe } from '../../http/openapi';
@@ -32,12 +32,9 @@ export class MetricsController {
 
   /** The timings matter most when the store is away. */
   private readInTime(): Promise<Reading | undefined> {
-    return new Promise((resolve) => {
-      const cancelDeadline = this.environment.clock.setTimer(PROBE_DEADLINE_MS, () => resolve(undefined));
-      void this.read()
-        .then(resolve, () => resolve(undefined))
-        .finally(cancelDeadline);
-    });
+    return byProbeDeadline(this.environment.clock, 'The gauges are late.', () => this.read()).catch(
+      () => undefined,
+    );
   }
 
   private async read(): Promise<Reading> {

@@ -3,6 +3,7 @@ import type { Json } from '../../domain/json';
 import { quote, type Fault } from '../../domain/refusal';
 import { toInstant } from '../../domain/time';
 import type { AddressGuard } from '../../engine/outbound/address-guard';
+import { guardFaults } from '../../http/guard-faults';
 import { parseDateMs } from '../../http/input/parse-date';
 import { readFields, type Reading } from '../../http/input/read-fields';
 import { Callback, StoredRequest, type RequestMetadata } from './request-definition';
@@ -25,8 +26,8 @@ export function readRequest(given: Json | undefined, circumstances?: Circumstanc
     furtherFaults: (request) => [
       ...contentFaults(request),
       ...timeFaults(request.Metadata ?? {}),
-      ...targetFaults('Url', request.Url, circumstances?.guard),
-      ...targetFaults('Metadata.Callback.Url', request.Metadata?.Callback?.Url, circumstances?.guard),
+      ...guardFaults(request.Url, circumstances?.guard, 'Url'),
+      ...guardFaults(request.Metadata?.Callback?.Url, circumstances?.guard, 'Metadata.Callback.Url'),
     ],
   });
   const { Metadata } = value;
@@ -43,13 +44,8 @@ export function readRequest(given: Json | undefined, circumstances?: Circumstanc
 export function readCallback(given: Json, guard: AddressGuard): Reading<Callback> {
   return readFields(Callback, given, {
     subject: 'The callback',
-    furtherFaults: ({ Url }) => targetFaults('Url', Url, guard),
+    furtherFaults: ({ Url }) => guardFaults(Url, guard, 'Url'),
   });
-}
-
-function* targetFaults(path: string, url = '', guard?: AddressGuard): Iterable<Fault> {
-  const message = URL.canParse(url) ? guard?.urlFault(new URL(url)) : undefined;
-  if (message) yield { path, message };
 }
 
 function* contentFaults({ Content, Headers = {} }: Partial<StoredRequest>): Iterable<Fault> {

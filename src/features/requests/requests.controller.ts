@@ -2,7 +2,6 @@ import { Controller, Get, Param, Post, Req, Res } from '@nestjs/common';
 import { CommandBus } from '@nestjs/cqrs';
 import { ApiHeader, ApiTags } from '@nestjs/swagger';
 import { quote, Refusal } from '../../domain/refusal';
-import { SECOND_MS } from '../../domain/time';
 import { Environment } from '../../engine/environment';
 import { RaiseEventCommand, type StartOptions } from '../../engine/instances/commands';
 import { OutboundHttp } from '../../engine/outbound/outbound-http';
@@ -12,6 +11,7 @@ import { headerOf, sendEmpty, sendJson, type Reply, type Request } from '../../h
 import { hasCredentials, HttpSettings } from '../../http/http-settings';
 import { readFields } from '../../http/input/read-fields';
 import { RequestReader } from '../../http/input/request-reader';
+import { longPollMs } from '../../http/long-poll';
 import { Describe } from '../../http/openapi';
 import { readRequest } from './read-request';
 import { BatchQuery, FreshCredentials, StoredRequest, type HeaderLists } from './request-definition';
@@ -19,7 +19,6 @@ import { RequestResponse, responseOf } from './request-response';
 import { StoredRequests } from './stored-requests';
 import { WAKE_EVENT } from './wake-signal';
 
-const WAIT_SECONDS_MAX = 60;
 const keyHeader = {
   name: 'Idempotency-Key',
   required: false,
@@ -73,7 +72,7 @@ export class RequestsController {
     @Res() reply: Reply,
   ): Promise<void> {
     const { responseLimit, timeLimitInSeconds } = this.reader.query(request, reply, BatchQuery);
-    const waitMs = Math.min(timeLimitInSeconds, WAIT_SECONDS_MAX) * SECOND_MS;
+    const waitMs = longPollMs(timeLimitInSeconds);
     const completed = await this.requests.completedFor(id, responseLimit, waitMs);
     sendJson(
       reply,

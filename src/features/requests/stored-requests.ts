@@ -13,6 +13,7 @@ import {
   GetInstanceQuery,
   ListInstancesQuery,
   PAGE_ITEMS_MAX,
+  pagesOf,
   type InstanceSnapshot,
 } from '../../engine/instances/queries';
 import type { HeaderLists, StoredRequest } from './request-definition';
@@ -83,18 +84,13 @@ export class StoredRequests {
   }
 
   private async *awaitedBy(waitingId: string): AsyncIterable<InstanceSnapshot> {
-    let cursor: string | undefined;
-    do {
-      const page = await this.queryBus.execute(
-        new ListInstancesQuery({ idPrefix: idPrefixFor(waitingId) }, { limit: PAGE_ITEMS_MAX, cursor }),
-      );
-      yield* page.items.filter(
+    const filter = { idPrefix: idPrefixFor(waitingId) };
+    for await (const items of pagesOf((page) => this.queryBus.execute(new ListInstancesQuery(filter, page))))
+      yield* items.filter(
         (item) =>
           item.view.workflow === REQUEST_WORKFLOW &&
           definitionIn(item).Metadata.WaitingRequestId === waitingId,
       );
-      cursor = page.cursor ?? undefined;
-    } while (cursor !== undefined);
   }
 
   /** Those that one request waits for share the start of their ids, so the index of ids finds them. */

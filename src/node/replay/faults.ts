@@ -7,9 +7,9 @@ import { eventGroup, opensAction, type EventOfType, type Halt } from '../../doma
 import type { Json } from '../../domain/json';
 import { maskSecrets } from '../../domain/masking';
 import { quote } from '../../domain/refusal';
+import { clip } from '../../domain/text';
 import { describeAction } from '../../sdk/replay/action-ledger';
 import type { Standing } from '../../sdk/replay/replay-executor';
-import { clip } from '../terminal-text';
 import type { ReplayFault } from './report';
 
 const VALUE_CHARACTERS_MAX = 200;

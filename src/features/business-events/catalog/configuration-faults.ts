@@ -2,6 +2,7 @@
 import { isReservedName } from '../../../domain/instance/instance-id';
 import { quote, type Fault } from '../../../domain/refusal';
 import type { AddressGuard } from '../../../engine/outbound/address-guard';
+import { guardFaults } from '../../../http/guard-faults';
 import { typeOf } from '../contract/contract';
 import { idTemplateFault } from '../delivery/id-template';
 import { describeVersion, versionKey } from '../names';
@@ -52,11 +53,6 @@ export class Uniques {
     this.firstPaths.set(name.toLowerCase(), path);
     return [];
   }
-}
-
-export function* guardFaults(url: string | undefined, guard: AddressGuard, path: string): Iterable<Fault> {
-  const message = url !== undefined && URL.canParse(url) && guard.urlFault(new URL(url));
-  if (message) yield { path, message };
 }
 
 function isWhole({ entity, event, major, minor, contract }: Partial<GivenEvent>): boolean {

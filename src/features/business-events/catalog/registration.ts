@@ -1,10 +1,11 @@
 import type { Json } from '../../../domain/json';
 import { invalidInput, quote, Refusal, type Fault } from '../../../domain/refusal';
 import type { AddressGuard } from '../../../engine/outbound/address-guard';
+import { guardFaults } from '../../../http/guard-faults';
 import { readFields, type Reading } from '../../../http/input/read-fields';
 import { describeMajor, majorKey } from '../names';
 import { Catalog, type CatalogState, type Registration } from './catalog';
-import { guardFaults, Uniques } from './configuration-faults';
+import { Uniques } from './configuration-faults';
 import { requireClient } from './lookups';
 import { GivenRegistration } from './shapes';
 
@@ -17,9 +18,7 @@ export function readRegistration(client: string, given: Json, guard: AddressGuar
     {
       subject: SUBJECT,
       furtherFaults: ({ subscriptions = [] }) =>
-        subscriptions.flatMap(({ Url }, index) => [
-          ...guardFaults(Url, guard, `subscriptions[${index}].Url`),
-        ]),
+        subscriptions.flatMap(({ Url }, index) => guardFaults(Url, guard, `subscriptions[${index}].Url`)),
     },
   );
   const subscriptions = value.subscriptions.map((each) => ({

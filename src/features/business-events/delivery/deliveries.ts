@@ -3,12 +3,12 @@ import { CommandBus, QueryBus } from '@nestjs/cqrs';
 import type { Cause } from '../../../domain/cause';
 import { ownId } from '../../../domain/instance/instance-id';
 import type { Json } from '../../../domain/json';
-import { quote, Refusal } from '../../../domain/refusal';
+import { orIfNotFound, quote, Refusal } from '../../../domain/refusal';
 import { RaiseEventCommand, StartInstanceCommand } from '../../../engine/instances/commands';
 import {
   GetInstanceQuery,
   ListInstancesQuery,
-  PAGE_ITEMS_MAX,
+  pagesOf,
   type InstanceSnapshot,
   type Page,
   type PageRequest,
@@ -48,12 +48,11 @@ export class Deliveries {
   }
 
   async find(id: string): Promise<InstanceSnapshot> {
-    try {
-      return await this.queryBus.execute(new GetInstanceQuery(ID_PREFIX + id));
-    } catch (error) {
-      const isMissing = error instanceof Refusal && error.code === 'INSTANCE_NOT_FOUND';
-      throw isMissing ? new Refusal('NOT_FOUND', `There is no delivery ${quote(id)}.`) : error;
-    }
+    const instance = await this.queryBus
+      .execute(new GetInstanceQuery(ID_PREFIX + id))
+      .catch(orIfNotFound(undefined));
+    if (!instance) throw new Refusal('NOT_FOUND', `There is no delivery ${quote(id)}.`);
+    return instance;
   }
 
   /** One that has ended starts over, with all its attempts. One that rests goes now, and any other is on its way. */
@@ -76,13 +75,10 @@ export class Deliveries {
   /** One that starts over is then the newest, and so is not met again further down the list. */
   async resendAll(filter: DeliveryFilter, cause: Cause): Promise<number> {
     let count = 0;
-    let cursor: string | undefined;
-    do {
-      const page = await this.list(filter, { limit: PAGE_ITEMS_MAX, cursor });
-      await Promise.all(page.items.map((delivery) => this.resend(delivery, cause)));
-      count += page.items.length;
-      cursor = page.cursor ?? undefined;
-    } while (cursor !== undefined);
+    for await (const deliveries of pagesOf((page) => this.list(filter, page))) {
+      await Promise.all(deliveries.map((delivery) => this.resend(delivery, cause)));
+      count += deliveries.length;
+    }
     return count;
   }
 }

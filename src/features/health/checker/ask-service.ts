@@ -1,10 +1,11 @@
 import { messageOf } from '../../../domain/failure';
 import type { Json } from '../../../domain/json';
 import { maskText } from '../../../domain/masking';
+import { clip } from '../../../domain/text';
 import { SECOND_MS, toInstant } from '../../../domain/time';
 import { CanceledError, TimeoutError } from '../../../sdk/errors';
 import type { InternalContext } from '../../../sdk/internal-context';
-import { clip, ERROR, WARNING, type Health, type Verdict } from '../contracts';
+import { ERROR, WARNING, type Health, type Verdict } from '../contracts';
 import { healthUrlOf } from '../metas-url';
 import { readHealth, readServiceMetas, type Description } from './read-replies';
 import type { Settings } from './settings';

@@ -4,7 +4,7 @@ import type { Cause } from '../../../domain/cause';
 import type { Json } from '../../../domain/json';
 import { maskSecrets } from '../../../domain/masking';
 import { toPayload, type PayloadLimits } from '../../../domain/payload';
-import { Refusal } from '../../../domain/refusal';
+import { orIfNotFound, Refusal } from '../../../domain/refusal';
 import { RunOperationCommand } from '../../../engine/entities/run-operation.handler';
 import { Environment } from '../../../engine/environment';
 import { RaiseEventCommand, StartInstanceCommand } from '../../../engine/instances/commands';
@@ -101,10 +101,7 @@ export class Checker {
   }
 
   private findInstance(): Promise<InstanceSnapshot | undefined> {
-    return this.queryBus.execute(new GetInstanceQuery(CHECKER_ID)).catch((error: unknown) => {
-      if (error instanceof Refusal && error.code === 'INSTANCE_NOT_FOUND') return undefined;
-      throw error;
-    });
+    return this.queryBus.execute(new GetInstanceQuery(CHECKER_ID)).catch(orIfNotFound(undefined));
   }
 }
 

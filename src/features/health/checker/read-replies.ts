@@ -1,7 +1,8 @@
 // Other services' replies, read as loosely as they are written, and cut to a size that can be kept.
 import { fieldInAnyCase, isJsonObject, type Json } from '../../../domain/json';
 import { maskText } from '../../../domain/masking';
-import { clip, ERROR, OK, STATUS_NAMES, statusIn, type Health, type ResourceHealth } from '../contracts';
+import { clip } from '../../../domain/text';
+import { ERROR, OK, STATUS_NAMES, statusIn, type Health, type ResourceHealth } from '../contracts';
 import { encodedUrl, metasUrlFault } from '../metas-url';
 
 const NAME_CHARACTERS_MAX = 100;

@@ -2,6 +2,7 @@ import { isJsonObject, type Json, type JsonObject } from '../../../domain/json';
 import { maskText } from '../../../domain/masking';
 import { quote, type Fault } from '../../../domain/refusal';
 import type { AddressGuard } from '../../../engine/outbound/address-guard';
+import { guardFaults } from '../../../http/guard-faults';
 import { readFields, type Reading } from '../../../http/input/read-fields';
 import { isLoopback } from '../../../http/loopback';
 import { encodedUrl, serviceKeyOf } from '../metas-url';
@@ -87,10 +88,8 @@ function repeatAt(path: readonly string[]): Fault {
 }
 
 function* faultsAcrossFields(settings: Partial<Settings>, guard: AddressGuard): Iterable<Fault> {
-  for (const [index, url] of (settings.ServiceMetasUrls ?? []).entries()) {
-    const message = URL.canParse(url) ? guard.urlFault(new URL(url)) : undefined;
-    if (message) yield { path: `ServiceMetasUrls.${index}`, message };
-  }
+  for (const [index, url] of (settings.ServiceMetasUrls ?? []).entries())
+    yield* guardFaults(url, guard, `ServiceMetasUrls.${index}`);
   const { Smtp, ToEmails = [] }: Partial<NotificationSettings> = settings.Notifications ?? {};
   if (!Smtp) {
     if (ToEmails.length > 0) yield { path: 'Notifications.Smtp', message: 'is required with ToEmails' };

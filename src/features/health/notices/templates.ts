@@ -1,5 +1,6 @@
+import { clip } from '../../../domain/text';
 import type { Check } from '../checker/check';
-import { clip, STATUS_NAMES } from '../contracts';
+import { STATUS_NAMES } from '../contracts';
 
 export const NOTICE_KINDS = ['FromOkToError', 'StillError', 'FromErrorToOk', 'ServiceAlive'] as const;
 

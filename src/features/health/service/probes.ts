@@ -1,9 +1,9 @@
-import type { CancelTimer, Clock } from '../../../domain/clock';
+import type { Clock } from '../../../domain/clock';
 import { chainOf, toFailure } from '../../../domain/failure';
 import { maskSecrets } from '../../../domain/masking';
 import { quote } from '../../../domain/refusal';
 import { SECOND_MS } from '../../../domain/time';
-import { PROBE_DEADLINE_MS } from '../../../engine/check-engine.handler';
+import { byProbeDeadline, PROBE_DEADLINE_MS } from '../../../engine/watching/probe-deadline';
 import { ERROR, OK, STATUS_NAMES, statusIn, type ResourceHealth } from '../contracts';
 import { tenantKey, type TenantName } from './tenant-name';
 
@@ -55,26 +55,12 @@ async function runProbe(
   tenant: TenantName | undefined,
   clock: Clock,
 ): Promise<ResourceHealth> {
-  const timeout = new AbortController();
-  let cancelDeadline: CancelTimer | undefined;
-  const deadline = new Promise<never>((_resolve, reject) => {
-    cancelDeadline = clock.setTimer(PROBE_DEADLINE_MS, () => {
-      const error = new Error(
-        `The probe ${quote(name)} did not answer within ${PROBE_DEADLINE_MS / SECOND_MS} seconds.`,
-      );
-      reject(error);
-      timeout.abort(error);
-    });
-  });
+  const whenLate = `The probe ${quote(name)} did not answer within ${PROBE_DEADLINE_MS / SECOND_MS} seconds.`;
   try {
-    return toResource(
-      name,
-      (await Promise.race([probe({ tenant, signal: timeout.signal }), deadline])) ?? {},
-    );
+    const result = await byProbeDeadline(clock, whenLate, async (signal) => probe({ tenant, signal }));
+    return toResource(name, result ?? {});
   } catch (error) {
     return { Resource: name, Status: ERROR, Message: describeError(error) };
-  } finally {
-    cancelDeadline?.();
   }
 }
 

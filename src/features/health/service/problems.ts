@@ -1,7 +1,8 @@
 import { maskText } from '../../../domain/masking';
+import { clip } from '../../../domain/text';
 import { toInstant } from '../../../domain/time';
 import { toMilliseconds, type Duration } from '../../../sdk/duration';
-import { clip, ERROR, WARNING, type ResourceHealth } from '../contracts';
+import { ERROR, WARNING, type ResourceHealth } from '../contracts';
 import { tenantKey, type TenantName } from './tenant-name';
 
 const PROBLEMS_MAX = 1000;

@@ -1,16 +1,14 @@
 import { Query, QueryHandler, type IQueryHandler } from '@nestjs/cqrs';
-import type { CancelTimer } from '../domain/clock';
-import { entityNameIn, workflowKey } from '../domain/cluster/assignment';
-import { messageOf } from '../domain/failure';
-import { SIGNING_STREAM } from '../domain/signing-secret';
-import { Projections } from '../projections/projections';
-import { readLast } from '../store/read-stream';
-import { Cluster } from './cluster/cluster';
-import { Environment } from './environment';
-import { AggregateRuntime } from './runtime/aggregate-runtime';
+import { entityNameIn, workflowKey } from '../../domain/cluster/assignment';
+import { messageOf } from '../../domain/failure';
+import { SIGNING_STREAM } from '../../domain/signing-secret';
+import { Projections } from '../../projections/projections';
+import { readLast } from '../../store/read-stream';
+import { Cluster } from '../cluster/cluster';
+import { Environment } from '../environment';
+import { AggregateRuntime } from '../runtime/aggregate-runtime';
+import { byProbeDeadline } from './probe-deadline';
 
-/** A load balancer's probe would give up before a silent store's own timeouts. */
-export const PROBE_DEADLINE_MS = 2000;
 const LAGGING_AFTER_MS = 1000;
 const OVERDUE_AFTER_MS = 30_000;
 
@@ -94,17 +92,11 @@ export class CheckEngineHandler implements IQueryHandler<CheckEngineQuery> {
     check: () => Promise<string | undefined>,
     whenLate: string = 'The store does not answer.',
   ): Promise<Finding> {
-    let cancelDeadline: CancelTimer | undefined;
-    const deadline = new Promise<never>((_resolve, reject) => {
-      cancelDeadline = this.environment.clock.setTimer(PROBE_DEADLINE_MS, () => reject(new Error(whenLate)));
-    });
     try {
-      const warning = await Promise.race([check(), deadline]);
+      const warning = await byProbeDeadline(this.environment.clock, whenLate, check);
       return { resource, level: warning ? 'warning' : 'ok', message: warning ?? 'OK' };
     } catch (error) {
       return { resource, level: 'error', message: messageOf(error) };
-    } finally {
-      cancelDeadline?.();
     }
   }
 }
