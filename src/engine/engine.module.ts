@@ -10,7 +10,6 @@ import { Entities } from './entities/entities';
 import { EntityAttendant } from './entities/entity-attendant';
 import {
   CallEntityHandler,
-  EntityRequests,
   RecordOperationsHandler,
   SignalEntityHandler,
 } from './entities/entity-command.handlers';
@@ -19,6 +18,7 @@ import {
   GetEntityHistoryHandler,
   ListEntitiesHandler,
 } from './entities/entity-query.handlers';
+import { EntityRequests } from './entities/entity-requests';
 import { OperationRunner } from './entities/operation-runner';
 import { RunOperationHandler } from './entities/run-operation.handler';
 import { Environment } from './environment';
@@ -39,6 +39,7 @@ import {
   GetInstanceHandler,
   ListInstancesHandler,
 } from './instances/instance-query.handlers';
+import { InstanceStarter } from './instances/instance-starter';
 import { Instances } from './instances/instances';
 import { CountActionsHandler, FindActionsHandler } from './instances/labelled-actions.handler';
 import { GetWorkflowHandler, ListWorkflowsHandler } from './instances/list-workflows.handler';
@@ -46,17 +47,9 @@ import { PurgeInstancesHandler } from './instances/purge.handler';
 import { RaiseEventHandler } from './instances/raise-event.handler';
 import { Rehearsals } from './instances/rehearsals';
 import { ResultWaiters } from './instances/result-waiters';
-import {
-  MendStepHandler,
-  RetryInstanceHandler,
-  RewindInstanceHandler,
-  Rewinds,
-} from './instances/rewind.handlers';
-import {
-  InstanceStarter,
-  RestartInstanceHandler,
-  StartInstanceHandler,
-} from './instances/start-instance.handler';
+import { MendStepHandler, RetryInstanceHandler, RewindInstanceHandler } from './instances/rewind.handlers';
+import { Rewinds } from './instances/rewinds';
+import { RestartInstanceHandler, StartInstanceHandler } from './instances/start-instance.handler';
 import { StartRequests } from './instances/start-requests';
 import { StoredRuns } from './instances/stored-runs';
 import { TerminateDescendantsHandler } from './instances/terminate-descendants.handler';

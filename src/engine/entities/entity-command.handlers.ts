@@ -1,57 +1,13 @@
-import { Injectable } from '@nestjs/common';
 import { CommandHandler, type ICommandHandler } from '@nestjs/cqrs';
-import { entityNameFault, formatEntityId, keyFault } from '../../domain/entity/entity-id';
-import { isReservedName } from '../../domain/instance/instance-id';
-import { toPayload } from '../../domain/payload';
-import { quote, Refusal } from '../../domain/refusal';
 import { uuidFrom } from '../../domain/uuid';
-import { describeMissingOperation } from '../../sdk/entity';
-import { Cluster } from '../cluster/cluster';
 import { Environment } from '../environment';
 import type { InstanceIdentity } from '../instances/commands';
-import { InstanceStarter } from '../instances/start-instance.handler';
-import { WorkflowRegistry } from '../instances/workflow-registry';
+import { InstanceStarter } from '../instances/instance-starter';
 import { AggregateRuntime } from '../runtime/aggregate-runtime';
 import { CallEntityCommand, RecordOperationsCommand, SignalEntityCommand } from './commands';
 import { Entities } from './entities';
-import { entityCall, type EntityCall } from './entity-call-workflow';
-
-/** Checks an operation that comes from outside, before anything is stored. */
-@Injectable()
-export class EntityRequests {
-  constructor(
-    private readonly environment: Environment,
-    private readonly registry: WorkflowRegistry,
-    private readonly cluster: Cluster,
-  ) {}
-
-  check({ name, key, operation: given, input }: SignalEntityCommand | CallEntityCommand): EntityCall {
-    const { limits } = this.environment;
-    // Their operations trust their input, which their own routes have checked. Only `describe` takes none.
-    if (isReservedName(name) && given !== 'describe')
-      throw new Refusal(
-        'INVALID_INPUT',
-        `The entity ${quote(name)} is built in, and is changed through its own routes.`,
-      );
-    const definition = this.registry.findEntity(name);
-    const served = { name, version: '', isEntity: true } as const;
-    if (!definition && !this.cluster.serves(served) && !this.cluster.isRemote(served))
-      throw new Refusal('UNKNOWN_ENTITY', this.registry.describeMissingEntity(name));
-    const nameFault = entityNameFault(name);
-    if (nameFault) throw new Refusal('INVALID_INPUT', `An entity's name ${nameFault}.`);
-    const fault = keyFault(key, limits.idCharactersMax);
-    if (fault) throw new Refusal('INVALID_INPUT', `An entity's key ${fault}.`);
-    // Without the code, the check is left to the node that runs the operation.
-    const operation = definition?.operations.get(given.toLowerCase())?.name;
-    if (definition && operation === undefined)
-      throw new Refusal('INVALID_INPUT', describeMissingOperation(definition, given));
-    return {
-      entityId: formatEntityId({ name, key }),
-      operation: operation ?? given,
-      input: toPayload(input, `The input of operation ${quote(given)}`, limits),
-    };
-  }
-}
+import { entityCall } from './entity-call-workflow';
+import { EntityRequests } from './entity-requests';
 
 @CommandHandler(SignalEntityCommand)
 export class SignalEntityHandler implements ICommandHandler<SignalEntityCommand> {

@@ -9,8 +9,8 @@ import type { EntityFilter } from '../../projections/coordinator-table';
 import { Projections } from '../../projections/projections';
 import { Environment } from '../environment';
 import { decodeCursor, encodeCursor, type CursorScope } from '../instances/cursor';
-import { readHistoryPage } from '../instances/history-query.handlers';
 import { PAGE_ITEMS_MAX, type Page, type PageRequest } from '../instances/queries';
+import { readHistoryPage } from '../instances/read-history-page';
 
 /** Secrets are not yet masked. */
 export interface EntityView extends EntityId {

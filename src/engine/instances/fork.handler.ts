@@ -16,10 +16,10 @@ import { Refusal } from '../../domain/refusal';
 import { Environment } from '../environment';
 import { AggregateRuntime } from '../runtime/aggregate-runtime';
 import type { InstanceIdentity, StartOptions } from './commands';
+import { InstanceStarter } from './instance-starter';
 import { Instances } from './instances';
 import { GetInstanceQuery, GetRunEventsQuery } from './queries';
 import { Rehearsals } from './rehearsals';
-import { InstanceStarter } from './start-instance.handler';
 
 export class ForkInstanceCommand extends Command<InstanceIdentity> {
   constructor(

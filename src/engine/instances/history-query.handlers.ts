@@ -1,14 +1,12 @@
 import { QueryHandler, type IQueryHandler } from '@nestjs/cqrs';
-import { streamName, type Fact, type Stamped } from '../../domain/decider';
+import { streamName, type Stamped } from '../../domain/decider';
 import { instanceDecider } from '../../domain/instance/decider';
 import type { InstanceEvent } from '../../domain/instance/events';
 import type { Run } from '../../domain/instance/state';
 import { viewOf, type InstanceView } from '../../domain/instance/view';
-import type { Address } from '../../domain/messages/message';
-import type { EventStore, StoredEvent } from '../../store/event-store';
+import type { StoredEvent } from '../../store/event-store';
 import { decodeEvent, readHistory } from '../../store/read-stream';
 import { Environment } from '../environment';
-import { decodeCursor, encodeCursor, type CursorScope } from './cursor';
 import {
   ExportHistoryQuery,
   GetHistoryQuery,
@@ -16,8 +14,8 @@ import {
   GetRunEventsQuery,
   PAGE_ITEMS_MAX,
   type Page,
-  type PageRequest,
 } from './queries';
+import { readHistoryPage } from './read-history-page';
 import { firstUnpurgedRevision, StoredRuns } from './stored-runs';
 
 @QueryHandler(GetHistoryQuery)
@@ -31,27 +29,6 @@ export class GetHistoryHandler implements IQueryHandler<GetHistoryQuery> {
     const firstRevision = Math.max(firstUnpurgedRevision(await this.runs.stateOf(id)), page.from ?? 1);
     return readHistoryPage(this.environment.store, { category: 'instance', id }, firstRevision, page);
   }
-}
-
-export async function readHistoryPage<Event extends Fact>(
-  store: EventStore,
-  address: Address,
-  firstRevision: number,
-  page: PageRequest,
-): Promise<Page<Stamped<Event>>> {
-  const scope: CursorScope = { storeId: store.id, list: 'history' };
-  const [cursorRevision = 1] = decodeCursor(scope, page.cursor) ?? [];
-  const stream = streamName(address, address.id);
-  const { events, nextRevision } = await readHistory(
-    store,
-    stream,
-    Math.max(cursorRevision, firstRevision),
-    Math.min(page.limit, PAGE_ITEMS_MAX),
-  );
-  return {
-    items: events.map(decodeEvent<Event>),
-    cursor: nextRevision === undefined ? null : encodeCursor(scope, [nextRevision, '']),
-  };
 }
 
 @QueryHandler(GetRunEventsQuery)

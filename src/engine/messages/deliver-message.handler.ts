@@ -12,7 +12,7 @@ import { Entities } from '../entities/entities';
 import { Environment } from '../environment';
 import { StartInstanceCommand } from '../instances/commands';
 import { Instances } from '../instances/instances';
-import { Rewinds } from '../instances/rewind.handlers';
+import { Rewinds } from '../instances/rewinds';
 import { StartRequests, type Startable } from '../instances/start-requests';
 import { orIfTooLarge } from '../instances/too-large';
 import { Semaphores } from '../semaphores/semaphores';

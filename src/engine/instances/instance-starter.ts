@@ -1,0 +1,63 @@
+import { hash } from 'node:crypto';
+import { Injectable } from '@nestjs/common';
+import type { StartRequest } from '../../domain/instance/events';
+import { instanceIdFault, ownId } from '../../domain/instance/instance-id';
+import { Refusal } from '../../domain/refusal';
+import type { Trace } from '../../domain/trace';
+import { Environment } from '../environment';
+import { AggregateRuntime } from '../runtime/aggregate-runtime';
+import { Instruments } from '../watching/instruments';
+import type { InstanceIdentity, StartOptions } from './commands';
+import { Instances } from './instances';
+
+/** What all ways to start an instance share: the overload check, and choosing the id. */
+@Injectable()
+export class InstanceStarter {
+  constructor(
+    private readonly environment: Environment,
+    private readonly runtime: AggregateRuntime,
+    private readonly instances: Instances,
+    private readonly instruments: Instruments,
+  ) {}
+
+  start(request: StartRequest, options: StartOptions): Promise<InstanceIdentity> {
+    return options.isOwn
+      ? this.startOwn(request.workflow, request, options)
+      : this.startAs(this.idFor(request.workflow.toLowerCase(), options), request, options);
+  }
+
+  /** The caller's, or a new one. A repeated idempotency key counts within `scope`. */
+  idFor(scope: string, options: StartOptions): string {
+    const { id } = options;
+    const fault = id === undefined ? undefined : instanceIdFault(id, this.environment.limits.idCharactersMax);
+    if (fault) throw new Refusal('INVALID_INPUT', `The instance id ${fault}.`);
+    return id ?? this.newId(scope, options);
+  }
+
+  /** Under an id that lists leave out. */
+  startOwn(scope: string, request: StartRequest, options: StartOptions): Promise<InstanceIdentity> {
+    const unique = (options.isOwn && options.id) || this.newId(scope, options);
+    return this.startAs(ownId(request.workflow, unique), request, options);
+  }
+
+  private startAs(id: string, request: StartRequest, options: StartOptions): Promise<InstanceIdentity> {
+    const { idempotencyKey, callerExecutionId, tags, startAt, replaces, cause } = options;
+    this.runtime.assertCapacity();
+    const start = (trace: Trace | undefined): Promise<InstanceIdentity> => {
+      const isPlain = (idempotencyKey ?? callerExecutionId ?? tags ?? startAt ?? trace) === undefined;
+      const whole = isPlain
+        ? request
+        : { ...request, idempotencyKey, callerExecutionId, tags, startAt, trace };
+      return this.instances.start(id, whole, cause, replaces);
+    };
+    const { tracer } = this.instruments;
+    if (!tracer) return start(options.trace);
+    const attributes = { 'perdure.instance.id': id, 'perdure.workflow': request.workflow };
+    return tracer.inSpan({ name: `start ${request.workflow}`, attributes, parent: options.trace }, start);
+  }
+
+  private newId(scope: string, { idempotencyKey }: StartOptions): string {
+    if (idempotencyKey === undefined) return this.environment.ids.instanceId();
+    return hash('sha256', JSON.stringify([scope, idempotencyKey])).slice(0, 32);
+  }
+}
