@@ -3,7 +3,7 @@ import { createHmac, hash } from 'node:crypto';
 /** The predecessor of a stream's first event. */
 export const NO_HASH = '';
 
-export interface ChainedFields {
+interface ChainedFields {
   readonly id: string;
   readonly type: string;
   readonly schemaVersion: number;

@@ -5,13 +5,13 @@ export interface SigningSecretEventData {
   SigningSecretCreated: { secret: string };
 }
 
-export type SigningSecretEvent = FactOf<SigningSecretEventData>;
+type SigningSecretEvent = FactOf<SigningSecretEventData>;
 
-export interface SigningSecretState {
+interface SigningSecretState {
   secret?: string;
 }
 
-export interface ProposeSigningSecret {
+interface ProposeSigningSecret {
   readonly secret: string;
 }
 

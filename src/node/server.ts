@@ -13,13 +13,13 @@ export interface GrpcOptions extends Partial<Pick<GrpcSettings, 'tls' | 'workerI
   readonly workerLeaseMs?: number;
 }
 
-export interface ServerOptions extends NodeOptions {
+interface ServerOptions extends NodeOptions {
   readonly host: string;
   readonly port: number;
   readonly grpc?: GrpcOptions;
 }
 
-export interface Server extends RunningNode {
+interface Server extends RunningNode {
   readonly url: string;
   /** As `host:port`. */
   readonly grpcAddress?: string;

@@ -10,7 +10,7 @@ const HTTP_ACTIVITY = 'BuiltIn::HttpActivity';
 
 type Entry = { readonly EventType: string } & Record<string, unknown>;
 
-export interface HistoryOptions {
+interface HistoryOptions {
   readonly showInput: boolean;
   readonly showOutput: boolean;
 }

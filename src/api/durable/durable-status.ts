@@ -3,7 +3,7 @@ import { maskSecrets, maskText } from '../../domain/masking';
 import { toWholeSeconds, type Instant } from '../../domain/time';
 import type { InstanceSnapshot } from '../../engine/instances/queries';
 
-export interface DurableStatus {
+interface DurableStatus {
   readonly name: string;
   readonly instanceId: string;
   readonly version: string;

@@ -2,7 +2,7 @@ import type { Instant } from '../../domain/time';
 
 export type HealthStatus = 0 | 1 | 2;
 
-export interface Resource {
+interface Resource {
   readonly Resource: string;
   readonly Status: HealthStatus;
   readonly Message: string;

@@ -8,7 +8,7 @@ import type { Parameters } from '../state/route';
 export const FEED_EVENTS_MAX = 200;
 const READ_GAP_MS = 250;
 
-export interface Feed {
+interface Feed {
   /** Newest first. */
   readonly events: readonly AuditEvent[];
   readonly readCount: number;

@@ -3,7 +3,7 @@ import type { Instant } from '../../domain/time';
 import { nativeUrl } from '../api/urls';
 import type { Parameters } from '../state/route';
 
-export interface Target {
+interface Target {
   readonly url?: string;
   readonly workflow?: string;
   readonly raise?: string;

@@ -3,7 +3,7 @@ import type { Neighbourhood } from './neighbourhood';
 
 export const NODE_SIZE_PX = { width: 156, height: 52 };
 
-export interface Drawing {
+interface Drawing {
   readonly widthPx: number;
   readonly heightPx: number;
   readonly nodes: readonly (Point & { readonly stepNumber: number })[];

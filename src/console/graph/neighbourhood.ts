@@ -1,7 +1,7 @@
 import type { GraphStep } from '../api/shapes';
 
 /** Beyond these a layout takes seconds, and nobody could read the drawing. */
-export const DRAWN_STEPS_MAX = 80;
+const DRAWN_STEPS_MAX = 80;
 const DRAWN_EDGES_MAX = 240;
 
 export interface Neighbourhood {

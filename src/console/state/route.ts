@@ -3,7 +3,7 @@ import { Observable, useObserved } from './observable';
 
 export type Parameters = Readonly<Record<string, string | number | boolean | null | undefined>>;
 
-export interface Route {
+interface Route {
   readonly segments: readonly string[];
   readonly query: Readonly<Partial<Record<string, string>>>;
 }

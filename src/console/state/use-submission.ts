@@ -5,7 +5,7 @@ import { toApiError, type ApiError } from '../api/request';
 /** A form's fields by name. One that is blank or unchecked is absent. */
 export type FormValues = Readonly<Partial<Record<string, string>>>;
 
-export interface Submission {
+interface Submission {
   readonly isBusy: boolean;
   readonly error?: ApiError;
   readonly onSubmit: (event: TargetedSubmitEvent<HTMLFormElement>) => void;

@@ -14,7 +14,7 @@ export interface Policy {
 }
 
 /** A timer's input. It has either `CRON` or `TimerOptions`. */
-export interface TimerDefinition {
+interface TimerDefinition {
   readonly Url: string;
   readonly HttpMethod: string;
   readonly CRON?: string;

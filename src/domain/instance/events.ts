@@ -50,7 +50,7 @@ export interface NamedAction {
 }
 
 /** A built-in workflow labels the actions that must be found from outside. */
-export interface Labelled {
+interface Labelled {
   labels?: string[];
 }
 
@@ -84,7 +84,7 @@ export interface FollowUp {
 }
 
 /** What an operator did. */
-export interface Intervention {
+interface Intervention {
   reason?: string;
 }
 

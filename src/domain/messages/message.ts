@@ -5,7 +5,7 @@ import type { Instant } from '../time';
 import type { Trace } from '../trace';
 
 /** The kinds of stream that exchange messages, by category. */
-export type Category = 'instance' | 'entity' | 'semaphore';
+type Category = 'instance' | 'entity' | 'semaphore';
 
 export interface Address {
   readonly category: Category;

@@ -23,7 +23,7 @@ import { InstanceCode } from './instance-code';
 import { orIfTooLarge } from './too-large';
 import type { WorkflowRegistry } from './workflow-registry';
 
-export interface AttendantServices {
+interface AttendantServices {
   readonly environment: Environment;
   readonly registry: WorkflowRegistry;
   readonly cluster: Cluster;

@@ -2,7 +2,7 @@ import { Query, QueryHandler, type IQueryHandler } from '@nestjs/cqrs';
 import type { LabelledAction } from '../../projections/label-table';
 import { Projections } from '../../projections/projections';
 
-export interface LabelledActions {
+interface LabelledActions {
   /** Oldest first. */
   readonly open: readonly LabelledAction[];
   readonly lastClosedCallback?: LabelledAction;

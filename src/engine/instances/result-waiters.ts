@@ -16,7 +16,7 @@ export const MILESTONES = {
   finished: (run: Run): boolean => run.outcome !== undefined,
 };
 
-export type Milestone = keyof typeof MILESTONES;
+type Milestone = keyof typeof MILESTONES;
 
 /** Callers that wait for an instance to get somewhere. They are told by the log, not by whoever ran the instance. */
 @Injectable()

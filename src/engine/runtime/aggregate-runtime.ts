@@ -14,7 +14,7 @@ const BATCH_COMMANDS_MAX = 1000;
 /** Each conflict means that another node got its work done, so there is no need to back off. */
 const CONFLICTS_MAX = 50;
 
-export interface CommandOptions<State, Reply> {
+interface CommandOptions<State, Reply> {
   /** Or where to find it, for a sender that does not know the receiver's. */
   readonly cause: Cause | ((state: State) => string);
   /** Reads the answer from the state just after the command. It is given only once that state is durable. */

@@ -20,7 +20,7 @@ import { retryScheduleOf, tryHttpStep } from './http-step';
 import { LocalNode } from './local-node';
 import { failed, type StepCall } from './step-call';
 
-export interface StepReport {
+interface StepReport {
   readonly outcome: StepOutcome;
   readonly logs: readonly LogEntry[];
 }

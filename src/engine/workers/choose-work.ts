@@ -1,7 +1,7 @@
 import type { WorkLine, WorkRow, WorkTable } from '../../projections/work-table';
 import { keyOf, type Seat } from './leases';
 
-export interface Offer {
+interface Offer {
   readonly row: WorkRow;
   /** Those that take this work. */
   readonly seats: readonly Seat[];

@@ -9,7 +9,7 @@ import {
 import type { RewindRequest } from '../../domain/instance/rewind';
 
 /** Whether the code replays what the cut keeps without failing. Nothing if no worker answers. */
-export type Fits = (cut: RemoteCut) => Promise<boolean | undefined>;
+type Fits = (cut: RemoteCut) => Promise<boolean | undefined>;
 
 /** The latest cut that the code allows. A run that did nothing after its failure needs no worker. */
 export async function latestRemoteCut(

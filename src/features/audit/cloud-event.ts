@@ -5,7 +5,7 @@ import type { LogEntry } from '../../sdk/internal-context';
 
 export const SCHEMAS_PATH = '/api/v1/event-schemas';
 
-export interface Origin {
+interface Origin {
   readonly storeId: string;
   readonly baseUrl?: string;
 }

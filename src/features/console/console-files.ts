@@ -17,7 +17,7 @@ const CONTENT_TYPES = new Map([
   ['licenses.txt', 'text/plain; charset=utf-8'],
 ]);
 
-export interface ConsoleFile {
+interface ConsoleFile {
   readonly content: Buffer;
   readonly contentType: string;
   readonly entityTag: string;

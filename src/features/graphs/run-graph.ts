@@ -5,7 +5,7 @@ import type { Plan } from './run/readings';
 import { isFailure } from './run/report';
 import { StepLogPage, type StepLogItem } from './step-log';
 
-export interface DrawnStep {
+interface DrawnStep {
   readonly stepNumber: number;
   readonly stepId: string | null;
   readonly subSteps: readonly number[];

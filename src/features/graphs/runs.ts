@@ -15,7 +15,7 @@ import { nameFault } from './definition/field-kinds';
 import { RUN_WORKFLOW } from './names';
 import type { RunInput } from './run/run-workflow';
 
-export type RunRequest = Omit<RunInput, 'origin'> & { readonly instanceId?: string };
+type RunRequest = Omit<RunInput, 'origin'> & { readonly instanceId?: string };
 
 const ENVELOPE_BYTES_MAX = 16 * 1024;
 

@@ -21,7 +21,7 @@ const LOGGED_BODY_CHARACTERS_MAX = 4096;
 const TRIED_AT_ONCE_MAX = 100;
 const UNFINISHED = INSTANCE_STATUSES.slice(0, INSTANCE_STATUSES.indexOf('Completed'));
 
-export interface WebhookCall {
+interface WebhookCall {
   /** An execution's id, with any fixed id before it, or a fixed id alone. */
   readonly id: string;
   readonly signature?: string;

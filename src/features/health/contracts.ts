@@ -10,7 +10,7 @@ export type Status = typeof OK | typeof WARNING | typeof ERROR;
 
 export const STATUS_NAMES = ['Ok', 'Warning', 'Error'] as const;
 
-export interface Tenant {
+interface Tenant {
   readonly Organization: string;
   readonly Environment: string;
 }

@@ -14,7 +14,7 @@ const OLDER_NAMES = [
 ] as const;
 
 /** What a node knows and a definition alone does not. */
-export interface Circumstances {
+interface Circumstances {
   readonly nowMs: number;
   readonly guard: AddressGuard;
 }

@@ -15,7 +15,7 @@ import { toInstance, toPayloadText, toText, toTimestamp, toTraceContext, withTag
 /** Of every event that confirms no action. */
 const NO_ID = -1;
 
-export interface HistoryContext {
+interface HistoryContext {
   readonly id: string;
   readonly executionId: string;
   /** By sequence. */

@@ -12,7 +12,7 @@ const GO_TERMINATE = 2;
 
 const goActions = new WeakMap<pb.CreateInstanceRequest, number | undefined>();
 
-export interface IdReuse {
+interface IdReuse {
   /** By default, the finished ones. */
   readonly replaces?: readonly InstanceStatus[];
   /** In these, the instance stays and the start counts as done. */

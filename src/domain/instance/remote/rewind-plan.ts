@@ -18,7 +18,7 @@ export interface RemoteCut {
   readonly isVouched: boolean;
 }
 
-export interface Blame {
+interface Blame {
   /** The sequences of the failures that no retry followed, oldest first. */
   readonly finals: readonly number[];
   /** Those that the error quotes or, if none, those that the code ended on without another action. */

@@ -11,7 +11,7 @@ import { changesBetween } from './changes';
 import { applyRegistration } from './registration';
 import type { GivenConfiguration } from './shapes';
 
-export interface Transition {
+interface Transition {
   readonly before: CatalogState;
   readonly after: CatalogState;
 }

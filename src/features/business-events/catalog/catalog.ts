@@ -13,7 +13,7 @@ export interface Client {
   readonly contexts?: Readonly<Record<string, string>>;
 }
 
-export interface Publisher {
+interface Publisher {
   readonly client: string;
   readonly publicationId: string;
 }
@@ -34,7 +34,7 @@ export interface EventVersion extends Version {
   readonly subscriptions: readonly Subscription[];
 }
 
-export interface Configuration {
+interface Configuration {
   readonly clients: readonly Client[];
   readonly events: readonly EventVersion[];
 }

@@ -5,7 +5,7 @@ import { maskSecrets } from '../../../domain/masking';
 import { describeVersion } from '../names';
 import type { CatalogState } from './catalog';
 
-export interface Change {
+interface Change {
   readonly action: 'add' | 'change' | 'remove';
   /** Such as `subscription of erp to Person/Created 1.0`. */
   readonly subject: string;

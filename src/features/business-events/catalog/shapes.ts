@@ -58,7 +58,7 @@ const url = {
   fault: (given: string) => urlFault(given) ?? maskFault(given),
 };
 
-export class GivenClient {
+class GivenClient {
   @Field(text, { description: 'It ignores letter case.', ...name })
   name!: string;
 
@@ -83,7 +83,7 @@ export class GivenClient {
   contexts?: Record<string, string>;
 }
 
-export class GivenPublisher {
+class GivenPublisher {
   @Field(text, { description: 'One of the clients.', required: true })
   client!: string;
 

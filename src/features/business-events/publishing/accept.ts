@@ -13,7 +13,7 @@ import { mapConcepts } from '../contract/map-concepts';
 import { describeVersion, isSameName, type Version } from '../names';
 import { parseWrapped, privateContextOf, wrap } from '../translation/wrapped-value';
 
-export type MetaData = {
+type MetaData = {
   MessageId: string;
   PublisherName: string;
   EntityName: string;

@@ -27,7 +27,7 @@ export type AssociationChange = { readonly value: ConceptValue } & (
   | { readonly kind: 'release'; readonly lockId: string }
 );
 
-export interface Circumstances {
+interface Circumstances {
   readonly nowMs: number;
   /** For a lock, or a supplied value. */
   readonly newId: string;

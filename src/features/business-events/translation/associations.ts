@@ -15,7 +15,7 @@ import type { ChangeOutcome } from './association-workflow';
 import { DEFAULT_CONTEXT } from './default-values';
 import { entityKeyOf, type ConceptValue } from './wrapped-value';
 
-export interface ValueOrLock {
+interface ValueOrLock {
   readonly IsLock: boolean;
   readonly Value: string | null;
   readonly LockId: string | null;

@@ -7,7 +7,7 @@ import type { Contents } from '../publishing/accept';
 import { readAssociations, valueIn } from './association';
 import { contextOf, parseWrapped, resolve, type ConceptValue } from './wrapped-value';
 
-export interface Lookup {
+interface Lookup {
   readonly source: ConceptValue;
   /** The one that the client uses. */
   readonly context: string;

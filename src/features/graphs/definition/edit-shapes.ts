@@ -12,7 +12,7 @@ import { stepNumberFault, stepNumbers } from './field-kinds';
 import { StepSettings } from './shapes';
 
 /** A child's number and, if it was given, whether that child waits for all its parents. */
-export type Link = [child: number, waitsForAll?: boolean];
+type Link = [child: number, waitsForAll?: boolean];
 
 const LINK = /^\s*(-?\d{1,15})\s*(?:,\s*\d+\s*,\s*(0|1|true|false)\s*)?$/i;
 

@@ -15,7 +15,7 @@ import {
 } from './field-kinds';
 import { RETRY_DEFAULTS, STEP_DEFAULTS } from './model';
 
-export class RetryOptions implements GraphRetryOptions {
+class RetryOptions implements GraphRetryOptions {
   @Field(number, {
     description: 'The first wait. 0 means no retries.',
     minimum: 0,
@@ -160,7 +160,7 @@ export class StepSettings extends Callout {
   RetryOptions?: RetryOptions | null;
 }
 
-export class Step extends StepSettings implements GraphStep {
+class Step extends StepSettings implements GraphStep {
   @Field(integer, { description: 'Its identity.', fault: stepNumberFault, default: 0, example: 1 })
   StepNumber?: number | null;
 

@@ -13,7 +13,7 @@ const UNLIMITED = { limit: Number.MAX_SAFE_INTEGER };
 
 const STOPPED: StepEnd = { outcome: 'Stopped', message: 'The workflow or its global key is stopped.' };
 
-export interface Visit extends Identity {
+interface Visit extends Identity {
   /** Counts the step's executions in this loop. */
   readonly execution: number;
   readonly planned?: PlannedStep;

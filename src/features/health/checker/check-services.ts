@@ -13,7 +13,7 @@ export interface RecentHealth {
   readonly staleAtMs: number;
 }
 
-export interface CheckPlan extends Timeouts {
+interface CheckPlan extends Timeouts {
   readonly RecentHealthMaxAgeInSeconds: number;
 }
 

@@ -25,12 +25,12 @@ export interface Branch {
   readonly problem?: string;
 }
 
-export interface Tree {
+interface Tree {
   readonly roots: readonly string[];
   readonly branches: readonly Branch[];
 }
 
-export interface WalkPlan extends Timeouts {
+interface WalkPlan extends Timeouts {
   readonly ServiceMetasUrls: readonly string[];
 }
 

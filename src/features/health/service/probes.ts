@@ -7,7 +7,7 @@ import { byProbeDeadline, PROBE_DEADLINE_MS } from '../../../engine/watching/pro
 import { ERROR, OK, STATUS_NAMES, statusIn, type ResourceHealth } from '../contracts';
 import { tenantKey, type TenantName } from './tenant-name';
 
-export interface ProbeResult {
+interface ProbeResult {
   /** Default `'ok'`. */
   readonly status?: 'ok' | 'warning' | 'error';
   readonly message?: string;
