@@ -6,7 +6,7 @@ import { PATH_SIGNATURE_MARK } from '../../domain/masking';
 import { quote, Refusal } from '../../domain/refusal';
 import { CallBackCommand } from '../../engine/instances/commands';
 import { FindActionsQuery } from '../../engine/instances/labelled-actions.handler';
-import { ListInstancesQuery } from '../../engine/instances/queries';
+import { ListInstancesQuery, pagesOf } from '../../engine/instances/queries';
 import { equalInConstantTime, Links } from '../../engine/links';
 import { AccessControl } from '../../http/access';
 import { causeOf } from '../../http/cause';
@@ -112,19 +112,10 @@ export class Webhooks {
   private async mayComeAgain(last: LabelledAction): Promise<boolean> {
     const { key, isLastLoop } = termsOf(last);
     const filter = { workflow: RUN_WORKFLOW, statuses: UNFINISHED, titlePart: key };
-    let cursor: string | undefined;
-    do {
-      const page = await this.queryBus.execute(
-        new ListInstancesQuery(filter, { limit: TRIED_AT_ONCE_MAX, cursor }),
-      );
-      if (
-        page.items.some(
-          ({ opening }) => opening.title === key && (opening.runId !== last.runId || !isLastLoop),
-        )
-      )
+    const pages = pagesOf((page) => this.queryBus.execute(new ListInstancesQuery(filter, page)), TRIED_AT_ONCE_MAX);
+    for await (const runs of pages)
+      if (runs.some(({ opening }) => opening.title === key && (opening.runId !== last.runId || !isLastLoop)))
         return true;
-      cursor = page.cursor ?? undefined;
-    } while (cursor !== undefined);
     return false;
   }
 }
