@@ -104,6 +104,7 @@ export interface NamedStart {
   readonly input: Json;
   readonly id?: string;
   readonly idempotencyKey: string;
+  readonly trace?: Trace;
 }
 
 /** Reads see all that was committed before them, on any node. */

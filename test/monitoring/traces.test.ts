@@ -62,6 +62,15 @@ describe('with no SDK', () => {
     await receiver.called(1);
     expect(receiver.calls[0].headers).toMatchObject(headers);
   });
+
+  it("hands a publisher's trace on to a workflow that subscribes", async () => {
+    const welcome = workflow('welcome', (ctx) => ctx.http({ url: receiver.url }));
+    const { node, receiver, configure } = await eventsRig(undefined, { workflows: [welcome] });
+    await configure(personEvent({ subscriptions: [{ client: 'erp', workflow: 'welcome' }] }));
+    await node.post(PERSON, { Name: 'Ada' }, { headers });
+    await receiver.called(1);
+    expect(receiver.calls[0].headers).toMatchObject(headers);
+  });
 });
 
 describe('with an SDK', () => {

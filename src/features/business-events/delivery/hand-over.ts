@@ -60,6 +60,7 @@ export async function handOver(
       input: body,
       id,
       idempotencyKey: `${metaData.MessageId}:${name.toLowerCase()}`,
+      trace,
     };
     return { workflow, instanceId: await node.startInstance(start, correlationId) };
   }
