@@ -17,7 +17,7 @@ module.exports = defineConfig(
       '@typescript-eslint/explicit-function-return-type': ['error', { allowExpressions: true }],
       '@typescript-eslint/no-non-null-assertion': 'error',
       // What is loaded late is required, since import() fails in users' Jest tests.
-      '@typescript-eslint/no-require-imports': ['error', { allow: ['^\\.\\.?/'] }],
+      '@typescript-eslint/no-require-imports': ['error', { allow: ['^\\.\\.?/', '^class-'] }],
       eqeqeq: 'error',
       'max-lines-per-function': ['error', 70],
     },

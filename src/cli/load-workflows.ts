@@ -1,8 +1,6 @@
 import fs from 'node:fs';
 import inspector from 'node:inspector';
 import path from 'node:path';
-import * as classTransformer from 'class-transformer';
-import * as classValidator from 'class-validator';
 import { createJiti } from 'jiti';
 import { messageOf } from '../domain/failure';
 import { ALERT_WORKFLOW } from '../domain/instance/alerts';
@@ -20,8 +18,12 @@ export async function loadWorkflows(files: readonly string[]): Promise<object[]>
   // decorated by the same class-transformer that reads it.
   const virtualModules = {
     perdure,
-    'class-transformer': classTransformer,
-    'class-validator': classValidator,
+    get 'class-transformer'(): unknown {
+      return require('class-transformer');
+    },
+    get 'class-validator'(): unknown {
+      return require('class-validator');
+    },
   };
   const jiti = createJiti(__filename, {
     virtualModules,

@@ -8,6 +8,8 @@ export const FORMAT_VERSION = 1;
 /** A read or a subscription hands over about this much at a time. */
 export const PAGE_EVENTS_MAX = 2000;
 export const PAGE_BYTES_MAX = 8 * 1024 * 1024;
+/** The first page of a load. An endless timer has a long stream, and only its last few events matter. */
+export const TAIL_EVENTS = 4;
 
 /** An event as it is written. The store keeps every field as given. */
 export interface EventRecord {

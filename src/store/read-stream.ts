@@ -3,7 +3,7 @@
 import type { Annotations } from '../domain/cause';
 import type { Fact, Stamped } from '../domain/decider';
 import { upcast } from '../domain/event-catalog';
-import { NO_STREAM, PAGE_EVENTS_MAX, type EventStore, type StoredEvent } from './event-store';
+import { NO_STREAM, PAGE_EVENTS_MAX, TAIL_EVENTS, type EventStore, type StoredEvent } from './event-store';
 
 export function decodeEvent<Event extends Fact>(stored: StoredEvent): Stamped<Event> {
   const { type, revision, timeMs, correlationId } = stored;
@@ -60,8 +60,7 @@ export async function readGeneration(
   let last: StoredEvent | undefined;
   let closedSpanFirst: number | undefined;
   let fromVersion: number | undefined;
-  // Pages start small: an endless timer has a long stream, and only its last few events matter.
-  for (let limit = 4; fromVersion !== 0; limit = Math.min(limit * 8, PAGE_EVENTS_MAX)) {
+  for (let limit = TAIL_EVENTS; fromVersion !== 0; limit = Math.min(limit * 8, PAGE_EVENTS_MAX)) {
     const page = await store.read(stream, { direction: 'backward', fromVersion, limit });
     last ??= page[0];
     for (const event of page) {

@@ -46,6 +46,24 @@ it('reads both ways from any version, and tells streams apart by letter case', a
   expect([await revisions('a', { fromVersion: 6 }), await revisions('A')]).toEqual([[], []]);
 });
 
+it('gives each of many readers at once the end of its own stream, large events too', async () => {
+  const large = JSON.stringify({ text: 'x'.repeat(100_000) });
+  const streams = Array.from({ length: 300 }, (_, index) => `s"{${index},\\`);
+  const eventsOf = (index) =>
+    Array.from({ length: index % 7 }, (_, offset) =>
+      record(offset + 1, { data: index === 3 && offset === 1 ? large : JSON.stringify({ index }) }),
+    );
+  const given = streams.map((_, index) => eventsOf(index));
+  await Promise.all(
+    given.map((events, index) => events[0] && store.append(streams[index], NO_STREAM, events)),
+  );
+  const asked = streams.flatMap((_, index) => [1, 4].map((limit) => ({ index, limit })));
+  const pages = await Promise.all(
+    asked.map(({ index, limit }) => store.read(streams[index], { direction: 'backward', limit })),
+  );
+  expect(pages).toMatchObject(asked.map(({ index, limit }) => given[index].toReversed().slice(0, limit)));
+});
+
 it.each([NO_STREAM, 1, 3])('stores nothing at the wrong version %i', async (expectedVersion) => {
   await store.append('a', NO_STREAM, records(1, 2));
   const refused = store.append('a', expectedVersion, records(3, 2));

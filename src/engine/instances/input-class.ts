@@ -5,8 +5,7 @@ import { isJsonObject } from '../../domain/json';
 import type { InputClass } from '../../sdk/workflow';
 
 /** A class with class-validator's decorators is checked as Nest's `ValidationPipe` would with `transform` on. */
-export function toSchema(input: StandardSchemaV1 | InputClass): StandardSchemaV1 {
-  if ('~standard' in input) return input;
+export function schemaOfClass(input: InputClass): StandardSchemaV1 {
   const check = async (given: unknown): Promise<StandardSchemaV1.Result<unknown>> => {
     if (!isJsonObject(given)) return { issues: [{ message: 'It must be a JSON object.' }] };
     const value = plainToInstance(input, given);

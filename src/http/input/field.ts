@@ -1,5 +1,4 @@
 import { ApiProperty } from '@nestjs/swagger';
-import { IsDefined, IsOptional, Max, Min, ValidateBy, ValidateNested } from 'class-validator';
 import type { JsonObject } from '../../domain/json';
 import type { FieldKind } from './field-kinds';
 
@@ -25,29 +24,28 @@ export interface FieldOptions {
   readonly fault?: (value: never) => string | undefined;
 }
 
-export const DOLLAR_STAND_IN = '\0';
-
 const FIELDS = Symbol('fields');
 
-/** Declares a field once, for reading, for class-validator and for OpenAPI. */
+/** Declares a field once, for reading, for checking and for OpenAPI. */
 export function Field(kind: FieldKind | Shape | ListOf, options: FieldOptions): PropertyDecorator {
-  const { description, required = false, minimum, maximum, example, fault } = options;
+  const { description, required = false, minimum, maximum, example } = options;
   const schema =
     typeof kind === 'function'
       ? { type: kind }
       : 'items' in kind
         ? { type: [kind.items] as [Shape] }
         : kind.schema;
-  const decorators = [
-    ApiProperty({ ...schema, description, required, minimum, maximum, example, default: options.default }),
-    required ? IsDefined({ message: 'is required' }) : IsOptional(),
-  ];
-  if (typeof kind === 'function') decorators.push(ValidateNested());
-  if (minimum !== undefined) decorators.push(Min(minimum, { message: `must be at least ${minimum}` }));
-  if (maximum !== undefined) decorators.push(Max(maximum, { message: `must be at most ${maximum}` }));
-  if (fault) decorators.push(HasNoFault(fault));
+  const document = ApiProperty({
+    ...schema,
+    description,
+    required,
+    minimum,
+    maximum,
+    example,
+    default: options.default,
+  });
   return (prototype, property) => {
-    for (const decorate of decorators) decorate(prototype, property);
+    document(prototype, property);
     const name = String(property);
     Reflect.defineMetadata(
       FIELDS,
@@ -57,15 +55,15 @@ export function Field(kind: FieldKind | Shape | ListOf, options: FieldOptions): 
   };
 }
 
-function HasNoFault(fault: NonNullable<FieldOptions['fault']>): PropertyDecorator {
-  return ValidateBy({
-    name: 'hasNoFault',
-    validator: {
-      validate: (value) => fault(value as never) === undefined,
-      // class-validator fills in $value and the like, which users' text may happen to contain.
-      defaultMessage: (call) => fault(call?.value as never)?.replaceAll('$', DOLLAR_STAND_IN) ?? '',
-    },
-  });
+/** What is wrong with a value that has been read, or left out, if anything is. */
+export function faultOf(
+  value: unknown,
+  { required, minimum, maximum, fault }: FieldOptions,
+): string | undefined {
+  if (value === undefined || value === null) return required ? 'is required' : undefined;
+  if (minimum !== undefined && !((value as number) >= minimum)) return `must be at least ${minimum}`;
+  if (maximum !== undefined && !((value as number) <= maximum)) return `must be at most ${maximum}`;
+  return fault?.(value as never);
 }
 
 export type FieldsByLowerCaseName = ReadonlyMap<

@@ -1,8 +1,7 @@
-import { validateSync, type ValidationError } from 'class-validator';
 import { closest, distance } from 'fastest-levenshtein';
 import { isJsonObject, type Json } from '../../domain/json';
 import { invalidInput, quote, type Fault } from '../../domain/refusal';
-import { DOLLAR_STAND_IN, fieldsOf, type FieldsByLowerCaseName, type ListOf, type Shape } from './field';
+import { faultOf, fieldsOf, type FieldsByLowerCaseName, type ListOf, type Shape } from './field';
 import { describeValue, type ReportFault } from './field-kinds';
 
 const LISTED_MAX = 100;
@@ -45,7 +44,7 @@ export function readFields<T extends object>(
   const report = new Report(options.keepsNull ?? false);
   const value = readObject(shape, given ?? null, '', report);
   if (value) {
-    addValidationErrors(validateSync(value, { stopAtFirstError: true }), '', report);
+    checkObject(value, '', report);
     for (const { path, message } of options.furtherFaults?.(value) ?? []) report.add(path, message);
   }
   if (value && report.faults.size === 0) return { value, warnings: report.warnings };
@@ -87,7 +86,7 @@ function readObject<T extends object>(
     if (value === null || isBlank) read = report.keepsNull ? null : undefined;
     else if (typeof kind === 'function') read = readObject(kind, value, fieldPath, report);
     else read = 'items' in kind ? readList(kind, value, fieldPath, report) : kind.read(value, fault);
-    if (read !== undefined) Object.assign(target, { [name]: read });
+    if (read !== undefined) (target as Record<string, unknown>)[name] = read;
   }
   return target;
 }
@@ -101,7 +100,7 @@ function readList(list: ListOf, given: Json, path: string, report: Report): obje
     const { shorthandFor } = list;
     const whole = shorthandFor !== undefined && typeof item === 'string' ? { [shorthandFor]: item } : item;
     const value = readObject(list.items, whole, itemPath, report);
-    if (value) addValidationErrors(validateSync(value, { stopAtFirstError: true }), itemPath, report);
+    if (value) checkObject(value, itemPath, report);
     return value ?? [];
   });
 }
@@ -120,12 +119,12 @@ function unknownField(path: string, givenName: string, fields: FieldsByLowerCase
   return `${ignored}, of ${Array.from(fields.values(), ({ name }) => name).join(', ')}.`;
 }
 
-function addValidationErrors(errors: readonly ValidationError[], parentPath: string, report: Report): void {
-  for (const { property, constraints = {}, children = [] } of errors) {
-    const path = join(parentPath, property);
-    for (const message of Object.values(constraints))
-      report.add(path, message.replaceAll(DOLLAR_STAND_IN, '$'));
-    addValidationErrors(children, path, report);
+function checkObject(target: object, path: string, report: Report): void {
+  for (const { name, kind, options } of fieldsOf(target).values()) {
+    const value = (target as Record<string, unknown>)[name];
+    const fault = faultOf(value, options);
+    if (fault !== undefined) report.add(join(path, name), fault);
+    else if (typeof kind === 'function' && value) checkObject(value, join(path, name), report);
   }
 }
 

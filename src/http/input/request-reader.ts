@@ -69,7 +69,11 @@ export class RequestReader {
     // Any request may have a code, and any command a reason.
     const isOwn = (name: string): boolean =>
       name !== 'code' && (name !== 'reason' || fieldsOf(new shape()).has(name));
-    const given = Object.fromEntries(Object.entries(request.query).filter(([name]) => isOwn(name)));
+    const { query } = request;
+    const given =
+      'code' in query || 'reason' in query
+        ? Object.fromEntries(Object.entries(query).filter(([name]) => isOwn(name)))
+        : query;
     const { value, warnings } = readFields(shape, given as JsonObject, { subject: 'The query' });
     const blankName = isStrict ? Object.keys(given).find((name) => given[name]?.trim() === '') : undefined;
     if (isStrict && warnings.length > 0)

@@ -21,17 +21,23 @@ export function takeBatch(queue: QueuedAppend[]): QueuedAppend[] {
 }
 
 export function toArguments(batch: readonly QueuedAppend[]): unknown[][] {
-  const rows = batch.flatMap(({ expectedVersion, events }, append) =>
-    events.map(({ id, type, schemaVersion, revision, timeMs, correlationId, span, hash, data }, index) => [
-      ...[append + 1, expectedVersion + index + 1],
-      ...[id, type, schemaVersion, revision, timeMs, correlationId, span?.[0], span?.[1], hash, data],
-    ]),
-  );
+  const events = batch.flatMap((append) => append.events);
   return [
     batch.map(({ stream }) => stream),
     batch.map(({ expectedVersion }) => expectedVersion),
-    batch.map(({ events }) => events[0]?.id),
-    ...(rows[0] ?? []).map((_, column) => rows.map((row) => row[column])),
+    batch.map((append) => append.events[0]?.id),
+    batch.flatMap((append, index) => append.events.map(() => index + 1)),
+    batch.flatMap((append) => append.events.map((_, offset) => append.expectedVersion + offset + 1)),
+    events.map(({ id }) => id),
+    events.map(({ type }) => type),
+    events.map(({ schemaVersion }) => schemaVersion),
+    events.map(({ revision }) => revision),
+    events.map(({ timeMs }) => timeMs),
+    events.map(({ correlationId }) => correlationId),
+    events.map(({ span }) => span?.[0]),
+    events.map(({ span }) => span?.[1]),
+    events.map(({ hash }) => hash),
+    events.map(({ data }) => data),
   ];
 }
 

@@ -5,6 +5,7 @@ import {
   assertAppendable,
   PAGE_BYTES_MAX,
   PAGE_EVENTS_MAX,
+  TAIL_EVENTS,
   unavailable,
   type EventRecord,
   type EventStore,
@@ -21,6 +22,7 @@ import { coalesced, retrying, takeParameter } from '../remote-calls';
 import { settle, takeBatch, toArguments, type AppendRow } from './append-batches';
 import { CommitListener } from './commit-listener';
 import { prepareSchema, type StoreRow } from './schema';
+import { TailReads } from './tail-reads';
 
 const APPEND_BYTES_MAX = 64 * 1024 * 1024;
 const CONNECTIONS_MAX = 8;
@@ -36,6 +38,7 @@ export class PostgresStore implements EventStore {
   private readonly schema: string;
   private readonly log: NumberedLog;
   private readonly listener: CommitListener;
+  private readonly tails: TailReads;
   private readonly pollTimer: NodeJS.Timeout;
   private readonly queue: QueuedAppend[] = [];
   private committing?: Promise<void>;
@@ -50,6 +53,7 @@ export class PostgresStore implements EventStore {
   ) {
     this.id = row.id;
     this.schema = `"${schemaName}"`;
+    this.tails = new TailReads(this.schema, (sql, values) => this.query(sql, values));
     const readEnd = coalesced(
       async () => (await this.query<[number]>(`SELECT last_position FROM ${this.schema}.store`))[0]?.[0] ?? 0,
     );
@@ -99,9 +103,13 @@ export class PostgresStore implements EventStore {
     });
   }
 
-  read(stream: string, { direction, fromVersion, limit }: ReadOptions): Promise<StoredEvent[]> {
+  async read(stream: string, { direction, fromVersion, limit }: ReadOptions): Promise<StoredEvent[]> {
     // PostgreSQL's text cannot hold it, so no stream has it.
-    if (stream.includes('\0')) return Promise.resolve([]);
+    if (stream.includes('\0')) return [];
+    if (direction === 'backward' && fromVersion === undefined && limit <= TAIL_EVENTS) {
+      const tail = await this.tails.read(stream, limit);
+      if (tail) return tail;
+    }
     return direction === 'forward'
       ? this.page('stream = $2 AND stream_version >= $3', 'stream_version', [limit, stream, fromVersion ?? 0])
       : this.page('stream = $2 AND stream_version <= $3', 'stream_version DESC', [

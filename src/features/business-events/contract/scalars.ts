@@ -1,4 +1,3 @@
-import { isEmail } from 'class-validator';
 import type { Json, JsonObject } from '../../../domain/json';
 
 interface Scalar {
@@ -13,6 +12,13 @@ const DATE = String.raw`\d{4}-\d\d-\d\d`;
 const TIME = String.raw`T([01]\d|2[0-3]):[0-5]\d(:[0-5]\d(\.\d{1,9})?)?(Z|[+-]([01]\d|2[0-3])(:?[0-5]\d)?)?`;
 const DATE_ALONE = new RegExp(`^${DATE}$`);
 const DATE_AND_TIME = new RegExp(`^${DATE}${TIME}$`);
+
+let validators: typeof import('class-validator') | undefined;
+
+function isEmail(text: string): boolean {
+  // Loaded late, since it brings the phone numbers of the whole world with it.
+  return (validators ??= require('class-validator') as typeof import('class-validator')).isEmail(text);
+}
 
 function isInCalendar(value: Json, form: RegExp): boolean {
   if (typeof value !== 'string' || !form.test(value)) return false;
