@@ -1,3 +1,4 @@
+import v8 from 'node:v8';
 import { toFailure } from '../domain/failure';
 import { DEFAULT_LIMITS, type Limits } from '../domain/limits';
 import { SECOND_MS } from '../domain/time';
@@ -11,6 +12,8 @@ import { loadWorkflows } from './load-workflows';
 import type { ServeFlags } from './serve-command';
 import { startServer } from '../node/server';
 
+const HEAP_GROWTH_PERCENT = 35;
+
 /** Runs until SIGTERM or SIGINT, then drains. */
 export async function serve(flags: ServeFlags): Promise<void> {
   const logger = createLogger({ level: flags.logLevel, format: flags.logFormat });
@@ -19,6 +22,7 @@ export async function serve(flags: ServeFlags): Promise<void> {
     for (const signal of ['SIGTERM', 'SIGINT']) process.on(signal, resolve);
   });
   surviveStrayErrors(logger);
+  keepHeapSmall();
 
   const limitNames = Object.keys(DEFAULT_LIMITS) as (keyof Limits)[];
   const grpc = grpcOptionsOf(flags);
@@ -55,6 +59,12 @@ export async function serve(flags: ServeFlags): Promise<void> {
   logger.info({ signal: await stopSignal }, 'Draining');
   await server.stop();
   logger.info({}, 'Stopped');
+}
+
+/** On a machine with plenty of memory, V8 would let the heap grow to four times what is alive before it collects. */
+function keepHeapSmall(): void {
+  if (!process.execArgv.some((flag) => /^--heap.growing.percent/.test(flag)))
+    v8.setFlagsFromString(`--heap-growing-percent=${HEAP_GROWTH_PERCENT}`);
 }
 
 /**

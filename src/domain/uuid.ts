@@ -1,10 +1,18 @@
 import { hash } from 'node:crypto';
 
+/** Many ids are made in one millisecond, and writing a time in hex is half the cost of one. */
+let lastStart = { timeMs: 0, text: startOf(0) };
+
 /** A version 7 UUID, from a time and at least 19 random hex digits. */
 export function timeOrderedUuid(timeMs: number, randomHex: string): string {
-  const time = Math.floor(timeMs).toString(16).padStart(12, '0');
+  if (lastStart.timeMs !== timeMs) lastStart = { timeMs, text: startOf(timeMs) };
   const variant = '89ab'.charAt(parseInt(randomHex.charAt(3), 16) % 4);
-  return `${time.slice(0, 8)}-${time.slice(8)}-7${randomHex.slice(0, 3)}-${variant}${randomHex.slice(4, 7)}-${randomHex.slice(7, 19)}`;
+  return `${lastStart.text}${randomHex.slice(0, 3)}-${variant}${randomHex.slice(4, 7)}-${randomHex.slice(7, 19)}`;
+}
+
+function startOf(timeMs: number): string {
+  const time = Math.floor(timeMs).toString(16).padStart(12, '0');
+  return `${time.slice(0, 8)}-${time.slice(8)}-7`;
 }
 
 /** Always the same for one name. It has the time of the UUID that the name begins with. */

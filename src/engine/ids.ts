@@ -1,21 +1,23 @@
-import { randomFillSync } from 'node:crypto';
+import { randomBytes } from 'node:crypto';
 import type { Clock } from '../domain/clock';
 import { timeOrderedUuid } from '../domain/uuid';
 
 /** The engine's only source of chance: returns this many random bytes, in hex. */
 export type RandomHex = (byteCount: number) => string;
 
-const pool = Buffer.alloc(8192);
-let poolOffset = pool.length;
+const POOL_BYTES = 4096;
+let poolHex = '';
+let poolOffset = 0;
 
 /** Draws from a pool, since every event needs an id. */
 export const secureRandomHex: RandomHex = (byteCount) => {
-  if (poolOffset + byteCount > pool.length) {
-    randomFillSync(pool);
+  const digitCount = 2 * byteCount;
+  if (poolOffset + digitCount > poolHex.length) {
+    poolHex = randomBytes(POOL_BYTES).toString('hex');
     poolOffset = 0;
   }
-  poolOffset += byteCount;
-  return pool.toString('hex', poolOffset - byteCount, poolOffset);
+  poolOffset += digitCount;
+  return poolHex.slice(poolOffset - digitCount, poolOffset);
 };
 
 export class Ids {

@@ -57,21 +57,25 @@ export function createLog(
   limits: PayloadLimits,
   write: (make: () => LogEntry) => void,
 ): Log {
-  const methods = SEVERITIES.map((severity, rank) => {
+  const methodFor = (severity: Severity) => (message: unknown, data?: unknown) => {
+    const rank = SEVERITIES.indexOf(severity);
+    if (rank < SEVERITIES.indexOf(policy.level)) return;
     const isPurged = rank <= SEVERITIES.indexOf(policy.purgeLevel);
     const purgeAfter = isPurged && policy.purgeAfter !== 'never' ? policy.purgeAfter : undefined;
-    const method = (message: unknown, data?: unknown): void => {
-      if (rank >= SEVERITIES.indexOf(policy.level))
-        write(() => ({
-          severity,
-          message: toFailure(message, 0).message,
-          data: toData(data, limits),
-          purgeAfter,
-        }));
-    };
-    return [severity, method] as const;
-  });
-  return Object.fromEntries(methods) as Log;
+    write(() => ({
+      severity,
+      message: toFailure(message, 0).message,
+      data: toData(data, limits),
+      purgeAfter,
+    }));
+  };
+  return {
+    verbose: methodFor('verbose'),
+    info: methodFor('info'),
+    warn: methodFor('warn'),
+    error: methodFor('error'),
+    critical: methodFor('critical'),
+  };
 }
 
 function toData(data: unknown, { payloadBytesMax, nestingLevelsMax }: PayloadLimits): Json | undefined {

@@ -47,14 +47,19 @@ export function obeysCancel(ending: Ending): boolean {
 /** The code may cancel an action whose outcome was logged while it was paused. */
 function withoutStaleClosings(state: InstanceState, actions: readonly Action[]): InstanceEvent[] {
   const openedNow = new Map<number, Action['type']>();
-  return actions.flatMap((action): InstanceEvent[] => {
+  const events: InstanceEvent[] = [];
+  for (const action of actions) {
     if (opensAction(action)) openedNow.set(action.data.sequence, action.type);
-    if (!closesAction(action)) return [action];
+    if (!closesAction(action)) {
+      events.push(action);
+      continue;
+    }
     const opening = openedNow.get(action.data.sequence);
     if (action.type === 'ActionCanceled' && (opening === 'ChildScheduled' || opening === 'EntityCalled'))
-      return [{ ...action, data: { ...action.data, isUnsent: true } }];
-    return opening !== undefined || state.pending.get(action.data.sequence) ? [action] : [];
-  });
+      events.push({ ...action, data: { ...action.data, isUnsent: true } });
+    else if (opening !== undefined || state.pending.get(action.data.sequence)) events.push(action);
+  }
+  return events;
 }
 
 type RunningState = InstanceState & { run: Run };

@@ -4,7 +4,7 @@ import { copyJson, type JsonObject } from '../../domain/json';
 import { toPayload } from '../../domain/payload';
 import { timeOrderedUuid } from '../../domain/uuid';
 import type { InternalContext } from '../internal-context';
-import { createLog, type Log } from '../log';
+import { createLog } from '../log';
 import {
   callback,
   child,
@@ -25,7 +25,6 @@ import { lock, throttle } from './slots';
 export function createContext(host: ContextHost): InternalContext {
   const { opened, limits } = host;
   let draws = 0;
-  let log: Log | undefined;
   const draw = (call: string): string => {
     host.assertInTurn(call);
     return hash('sha256', `${host.seed}:${draws++}`);
@@ -59,9 +58,7 @@ export function createContext(host: ContextHost): InternalContext {
     throttle: throttle.bind(undefined, host),
     map: map.bind(undefined, host),
     race,
-    get log(): Log {
-      return (log ??= createLog(host.logs, limits, (make) => host.log(make)));
-    },
+    log: createLog(host.logs, limits, (make) => host.log(make)),
     now: (): Date => new Date(host.nowMs),
     random: (): number => parseInt(draw('ctx.random').slice(0, 13), 16) / 2 ** 52,
     uuid: (): string => uuid('ctx.uuid'),
