@@ -111,15 +111,28 @@ it('the code of the docs, and the type tests, compile against the built package'
   expect([stdout, code]).toEqual(['', undefined]);
 });
 
-it('the docs name every flag and every event, and link only to what exists', () => {
+it('the docs name every flag and every event', () => {
   const flags = serveCommand().options.map(({ long }) => long);
   const events = fs.readdirSync(SCHEMA_DIRECTORY).map((name) => name.split('.')[0]);
   expect(flags.filter((flag) => !textOf('docs/operations.md').includes(`\`${flag}\``))).toEqual([]);
   expect(events.filter((type) => !textOf('docs/architecture.md').includes(`\`${type}\``))).toEqual([]);
-  const links = PAGES.flatMap((page) =>
-    [...textOf(page).matchAll(/\]\(([^)#:]+)[)#]/g)].map(([, target]) =>
-      path.join(ROOT, path.dirname(page), target),
-    ),
+});
+
+it('the docs link only to files and headings that exist', () => {
+  const anchorsOf = (page) =>
+    Array.from(textOf(page).matchAll(/^#+ (.*)$/gm), ([, heading]) =>
+      heading
+        .toLowerCase()
+        .replace(/[^\w -]/g, '')
+        .replaceAll(' ', '-'),
+    );
+  const broken = PAGES.flatMap((page) =>
+    [...textOf(page).matchAll(/\]\(([^)#:]*)(?:#([^)]+))?\)/g)]
+      .filter(([, file, anchor]) => {
+        const target = file ? path.join(path.dirname(page), file) : page;
+        return !fs.existsSync(path.join(ROOT, target)) || (anchor && !anchorsOf(target).includes(anchor));
+      })
+      .map(([link]) => `${page}: ${link}`),
   );
-  expect(links.filter((target) => !fs.existsSync(target))).toEqual([]);
+  expect(broken).toEqual([]);
 });
