@@ -45,11 +45,10 @@ export function orIfRefused<Fallback>(fallback: Fallback): (error: unknown) => F
   };
 }
 
-/** For a look at an instance or an entity that may not be there. */
-export function orIfNotFound<Fallback>(fallback: Fallback): (error: unknown) => Fallback {
+/** For a caller that has an answer for what is not there, or is already done. */
+export function orIf<Fallback>(code: RefusalCode, fallback: Fallback): (error: unknown) => Fallback {
   return (error) => {
-    const code = error instanceof Refusal && error.code;
-    if (code === 'INSTANCE_NOT_FOUND' || code === 'ENTITY_NOT_FOUND') return fallback;
+    if (error instanceof Refusal && error.code === code) return fallback;
     throw error;
   };
 }

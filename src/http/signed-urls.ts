@@ -1,6 +1,6 @@
 import { Injectable } from '@nestjs/common';
 import { QueryBus } from '@nestjs/cqrs';
-import { orIfNotFound } from '../domain/refusal';
+import { orIf } from '../domain/refusal';
 import type { InstanceIdentity } from '../engine/instances/commands';
 import { GetInstanceQuery } from '../engine/instances/queries';
 import { equalInConstantTime, Links } from '../engine/links';
@@ -55,7 +55,9 @@ export class SignedUrls {
     if (scope === 'result' && needed !== 'result') return false;
     const startRevision = parseInt(code.slice(scope === 'result' ? RESULT_ONLY_PREFIX.length : 0), 10);
     if (!equalInConstantTime(code, this.codeFor({ id, startRevision }, scope))) return false;
-    const instance = await this.queryBus.execute(new GetInstanceQuery(id)).catch(orIfNotFound(undefined));
+    const instance = await this.queryBus
+      .execute(new GetInstanceQuery(id))
+      .catch(orIf('INSTANCE_NOT_FOUND', undefined));
     return !instance || instance.startRevision === startRevision;
   }
 }

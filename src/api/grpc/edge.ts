@@ -51,14 +51,6 @@ export interface Call {
   readonly signal: AbortSignal;
 }
 
-/** For a call that has an answer for what is not there, or is already done. */
-export function orIf<Fallback>(code: RefusalCode, fallback: Fallback): (error: unknown) => Fallback {
-  return (error) => {
-    if (error instanceof Refusal && error.code === code) return fallback;
-    throw error;
-  };
-}
-
 @Injectable()
 export class GrpcEdge {
   private readonly callers = new WeakMap<Metadata, Caller>();

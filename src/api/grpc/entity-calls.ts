@@ -3,14 +3,14 @@ import { CommandBus, QueryBus } from '@nestjs/cqrs';
 import { formatEntityId, parseEntityId } from '../../domain/entity/entity-id';
 import { isReservedName } from '../../domain/instance/instance-id';
 import { maskSecrets } from '../../domain/masking';
-import { quote } from '../../domain/refusal';
+import { orIf, quote } from '../../domain/refusal';
 import { SignalEntityCommand } from '../../engine/entities/commands';
 import {
   GetEntityQuery,
   ListEntitiesQuery,
   type EntityView,
 } from '../../engine/entities/entity-query.handlers';
-import { orIf, type Call } from './edge';
+import type { Call } from './edge';
 import { Payloads } from './messages/payloads';
 import { pb } from './messages/protocol';
 import { checkedName } from './messages/turn-result';

@@ -3,7 +3,7 @@ import { CommandBus, QueryBus } from '@nestjs/cqrs';
 import { BoolValue } from 'google-protobuf/google/protobuf/wrappers_pb';
 import { terminationWith } from '../../domain/instance/remote/decide';
 import { INSTANCE_STATUSES, UNFINISHED_STATUSES, type InstanceStatus } from '../../domain/instance/state';
-import { quote, Refusal } from '../../domain/refusal';
+import { orIf, quote, Refusal } from '../../domain/refusal';
 import {
   ChangeInstanceCommand,
   RaiseEventCommand,
@@ -14,7 +14,7 @@ import {
 import { PurgeInstancesCommand } from '../../engine/instances/purge.handler';
 import { GetInstanceQuery } from '../../engine/instances/queries';
 import { TerminateDescendantsCommand } from '../../engine/instances/terminate-descendants.handler';
-import { orIf, type Call } from './edge';
+import type { Call } from './edge';
 import { idReuseIn } from './messages/id-reuse';
 import { Payloads } from './messages/payloads';
 import { pb } from './messages/protocol';

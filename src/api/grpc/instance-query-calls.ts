@@ -2,7 +2,7 @@ import { once } from 'node:events';
 import type { ServerWritableStream } from '@grpc/grpc-js';
 import { Injectable } from '@nestjs/common';
 import { QueryBus } from '@nestjs/cqrs';
-import { quote, Refusal } from '../../domain/refusal';
+import { orIf, quote, Refusal } from '../../domain/refusal';
 import {
   AwaitInstanceQuery,
   GetInstanceQuery,
@@ -10,7 +10,7 @@ import {
   ListInstancesQuery,
   type InstanceSnapshot,
 } from '../../engine/instances/queries';
-import { orIf, type Call } from './edge';
+import type { Call } from './edge';
 import { toInstanceHistory } from './messages/instance-history';
 import { toOrchestrationState } from './messages/orchestration-state';
 import { pb } from './messages/protocol';

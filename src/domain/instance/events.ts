@@ -368,6 +368,12 @@ const DELIVERIES = [
 
 export type RunOpened = EventOfType<(typeof RUN_OPENINGS)[number]>;
 export const opensRun = eventGroup(...RUN_OPENINGS);
+export const endsInstance = eventGroup(
+  'InstanceCompleted',
+  'InstanceFailed',
+  'InstanceCanceled',
+  'InstanceTerminated',
+);
 
 /** The events by which the code itself closes an action. */
 export type ActionClosed = EventOfType<(typeof CLOSINGS)[number]>;

@@ -2,7 +2,7 @@ import type { Stamped } from '../../domain/decider';
 import { toFailure } from '../../domain/failure';
 import type { InstanceCommand } from '../../domain/instance/commands';
 import { instanceDecider } from '../../domain/instance/decider';
-import type { Halt, InstanceEvent, RunOpened } from '../../domain/instance/events';
+import { endsInstance, type Halt, type InstanceEvent, type RunOpened } from '../../domain/instance/events';
 import type { Run } from '../../domain/instance/state';
 import { copyJson } from '../../domain/json';
 import { ReplayExecutor } from '../../sdk/replay/replay-executor';
@@ -11,13 +11,6 @@ import type { Environment } from '../environment';
 import type { Links } from '../links';
 import { checkInput } from './check-input';
 import type { WorkflowRegistry } from './workflow-registry';
-
-const ENDINGS = new Set<string>([
-  'InstanceCompleted',
-  'InstanceFailed',
-  'InstanceCanceled',
-  'InstanceTerminated',
-]);
 
 /** Runs one loaded instance's code: keeps its executor, and the events that this has yet to see. */
 export class InstanceCode {
@@ -36,7 +29,7 @@ export class InstanceCode {
   ) {}
 
   observe(event: Stamped<InstanceEvent>): void {
-    if (instanceDecider.opensGeneration(event.type) || ENDINGS.has(event.type)) {
+    if (instanceDecider.opensGeneration(event.type) || endsInstance(event)) {
       this.executor = undefined;
       this.unseen = [];
     }

@@ -4,7 +4,7 @@ import type { Cause } from '../../domain/cause';
 import { copyJson, type Json } from '../../domain/json';
 import { maskSecrets, WEBHOOK_SECRET_PREFIX } from '../../domain/masking';
 import { toPayload } from '../../domain/payload';
-import { invalidInput, orIfNotFound, quote, Refusal } from '../../domain/refusal';
+import { invalidInput, orIf, quote, Refusal } from '../../domain/refusal';
 import { SECOND_MS } from '../../domain/time';
 import { LogReader } from '../../engine/audit/log-reader';
 import { Environment } from '../../engine/environment';
@@ -160,7 +160,7 @@ export class Subscriptions {
   private findIfThere(name: string): Promise<InstanceSnapshot | undefined> {
     return this.queryBus
       .execute(new GetInstanceQuery(SUBSCRIPTION_ID_PREFIX + name))
-      .catch(orIfNotFound(undefined));
+      .catch(orIf('INSTANCE_NOT_FOUND', undefined));
   }
 }
 

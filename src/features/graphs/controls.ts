@@ -2,12 +2,10 @@ import { Injectable } from '@nestjs/common';
 import { CommandBus, QueryBus } from '@nestjs/cqrs';
 import type { Cause } from '../../domain/cause';
 import { keyFault } from '../../domain/entity/entity-id';
-import { orIfNotFound, quote, Refusal } from '../../domain/refusal';
-import { MINUTE_MS } from '../../domain/time';
+import { orIf, quote, Refusal } from '../../domain/refusal';
 import { GetEntityQuery } from '../../engine/entities/entity-query.handlers';
 import { Environment } from '../../engine/environment';
-import { StartInstanceCommand } from '../../engine/instances/commands';
-import { GetInstanceQuery } from '../../engine/instances/queries';
+import { runChange } from '../../engine/instances/run-change';
 import { CONTROL_WORKFLOW, SWITCH_ENTITIES } from './names';
 import type { SwitchChange, SwitchState } from './switches';
 
@@ -24,7 +22,7 @@ export class Controls {
 
   async stateOf({ scope, key }: Switch): Promise<SwitchState> {
     const query = new GetEntityQuery(SWITCH_ENTITIES[scope], key);
-    const { state } = await this.queryBus.execute(query).catch(orIfNotFound({ state: 'ready' }));
+    const { state } = await this.queryBus.execute(query).catch(orIf('ENTITY_NOT_FOUND', { state: 'ready' }));
     return state as SwitchState;
   }
 
@@ -41,11 +39,10 @@ export class Controls {
   async change(change: SwitchChange, cause: Cause): Promise<void> {
     const fault = keyFault(change.key, this.environment.limits.idCharactersMax);
     if (fault) throw new Refusal('INVALID_INPUT', `The key ${fault}.`);
-    const { id } = await this.commandBus.execute(
-      new StartInstanceCommand(CONTROL_WORKFLOW, { ...change }, { isOwn: true, cause }),
-    );
-    const { outcome } = await this.queryBus.execute(new GetInstanceQuery(id, MINUTE_MS));
-    if (outcome?.status !== 'Completed')
-      throw new Refusal('UNAVAILABLE', `The change has yet to be applied. It is the instance ${quote(id)}.`);
+    await runChange(this.commandBus, this.queryBus, {
+      workflow: CONTROL_WORKFLOW,
+      input: { ...change },
+      cause,
+    });
   }
 }

@@ -3,7 +3,7 @@ import { CommandBus, QueryBus } from '@nestjs/cqrs';
 import { instanceIdFault } from '../../domain/instance/instance-id';
 import { copyJson, type Json } from '../../domain/json';
 import { toPayload } from '../../domain/payload';
-import { orIfNotFound, quote, Refusal } from '../../domain/refusal';
+import { orIf, quote, Refusal } from '../../domain/refusal';
 import { Environment } from '../../engine/environment';
 import { StartInstanceCommand, type InstanceIdentity } from '../../engine/instances/commands';
 import { GetInstanceQuery, type InstanceSnapshot } from '../../engine/instances/queries';
@@ -77,6 +77,6 @@ export class Runs {
   }
 
   private find(id: string): Promise<InstanceSnapshot | undefined> {
-    return this.queryBus.execute(new GetInstanceQuery(id)).catch(orIfNotFound(undefined));
+    return this.queryBus.execute(new GetInstanceQuery(id)).catch(orIf('INSTANCE_NOT_FOUND', undefined));
   }
 }

@@ -1,7 +1,7 @@
 // The step log is a reading of the run's history, and is kept nowhere else.
 import type { Stamped } from '../../domain/decider';
 import type { Failure } from '../../domain/failure';
-import type { InstanceEvent } from '../../domain/instance/events';
+import { endsInstance, type InstanceEvent } from '../../domain/instance/events';
 import { unwrapKept } from '../../domain/instance/kept-history';
 import type { Json } from '../../domain/json';
 import { toInstant, type Instant } from '../../domain/time';
@@ -46,7 +46,6 @@ interface Listed {
 }
 
 const PAGE_CHARACTERS_MAX = 16 * 1024 * 1024;
-const ENDINGS = new Set(['InstanceCompleted', 'InstanceFailed', 'InstanceCanceled', 'InstanceTerminated']);
 
 /** Gathers one page of executions, in the order that they were reached, from events that it is fed in order. */
 export class StepLogPage {
@@ -75,7 +74,7 @@ export class StepLogPage {
     const event =
       stored.type === 'ActionReopened' ? { ...stored, ...stored.data.opened } : unwrapKept(stored);
     const time = toInstant(event.timeMs);
-    if (ENDINGS.has(event.type)) {
+    if (endsInstance(event)) {
       for (const { item } of this.open.values())
         Object.assign(item, { outcome: 'Interrupted', endedAt: time });
       this.open.clear();

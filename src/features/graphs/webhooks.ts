@@ -1,9 +1,9 @@
 import { Injectable } from '@nestjs/common';
 import { CommandBus, QueryBus } from '@nestjs/cqrs';
 import type { Cause } from '../../domain/cause';
-import { INSTANCE_STATUSES } from '../../domain/instance/state';
+import { UNFINISHED_STATUSES } from '../../domain/instance/state';
 import { PATH_SIGNATURE_MARK } from '../../domain/masking';
-import { quote, Refusal } from '../../domain/refusal';
+import { orIf, quote, Refusal } from '../../domain/refusal';
 import { CallBackCommand } from '../../engine/instances/commands';
 import { FindActionsQuery } from '../../engine/instances/labelled-actions.handler';
 import { ListInstancesQuery, pagesOf } from '../../engine/instances/queries';
@@ -19,7 +19,6 @@ import type { WebhookAnswer, WebhookTerms } from './run/step-work';
 const GUID_CHARACTERS = 36;
 const LOGGED_BODY_CHARACTERS_MAX = 4096;
 const TRIED_AT_ONCE_MAX = 100;
-const UNFINISHED = INSTANCE_STATUSES.slice(0, INSTANCE_STATUSES.indexOf('Completed'));
 
 interface WebhookCall {
   /** An execution's id, with any fixed id before it, or a fixed id alone. */
@@ -86,18 +85,14 @@ export class Webhooks {
   }
 
   /** Resolves to false if another call, or its timeout, came first. */
-  private async answer(
+  private answer(
     { instanceId, runId, sequence }: LabelledAction,
     answer: WebhookAnswer,
     cause: Cause,
   ): Promise<boolean> {
-    try {
-      await this.commandBus.execute(new CallBackCommand({ instanceId, runId, sequence }, answer, cause));
-      return true;
-    } catch (error) {
-      if (error instanceof Refusal && error.code === 'ACTION_CLOSED') return false;
-      throw error;
-    }
+    return this.commandBus
+      .execute(new CallBackCommand({ instanceId, runId, sequence }, answer, cause))
+      .then(() => true, orIf('ACTION_CLOSED', false));
   }
 
   /** A fixed id is only over if no other run or loop may yet reach it. Until then, its caller should try again. */
@@ -111,8 +106,11 @@ export class Webhooks {
 
   private async mayComeAgain(last: LabelledAction): Promise<boolean> {
     const { key, isLastLoop } = termsOf(last);
-    const filter = { workflow: RUN_WORKFLOW, statuses: UNFINISHED, titlePart: key };
-    const pages = pagesOf((page) => this.queryBus.execute(new ListInstancesQuery(filter, page)), TRIED_AT_ONCE_MAX);
+    const filter = { workflow: RUN_WORKFLOW, statuses: UNFINISHED_STATUSES, titlePart: key };
+    const pages = pagesOf(
+      (page) => this.queryBus.execute(new ListInstancesQuery(filter, page)),
+      TRIED_AT_ONCE_MAX,
+    );
     for await (const runs of pages)
       if (runs.some(({ opening }) => opening.title === key && (opening.runId !== last.runId || !isLastLoop)))
         return true;

@@ -2,7 +2,7 @@ import { hash } from 'node:crypto';
 import { Injectable } from '@nestjs/common';
 import { CommandBus, QueryBus } from '@nestjs/cqrs';
 import type { Json } from '../../domain/json';
-import { quote, Refusal } from '../../domain/refusal';
+import { orIf, quote, Refusal } from '../../domain/refusal';
 import { Environment } from '../../engine/environment';
 import {
   ChangeInstanceCommand,
@@ -62,11 +62,9 @@ export class StoredRequests {
       { ...options, idempotencyKey },
     );
     const change = { type: 'terminate', reason: `It was replaced by ${id}.` } as const;
-    try {
-      await this.commandBus.execute(new ChangeInstanceCommand(original.id, change, options.cause));
-    } catch (error) {
-      if (!(error instanceof Refusal && error.code === 'INSTANCE_FINISHED')) throw error;
-    }
+    await this.commandBus
+      .execute(new ChangeInstanceCommand(original.id, change, options.cause))
+      .catch(orIf('INSTANCE_FINISHED', undefined));
     return id;
   }
 

@@ -3,7 +3,7 @@ import { CommandBus, QueryBus } from '@nestjs/cqrs';
 import type { Cause } from '../../../domain/cause';
 import { ownId } from '../../../domain/instance/instance-id';
 import type { Json } from '../../../domain/json';
-import { orIfNotFound, quote, Refusal } from '../../../domain/refusal';
+import { orIf, quote, Refusal } from '../../../domain/refusal';
 import { RaiseEventCommand, StartInstanceCommand } from '../../../engine/instances/commands';
 import {
   GetInstanceQuery,
@@ -50,7 +50,7 @@ export class Deliveries {
   async find(id: string): Promise<InstanceSnapshot> {
     const instance = await this.queryBus
       .execute(new GetInstanceQuery(ID_PREFIX + id))
-      .catch(orIfNotFound(undefined));
+      .catch(orIf('INSTANCE_NOT_FOUND', undefined));
     if (!instance) throw new Refusal('NOT_FOUND', `There is no delivery ${quote(id)}.`);
     return instance;
   }

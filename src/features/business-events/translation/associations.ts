@@ -3,11 +3,10 @@ import { CommandBus, QueryBus } from '@nestjs/cqrs';
 import type { Cause } from '../../../domain/cause';
 import { formatEntityId } from '../../../domain/entity/entity-id';
 import type { Json } from '../../../domain/json';
-import { quote, Refusal } from '../../../domain/refusal';
-import { MINUTE_MS } from '../../../domain/time';
+import { Refusal } from '../../../domain/refusal';
 import { ListEntitiesQuery } from '../../../engine/entities/entity-query.handlers';
-import { StartInstanceCommand } from '../../../engine/instances/commands';
-import { GetInstanceQuery, type Page, type PageRequest } from '../../../engine/instances/queries';
+import type { Page, PageRequest } from '../../../engine/instances/queries';
+import { runChange } from '../../../engine/instances/run-change';
 import { LocalNode } from '../../../engine/steps/local-node';
 import { ASSOCIATION_WORKFLOW, VALUE_ENTITY } from '../names';
 import { readAssociations, valueIn, type Association, type AssociationChange } from './association';
@@ -66,13 +65,8 @@ export class Associations {
     change: AssociationChange,
     cause: Cause,
   ): Promise<Exclude<ChangeOutcome, { refusal: unknown }>> {
-    const { id } = await this.commandBus.execute(
-      new StartInstanceCommand(ASSOCIATION_WORKFLOW, change as unknown as Json, { isOwn: true, cause }),
-    );
-    const { outcome } = await this.queryBus.execute(new GetInstanceQuery(id, MINUTE_MS));
-    if (outcome?.status !== 'Completed')
-      throw new Refusal('UNAVAILABLE', `The change has yet to be applied. It is the instance ${quote(id)}.`);
-    const result = outcome.output as unknown as ChangeOutcome;
+    const request = { workflow: ASSOCIATION_WORKFLOW, input: change as unknown as Json, cause };
+    const result = (await runChange(this.commandBus, this.queryBus, request)) as unknown as ChangeOutcome;
     if ('refusal' in result) throw new Refusal(result.refusal.code, result.refusal.message);
     return result;
   }

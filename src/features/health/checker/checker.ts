@@ -4,7 +4,7 @@ import type { Cause } from '../../../domain/cause';
 import type { Json } from '../../../domain/json';
 import { maskSecrets } from '../../../domain/masking';
 import { toPayload, type PayloadLimits } from '../../../domain/payload';
-import { orIfNotFound, Refusal } from '../../../domain/refusal';
+import { orIf, Refusal } from '../../../domain/refusal';
 import { RunOperationCommand } from '../../../engine/entities/run-operation.handler';
 import { Environment } from '../../../engine/environment';
 import { RaiseEventCommand, StartInstanceCommand } from '../../../engine/instances/commands';
@@ -101,7 +101,9 @@ export class Checker {
   }
 
   private findInstance(): Promise<InstanceSnapshot | undefined> {
-    return this.queryBus.execute(new GetInstanceQuery(CHECKER_ID)).catch(orIfNotFound(undefined));
+    return this.queryBus
+      .execute(new GetInstanceQuery(CHECKER_ID))
+      .catch(orIf('INSTANCE_NOT_FOUND', undefined));
   }
 }
 

@@ -1,5 +1,5 @@
 import type { QueryBus } from '@nestjs/cqrs';
-import { orIfNotFound } from '../../../domain/refusal';
+import { orIf } from '../../../domain/refusal';
 import { GetEntityQuery } from '../../../engine/entities/entity-query.handlers';
 import type { RecordId } from './records';
 
@@ -8,6 +8,8 @@ export async function findRecord<State>(
   queryBus: QueryBus,
   { name, key }: RecordId<State>,
 ): Promise<State | undefined> {
-  const entity = await queryBus.execute(new GetEntityQuery(name, key)).catch(orIfNotFound(undefined));
+  const entity = await queryBus
+    .execute(new GetEntityQuery(name, key))
+    .catch(orIf('ENTITY_NOT_FOUND', undefined));
   return entity?.state as State | undefined;
 }
