@@ -65,15 +65,8 @@ export class DeliverMessageHandler implements ICommandHandler<DeliverMessageComm
           parent: message.parent,
           outcome,
         }));
-      case 'startFollowUp': {
-        // Its input is the engine's own, and may hold a whole payload beside other things.
-        const { workflow, input } = message;
-        return this.instances.start(
-          to,
-          { workflow, version: FOLLOW_UP_VERSION, input, idempotencyKey: to },
-          correlationId,
-        );
-      }
+      case 'startFollowUp':
+        return this.startFollowUp(message, correlationId);
       case 'nudge':
         return this.instances.execute(to, { type: 'raise', name: message.name }, correlationId);
       case 'raise': {
@@ -90,18 +83,9 @@ export class DeliverMessageHandler implements ICommandHandler<DeliverMessageComm
           { type: 'terminate', ...terminationWith(message.output, message.isRecursive) },
           correlationId,
         );
-      case 'startInstance': {
-        const { workflow, version, input, at: startAt, trace } = message;
-        const options = {
-          id: to,
-          version: version || undefined,
-          idempotencyKey: message.id,
-          startAt,
-          trace,
-          cause: correlationId,
-        };
-        return this.commandBus.execute(new StartInstanceCommand(workflow, input, options));
-      }
+      case 'startInstance':
+        return this.startInstance(message, correlationId);
+      case 'callEntity':
       case 'lockEntity':
         return this.entities.take(sender, message, correlationId);
       case 'unlockEntity':
@@ -126,8 +110,6 @@ export class DeliverMessageHandler implements ICommandHandler<DeliverMessageComm
           holder: message.holder,
           isGranted: message.isGranted,
         });
-      case 'callEntity':
-        return this.entities.take(sender, message, correlationId);
       case 'answerCall': {
         const { caller, operation } = message;
         return this.answer(to, message.outcome, (outcome) => ({
@@ -140,6 +122,21 @@ export class DeliverMessageHandler implements ICommandHandler<DeliverMessageComm
       case 'eraseHistory':
         return truncateBeforeRevision(this.environment.store, streamName(sender, to), message.beforeRevision);
     }
+  }
+
+  /** Its input is the engine's own, and may hold a whole payload beside other things. */
+  private startFollowUp(
+    { to, workflow, input }: MessageOfKind<'startFollowUp'>,
+    correlationId: string,
+  ): Promise<unknown> {
+    const request = { workflow, version: FOLLOW_UP_VERSION, input, idempotencyKey: to };
+    return this.instances.start(to, request, correlationId);
+  }
+
+  private startInstance(message: MessageOfKind<'startInstance'>, cause: string): Promise<unknown> {
+    const { id: idempotencyKey, to: id, workflow, version, input, at: startAt, trace } = message;
+    const options = { id, version: version || undefined, idempotencyKey, startAt, trace, cause };
+    return this.commandBus.execute(new StartInstanceCommand(workflow, input, options));
   }
 
   private async startChild(message: MessageOfKind<'startChild'>, correlationId: string): Promise<void> {

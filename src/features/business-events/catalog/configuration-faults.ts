@@ -75,8 +75,10 @@ function* targetFaults(
   guard: AddressGuard,
   path: string,
 ): Iterable<Fault, void> {
-  if ([url, workflow, raise].filter((target) => target !== undefined).length !== 1)
-    return yield { path, message: 'must have exactly one of url, workflow and raise' };
+  if ([url, workflow, raise].filter((target) => target !== undefined).length !== 1) {
+    yield { path, message: 'must have exactly one of url, workflow and raise' };
+    return;
+  }
   yield* guardFaults(url, guard, `${path}.url`);
   if (workflow !== undefined && isReservedName(workflow))
     yield { path: `${path}.workflow`, message: 'cannot be a built-in workflow' };
