@@ -1,3 +1,5 @@
+import { clip } from './text';
+
 export type RefusalCode =
   | 'INVALID_INPUT'
   | 'TOO_LARGE'
@@ -43,6 +45,14 @@ export function orIfRefused<Fallback>(fallback: Fallback): (error: unknown) => F
   };
 }
 
+/** For a caller that has an answer for what is not there, or is already done. */
+export function orIf<Fallback>(code: RefusalCode, fallback: Fallback): (error: unknown) => Fallback {
+  return (error) => {
+    if (error instanceof Refusal && error.code === code) return fallback;
+    throw error;
+  };
+}
+
 export interface Fault {
   /** Dotted path of the field; empty for the value as a whole. */
   readonly path: string;
@@ -58,7 +68,5 @@ const QUOTED_CHARACTERS_MAX = 300;
 
 /** Users' text, made safe and short enough to stand inside a message. */
 export function quote(text: string): string {
-  return JSON.stringify(
-    text.length > QUOTED_CHARACTERS_MAX ? `${text.slice(0, QUOTED_CHARACTERS_MAX)}…` : text,
-  );
+  return JSON.stringify(clip(text, QUOTED_CHARACTERS_MAX));
 }

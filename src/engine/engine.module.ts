@@ -3,7 +3,6 @@ import { CqrsModule } from '@nestjs/cqrs';
 import { Projections } from '../projections/projections';
 import { LogReader } from './audit/log-reader';
 import { VerifyHandler } from './audit/verify.handler';
-import { CheckEngineHandler } from './check-engine.handler';
 import { ChangeRosterHandler } from './cluster/change-roster.handler';
 import { Cluster } from './cluster/cluster';
 import { Engine } from './engine';
@@ -11,7 +10,6 @@ import { Entities } from './entities/entities';
 import { EntityAttendant } from './entities/entity-attendant';
 import {
   CallEntityHandler,
-  EntityRequests,
   RecordOperationsHandler,
   SignalEntityHandler,
 } from './entities/entity-command.handlers';
@@ -20,6 +18,7 @@ import {
   GetEntityHistoryHandler,
   ListEntitiesHandler,
 } from './entities/entity-query.handlers';
+import { EntityRequests } from './entities/entity-requests';
 import { OperationRunner } from './entities/operation-runner';
 import { RunOperationHandler } from './entities/run-operation.handler';
 import { Environment } from './environment';
@@ -40,6 +39,7 @@ import {
   GetInstanceHandler,
   ListInstancesHandler,
 } from './instances/instance-query.handlers';
+import { InstanceStarter } from './instances/instance-starter';
 import { Instances } from './instances/instances';
 import { CountActionsHandler, FindActionsHandler } from './instances/labelled-actions.handler';
 import { GetWorkflowHandler, ListWorkflowsHandler } from './instances/list-workflows.handler';
@@ -47,17 +47,9 @@ import { PurgeInstancesHandler } from './instances/purge.handler';
 import { RaiseEventHandler } from './instances/raise-event.handler';
 import { Rehearsals } from './instances/rehearsals';
 import { ResultWaiters } from './instances/result-waiters';
-import {
-  MendStepHandler,
-  RetryInstanceHandler,
-  RewindInstanceHandler,
-  Rewinds,
-} from './instances/rewind.handlers';
-import {
-  InstanceStarter,
-  RestartInstanceHandler,
-  StartInstanceHandler,
-} from './instances/start-instance.handler';
+import { MendStepHandler, RetryInstanceHandler, RewindInstanceHandler } from './instances/rewind.handlers';
+import { Rewinds } from './instances/rewinds';
+import { RestartInstanceHandler, StartInstanceHandler } from './instances/start-instance.handler';
 import { StartRequests } from './instances/start-requests';
 import { StoredRuns } from './instances/stored-runs';
 import { TerminateDescendantsHandler } from './instances/terminate-descendants.handler';
@@ -77,12 +69,17 @@ import { EnsureSigningSecretHandler } from './signing-secret.handler';
 import { LocalNode } from './steps/local-node';
 import { StepRunner } from './steps/step-runner';
 import { WakeUps } from './wake-ups';
+import { CheckEngineHandler } from './watching/check-engine.handler';
 import { Instruments } from './watching/instruments';
 import { ReadGaugesHandler } from './watching/read-gauges.handler';
 import { Dispatcher } from './workers/dispatcher';
+import { Leases } from './workers/leases';
 import { RecordWorkHandler } from './workers/record-work.handler';
 import { RemoteRehearsals } from './workers/remote-rehearsals';
+import { SuspectBatches } from './workers/suspect-batches';
 import { ReleaseWorkHandler, TakeWorkHandler } from './workers/take-work.handler';
+import { WorkAnswers } from './workers/work-answers';
+import { WorkRecorder } from './workers/work-recorder';
 
 /** What the engine is built from. Whoever opens these closes them, after `Engine.stop`. */
 export interface EngineParts {
@@ -117,6 +114,10 @@ const SERVICES = [
   OperationRunner,
   Semaphores,
   Dispatcher,
+  Leases,
+  SuspectBatches,
+  WorkAnswers,
+  WorkRecorder,
   RemoteRehearsals,
   Descendants,
   Instruments,
@@ -188,7 +189,17 @@ export class EngineModule {
         ...COMMAND_HANDLERS,
         ...QUERY_HANDLERS,
       ],
-      exports: [Dispatcher, Engine, Environment, Instruments, Links, LocalNode, LogReader, OutboundHttp],
+      exports: [
+        Dispatcher,
+        Engine,
+        Environment,
+        Instruments,
+        Links,
+        LocalNode,
+        LogReader,
+        OutboundHttp,
+        WorkAnswers,
+      ],
     };
   }
 }

@@ -50,7 +50,7 @@ export interface NamedAction {
 }
 
 /** A built-in workflow labels the actions that must be found from outside. */
-export interface Labelled {
+interface Labelled {
   labels?: string[];
 }
 
@@ -84,7 +84,7 @@ export interface FollowUp {
 }
 
 /** What an operator did. */
-export interface Intervention {
+interface Intervention {
   reason?: string;
 }
 
@@ -368,6 +368,12 @@ const DELIVERIES = [
 
 export type RunOpened = EventOfType<(typeof RUN_OPENINGS)[number]>;
 export const opensRun = eventGroup(...RUN_OPENINGS);
+export const endsInstance = eventGroup(
+  'InstanceCompleted',
+  'InstanceFailed',
+  'InstanceCanceled',
+  'InstanceTerminated',
+);
 
 /** The events by which the code itself closes an action. */
 export type ActionClosed = EventOfType<(typeof CLOSINGS)[number]>;

@@ -2,7 +2,7 @@ import { hash } from 'node:crypto';
 import { Injectable } from '@nestjs/common';
 import { CommandBus, QueryBus } from '@nestjs/cqrs';
 import type { Json } from '../../domain/json';
-import { quote, Refusal } from '../../domain/refusal';
+import { orIf, quote, Refusal } from '../../domain/refusal';
 import { Environment } from '../../engine/environment';
 import {
   ChangeInstanceCommand,
@@ -13,6 +13,7 @@ import {
   GetInstanceQuery,
   ListInstancesQuery,
   PAGE_ITEMS_MAX,
+  pagesOf,
   type InstanceSnapshot,
 } from '../../engine/instances/queries';
 import type { HeaderLists, StoredRequest } from './request-definition';
@@ -61,11 +62,9 @@ export class StoredRequests {
       { ...options, idempotencyKey },
     );
     const change = { type: 'terminate', reason: `It was replaced by ${id}.` } as const;
-    try {
-      await this.commandBus.execute(new ChangeInstanceCommand(original.id, change, options.cause));
-    } catch (error) {
-      if (!(error instanceof Refusal && error.code === 'INSTANCE_FINISHED')) throw error;
-    }
+    await this.commandBus
+      .execute(new ChangeInstanceCommand(original.id, change, options.cause))
+      .catch(orIf('INSTANCE_FINISHED', undefined));
     return id;
   }
 
@@ -83,18 +82,13 @@ export class StoredRequests {
   }
 
   private async *awaitedBy(waitingId: string): AsyncIterable<InstanceSnapshot> {
-    let cursor: string | undefined;
-    do {
-      const page = await this.queryBus.execute(
-        new ListInstancesQuery({ idPrefix: idPrefixFor(waitingId) }, { limit: PAGE_ITEMS_MAX, cursor }),
-      );
-      yield* page.items.filter(
+    const filter = { idPrefix: idPrefixFor(waitingId) };
+    for await (const items of pagesOf((page) => this.queryBus.execute(new ListInstancesQuery(filter, page))))
+      yield* items.filter(
         (item) =>
           item.view.workflow === REQUEST_WORKFLOW &&
           definitionIn(item).Metadata.WaitingRequestId === waitingId,
       );
-      cursor = page.cursor ?? undefined;
-    } while (cursor !== undefined);
   }
 
   /** Those that one request waits for share the start of their ids, so the index of ids finds them. */

@@ -2,6 +2,7 @@
 import { isReservedName } from '../../../domain/instance/instance-id';
 import { quote, type Fault } from '../../../domain/refusal';
 import type { AddressGuard } from '../../../engine/outbound/address-guard';
+import { guardFaults } from '../../../http/guard-faults';
 import { typeOf } from '../contract/contract';
 import { idTemplateFault } from '../delivery/id-template';
 import { describeVersion, versionKey } from '../names';
@@ -54,11 +55,6 @@ export class Uniques {
   }
 }
 
-export function* guardFaults(url: string | undefined, guard: AddressGuard, path: string): Iterable<Fault> {
-  const message = url !== undefined && URL.canParse(url) && guard.urlFault(new URL(url));
-  if (message) yield { path, message };
-}
-
 function isWhole({ entity, event, major, minor, contract }: Partial<GivenEvent>): boolean {
   return [entity, event, major, minor, contract].every((field) => field !== undefined);
 }
@@ -79,8 +75,10 @@ function* targetFaults(
   guard: AddressGuard,
   path: string,
 ): Iterable<Fault, void> {
-  if ([url, workflow, raise].filter((target) => target !== undefined).length !== 1)
-    return yield { path, message: 'must have exactly one of url, workflow and raise' };
+  if ([url, workflow, raise].filter((target) => target !== undefined).length !== 1) {
+    yield { path, message: 'must have exactly one of url, workflow and raise' };
+    return;
+  }
   yield* guardFaults(url, guard, `${path}.url`);
   if (workflow !== undefined && isReservedName(workflow))
     yield { path: `${path}.workflow`, message: 'cannot be a built-in workflow' };
