@@ -1,4 +1,4 @@
-import { Injectable } from '@nestjs/common';
+import { Inject, Injectable } from '@nestjs/common';
 import { systemClock } from '../engine/system-clock';
 import type { Probe } from '../features/health/service/probes';
 import type { ProblemReport } from '../features/health/service/problems';
@@ -8,7 +8,7 @@ import { HostedNode } from './hosted-node';
 /** Adds the app's own resources to what `ServiceMetas/Health` reports. Anyone can read what they say. */
 @Injectable()
 export class PerdureHealth {
-  constructor(private readonly node: HostedNode) {}
+  @Inject(HostedNode) private readonly node!: HostedNode;
 
   /** The probe runs whenever Health is asked for. */
   addProbe(name: string, probe: Probe): void {

@@ -1,4 +1,5 @@
 import {
+  Inject,
   Module,
   type DynamicModule,
   type FactoryProvider,
@@ -20,7 +21,7 @@ interface AsyncOptions extends Pick<ModuleMetadata, 'imports'>, Pick<FactoryProv
 /** Runs the engine inside an app. Import it once: `PerdureService` can then be injected anywhere. */
 @Module({})
 export class PerdureModule implements NestModule {
-  constructor(private readonly gateway: Gateway) {}
+  @Inject(Gateway) private readonly gateway!: Gateway;
 
   static forRoot(options: PerdureModuleOptions = {}): DynamicModule {
     return PerdureModule.forRootAsync({ useFactory: () => options });

@@ -1,4 +1,4 @@
-import { Injectable } from '@nestjs/common';
+import { Inject, Injectable } from '@nestjs/common';
 import { HttpAdapterHost } from '@nestjs/core';
 import { withQuery } from '../client/encode';
 import type { StartOptions } from '../client/options';
@@ -31,15 +31,15 @@ interface RespondOptions extends Pick<StartOptions, 'id' | 'version'> {
 /** The client of the app's own engine. No request of its leaves the process. */
 @Injectable()
 export class PerdureService extends PerdureClient {
-  constructor(
-    private readonly node: HostedNode,
-    private readonly addresses: Addresses,
-    private readonly adapterHost: HttpAdapterHost,
-  ) {
+  @Inject(HostedNode) private readonly node!: HostedNode;
+  @Inject(Addresses) private readonly addresses!: Addresses;
+  @Inject(HttpAdapterHost) private readonly adapterHost!: HttpAdapterHost;
+
+  constructor() {
     // A handler that waited for a result would otherwise keep the host's server from closing.
     super(
       inProcess(IN_PROCESS_URL, (url, init) =>
-        node.isStopping ? Promise.reject(stoppingError()) : node.fetch(url, init),
+        this.node.isStopping ? Promise.reject(stoppingError()) : this.node.fetch(url, init),
       ),
     );
   }

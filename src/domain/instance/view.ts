@@ -10,9 +10,23 @@ import type { Tags } from './remote/events';
 import { needsRemoteTurn } from './remote/state';
 import { statusOf, type InstanceState, type InstanceStatus, type Run } from './state';
 
+// These types are public, so they name nothing of the folded state, which any release may change.
 export interface Wait {
   /** `node` is a wait for a node that has the workflow's code to take the instance up, and `worker` for a remote turn. */
-  readonly kind: PendingAction['kind'] | 'node' | 'worker' | 'start';
+  readonly kind:
+    | 'step'
+    | 'http'
+    | 'sleep'
+    | 'event'
+    | 'callback'
+    | 'child'
+    | 'lock'
+    | 'throttle'
+    | 'entity'
+    | 'section'
+    | 'node'
+    | 'worker'
+    | 'start';
   /** The action's number, by which an operator names a step. */
   readonly sequence?: number;
   readonly name?: string;
