@@ -2,6 +2,7 @@
 const fs = require('node:fs');
 const path = require('node:path');
 const { commandLineReport } = require('./command-line');
+const { errorsReport } = require('./errors');
 const { grpcReport } = require('./grpc');
 const { httpReport } = require('./http');
 const { metricsReport } = require('./metrics');
@@ -21,6 +22,7 @@ async function writeReport(destination, root) {
     package: packageReport(root),
     types: typesReport(root),
     'command-line': commandLineReport(root),
+    errors: errorsReport(root),
     ...served,
   };
   fs.mkdirSync(destination, { recursive: true });
