@@ -1,79 +1,87 @@
-import { OWN_ID_PREFIX } from '../domain/instance/instance-id';
 import { PendingActions, type PendingAction } from '../domain/instance/pending-actions';
 import { statusOf, type InstanceState, type InstanceStatus } from '../domain/instance/state';
 import type { Message } from '../domain/messages/message';
 import { Outbox } from '../domain/messages/outbox';
 import type { Database, Statement } from '../store/sqlite/open-database';
-import { parseChecked, withChecksum, type CheckedRow } from './damage';
-import { LAST_CODE_POINT, pageOf, type RowPage } from './row-page';
+import { DamageError, parseChecked, withChecksum, type CheckedRow } from './damage';
+import { InstanceSearch, type InstanceFilter, type ListKey } from './instance-search';
+import { pageOf, type RowPage } from './row-page';
+import { SHELF_TABLES, Shelves } from './shelves';
+import { TITLE_TABLES, TitleIndex } from './title-index';
 
-// A purged instance keeps a row, with no status, until its last message is delivered.
+export type { InstanceFilter, ListKey };
+
+// A purged instance keeps a row, on no shelf, until its last message is delivered.
+// The index by shelf holds all that a search asks of a row, since the rows themselves are large.
 export const INSTANCE_TABLES = `
   CREATE TABLE instances (
+    number INTEGER PRIMARY KEY,
     id TEXT NOT NULL UNIQUE,
-    workflow TEXT COLLATE NOCASE,
-    status TEXT,
+    shelf INTEGER,
     title TEXT,
     created_at_ms INTEGER,
     finished_at_ms INTEGER,
     superseded_at_ms INTEGER,
-    is_flagged INTEGER NOT NULL,
     state TEXT NOT NULL,
     checksum INTEGER NOT NULL
   ) STRICT;
-  CREATE INDEX instances_by_age ON instances (created_at_ms, id);
-  CREATE INDEX instances_by_status ON instances (status, created_at_ms, id);
-  CREATE INDEX instances_by_workflow ON instances (workflow, created_at_ms, id);
-  CREATE INDEX flagged_instances ON instances (created_at_ms, id) WHERE is_flagged;
+  CREATE INDEX instances_by_shelf ON instances (shelf, id, created_at_ms, finished_at_ms, title);
   CREATE INDEX finished_instances ON instances (finished_at_ms) WHERE finished_at_ms IS NOT NULL;
-  CREATE INDEX superseded_instances ON instances (superseded_at_ms) WHERE superseded_at_ms IS NOT NULL;`;
-
-export interface InstanceFilter {
-  readonly statuses?: readonly InstanceStatus[];
-  readonly workflow?: string;
-  /** The engine's own instances are left out unless this, or their workflow, asks for them. */
-  readonly idPrefix?: string;
-  readonly isFlagged?: boolean;
-  readonly titlePart?: string;
-  /** Both inclusive. */
-  readonly createdFromMs?: number;
-  readonly createdToMs?: number;
-  readonly finishedFromMs?: number;
-  readonly finishedToMs?: number;
-}
-
-/** The last item of a page, which lists run newest first from. */
-export type ListKey = readonly [createdAtMs: number, id: string];
+  CREATE INDEX superseded_instances ON instances (superseded_at_ms) WHERE superseded_at_ms IS NOT NULL;
+  ${SHELF_TABLES} ${TITLE_TABLES}`;
 
 export type AgedKind = 'finished' | 'superseded';
 
+/** The columns of a row that are indexed. */
+interface Entry {
+  readonly number: number;
+  readonly shelf: number | null;
+  readonly title: string | null;
+  readonly createdAtMs: number | null;
+  readonly finishedAtMs: number | null;
+  readonly supersededAtMs: number | null;
+}
+
 /** Each instance's folded state, with the columns that lists search by. */
 export class InstanceTable {
+  private readonly shelves: Shelves;
+  private readonly titles: TitleIndex;
+  private readonly search: InstanceSearch;
   private readonly upsert: Statement<unknown[]>;
-  private readonly deleteOne: Statement<[string]>;
+  private readonly updateState: Statement<[string, number, number]>;
+  private readonly deleteOne: Statement<[number]>;
   private readonly selectOne: Statement<[string], CheckedRow>;
+  private readonly selectByNumber: Statement<[number], CheckedRow>;
+  private readonly selectEntry: Statement<[string], Entry>;
+  private readonly selectLastNumber: Statement<[], number | null>;
 
   constructor(private readonly database: Database) {
-    this.upsert = database.prepare('INSERT OR REPLACE INTO instances VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?)');
-    this.deleteOne = database.prepare('DELETE FROM instances WHERE id = ?');
+    this.shelves = new Shelves(database);
+    this.titles = new TitleIndex(database);
+    this.search = new InstanceSearch(database, this.titles);
+    this.upsert = database.prepare('INSERT OR REPLACE INTO instances VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)');
+    this.updateState = database.prepare('UPDATE instances SET state = ?, checksum = ? WHERE number = ?');
+    this.deleteOne = database.prepare('DELETE FROM instances WHERE number = ?');
     this.selectOne = database.prepare('SELECT state AS json, checksum FROM instances WHERE id = ?');
+    this.selectByNumber = database.prepare('SELECT state AS json, checksum FROM instances WHERE number = ?');
+    this.selectEntry = database.prepare(
+      `SELECT number, shelf, title, created_at_ms AS createdAtMs, finished_at_ms AS finishedAtMs,
+       superseded_at_ms AS supersededAtMs FROM instances WHERE id = ?`,
+    );
+    this.selectLastNumber = database.prepare<[], number | null>('SELECT max(number) FROM instances').pluck();
   }
 
-  save(state: InstanceState): void {
-    const { id, run } = state;
-    if (!run && state.outbox.size === 0) return void this.deleteOne.run(id);
-    this.upsert.run(
-      id,
-      run?.opening.workflow ?? null,
-      run ? statusOf(run) : null,
-      run?.opening.title?.toLowerCase() ?? null,
-      run?.createdAtMs ?? null,
-      // Retention spares an instance that someone has yet to look into.
-      run?.outcome && !run.flagged ? state.updatedAtMs : null,
-      state.supersededAtMs ?? null,
-      run?.flagged ? 1 : 0,
-      ...withChecksum(state),
-    );
+  /** Call it in a transaction. */
+  save(states: Iterable<InstanceState>): void {
+    let lastNumber = this.selectLastNumber.get() ?? 0;
+    try {
+      for (const state of states) this.saveOne(state, () => ++lastNumber);
+      this.shelves.save();
+      this.titles.save();
+    } finally {
+      this.shelves.forget();
+      this.titles.forget();
+    }
   }
 
   find(id: string): InstanceState | undefined {
@@ -82,26 +90,12 @@ export class InstanceTable {
   }
 
   list(filter: InstanceFilter, after: ListKey | undefined, limit: number): RowPage<InstanceState> {
-    const conditions = conditionsOf(filter, after);
-    const where = conditions.map(([sql]) => sql).join(' AND ');
-    const rows = this.database
-      .prepare<unknown[], CheckedRow>(
-        `SELECT state AS json, checksum FROM instances WHERE ${where} ORDER BY created_at_ms DESC, id DESC LIMIT ?`,
-      )
-      .iterate(...conditions.flatMap(([, ...parameters]) => parameters), limit + 1);
-    return pageOf(rows, limit, parseState);
+    return pageOf(this.rowsAt(this.search.find(filter, after, limit + 1)), limit, parseState);
   }
 
   /** With no workflow, of all but the engine's own. */
   countByStatus(workflow?: string): Partial<Record<InstanceStatus, number>> {
-    const condition = workflow === undefined ? 'substr(id, 1, 1) <> ?' : 'workflow = ?';
-    const sql = `SELECT status, count(*) FROM instances WHERE ${condition} GROUP BY status`;
-    return Object.fromEntries(
-      this.database
-        .prepare<[string], [string, number]>(sql)
-        .raw()
-        .all(workflow ?? OWN_ID_PREFIX),
-    );
+    return this.shelves.countByStatus(workflow);
   }
 
   /** Those that finished, or whose oldest kept run ended, by this time. Oldest first. */
@@ -111,26 +105,59 @@ export class InstanceTable {
   }
 
   count(): number {
-    return this.database.prepare('SELECT count(status) FROM instances').pluck().get() as number;
+    return this.shelves.count();
+  }
+
+  private saveOne(state: InstanceState, newNumber: () => number): void {
+    const old = this.selectEntry.get(state.id);
+    const isGone = !state.run && state.outbox.size === 0;
+    // An id that is used again moves among its new contemporaries, so that a block spans little time.
+    const keepsNumber = old && old.createdAtMs === (state.run?.createdAtMs ?? null);
+    const entry = isGone ? undefined : this.shelve(state, keepsNumber ? old.number : newNumber());
+    if (old && old.shelf !== null) this.shelves.takeFrom(old.shelf);
+    if (old?.number !== entry?.number || old?.title !== entry?.title) {
+      if (old?.title) this.titles.remove(old.number, old.title);
+      if (entry?.title) this.titles.add(entry.number, entry.title);
+    }
+    if (!entry) return void (old && this.deleteOne.run(old.number));
+    const { number, shelf, title, createdAtMs, finishedAtMs, supersededAtMs } = entry;
+    const checked = withChecksum(state);
+    // Most changes, such as a timer's tick, leave every index as it is.
+    if (old && isSame(old, entry)) this.updateState.run(...checked, number);
+    else this.upsert.run(number, state.id, shelf, title, createdAtMs, finishedAtMs, supersededAtMs, ...checked);
+  }
+
+  private shelve({ id, run, updatedAtMs, supersededAtMs }: InstanceState, number: number): Entry {
+    const item = run && {
+      id,
+      workflow: run.opening.workflow,
+      status: statusOf(run),
+      isFlagged: Boolean(run.flagged),
+      createdAtMs: run.createdAtMs,
+    };
+    return {
+      number,
+      shelf: item ? this.shelves.put(number, item) : null,
+      // Half a surrogate pair would be read back as other text than the title index was given.
+      title: run?.opening.title?.toLowerCase().replace(/\p{Cs}/gu, '\uFFFD') ?? null,
+      createdAtMs: run?.createdAtMs ?? null,
+      // Retention spares an instance that someone has yet to look into.
+      finishedAtMs: run?.outcome && !run.flagged ? updatedAtMs : null,
+      supersededAtMs: supersededAtMs ?? null,
+    };
+  }
+
+  private *rowsAt(numbers: readonly number[]): Generator<CheckedRow> {
+    for (const number of numbers) {
+      const row = this.selectByNumber.get(number);
+      if (!row) throw new DamageError('an index names a row that is not there');
+      yield row;
+    }
   }
 }
 
-type Condition = [sql: string, ...parameters: (string | number)[]];
-
-function conditionsOf(filter: InstanceFilter, after: ListKey | undefined): Condition[] {
-  const { statuses, workflow, idPrefix, isFlagged, titlePart, createdFromMs, createdToMs } = filter;
-  const conditions: Condition[] = [['created_at_ms >= ?', createdFromMs ?? 0]];
-  if (createdToMs !== undefined) conditions.push(['created_at_ms <= ?', createdToMs]);
-  if (filter.finishedFromMs !== undefined) conditions.push(['finished_at_ms >= ?', filter.finishedFromMs]);
-  if (filter.finishedToMs !== undefined) conditions.push(['finished_at_ms <= ?', filter.finishedToMs]);
-  if (statuses) conditions.push([`status IN (${statuses.map(() => '?').join()})`, ...statuses]);
-  if (workflow) conditions.push(['workflow = ?', workflow]);
-  if (idPrefix) conditions.push(['id BETWEEN ? AND ?', idPrefix, idPrefix + LAST_CODE_POINT]);
-  else if (!workflow) conditions.push(['substr(id, 1, 1) <> ?', OWN_ID_PREFIX]);
-  if (isFlagged !== undefined) conditions.push([isFlagged ? 'is_flagged' : 'NOT is_flagged']);
-  if (titlePart) conditions.push(['instr(title, ?)', titlePart.toLowerCase()]);
-  if (after) conditions.push(['(created_at_ms, id) < (?, ?)', ...after]);
-  return conditions;
+function isSame(a: Entry, b: Entry): boolean {
+  return (Object.keys(a) as (keyof Entry)[]).every((column) => a[column] === b[column]);
 }
 
 type StoredState = Omit<InstanceState, 'pending' | 'outbox'> & {

@@ -10,7 +10,7 @@ import { LOG_TABLES } from './log-table';
 import { WORK_TABLES } from './work-table';
 
 /** Raise this whenever a table or the folded state changes shape: the file is then rebuilt from the log. */
-const LAYOUT_VERSION = 6;
+const LAYOUT_VERSION = 7;
 
 const TABLES = `CREATE TABLE checkpoint (store_id TEXT NOT NULL, position TEXT, checksum INTEGER) STRICT;
   ${INSTANCE_TABLES} ${AGENDA_TABLES} ${COORDINATOR_TABLES} ${LOG_TABLES} ${LABEL_TABLES} ${WORK_TABLES}`;
@@ -73,7 +73,7 @@ export function* readRevisions(database: Database): Generator<{ stream: string; 
   ];
   for (const source of sources) {
     const select = database.prepare<[number], { rowid: number; stream: string; revision: number }>(
-      `SELECT rowid, ${source} WHERE rowid > ? ORDER BY rowid LIMIT 1000`,
+      `SELECT rowid AS rowid, ${source} WHERE rowid > ? ORDER BY rowid LIMIT 1000`,
     );
     for (let page = select.all(0); page.length > 0; page = select.all(page.at(-1)?.rowid ?? 0)) yield page;
   }
@@ -87,6 +87,8 @@ function isUsable(database: Database, storeId: string): boolean {
   model.close();
   if (schemaOf(database) !== expectedSchema) throw new DamageError('the tables are not as they were made');
   readCheckpoint(database);
+  // FTS5 reads its settings when a statement is first prepared, and later that could not be mended.
+  database.prepare('SELECT rowid FROM titles');
   return database.prepare('SELECT store_id FROM checkpoint').pluck().get() === storeId;
 }
 

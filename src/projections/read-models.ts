@@ -78,7 +78,7 @@ export class ReadModels {
     if (position === undefined) return;
     const parts = [this.agenda, this.coordinators, this.logs, this.labels, this.work];
     this.database.transaction(() => {
-      for (const state of this.unsaved.values()) this.instances.save(state);
+      this.instances.save(this.unsaved.values());
       for (const part of parts) part.save();
       writeCheckpoint(this.database, position);
     })();
