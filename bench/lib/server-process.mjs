@@ -4,7 +4,7 @@ import path from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { BENCH_DIRECTORY, freePorts, HOST } from './sandbox.mjs';
 
-const MAIN = path.join(BENCH_DIRECTORY, '../dist/cli/main.js');
+export const MAIN = path.join(BENCH_DIRECTORY, '../dist/cli/main.js');
 const PATIENCE_MS = 180_000;
 const HEALTH_ERROR = 2;
 

@@ -5,7 +5,8 @@ import { sqliteCodeOf } from '../store/sqlite/open-database';
 
 const DAMAGE_CODE = /^SQLITE_(NOTADB|CORRUPT|READONLY|IOERR_(SHORT_)?READ$)/;
 /** These share their code with every mistake in a statement, which no rebuild would mend. */
-const DAMAGE_MESSAGE = /^(malformed JSON|no such (table|column|index)|unsupported file format|invalid fts5 file format|vtable constructor failed)/;
+const DAMAGE_MESSAGE =
+  /^(malformed JSON|no such (table|column|index)|unsupported file format|invalid fts5 file format|vtable constructor failed)/;
 
 export class DamageError extends Error {
   override readonly name = 'DamageError';

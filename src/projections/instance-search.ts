@@ -146,5 +146,8 @@ function beginsWith(idPrefix: string): Condition {
 }
 
 function allOf(conditions: readonly Condition[]): Condition {
-  return [conditions.map(([sql]) => sql).join(' AND '), ...conditions.flatMap(([, ...parameters]) => parameters)];
+  return [
+    conditions.map(([sql]) => sql).join(' AND '),
+    ...conditions.flatMap(([, ...parameters]) => parameters),
+  ];
 }

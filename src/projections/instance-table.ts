@@ -124,7 +124,8 @@ export class InstanceTable {
     const checked = withChecksum(state);
     // Most changes, such as a timer's tick, leave every index as it is.
     if (old && isSame(old, entry)) this.updateState.run(...checked, number);
-    else this.upsert.run(number, state.id, shelf, title, createdAtMs, finishedAtMs, supersededAtMs, ...checked);
+    else
+      this.upsert.run(number, state.id, shelf, title, createdAtMs, finishedAtMs, supersededAtMs, ...checked);
   }
 
   private shelve({ id, run, updatedAtMs, supersededAtMs }: InstanceState, number: number): Entry {

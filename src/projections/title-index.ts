@@ -27,7 +27,9 @@ export class TitleIndex {
   constructor(database: Database) {
     this.insert = database.prepare('INSERT INTO titles (rowid, title) VALUES (?, ?)');
     this.deleteOne = database.prepare("INSERT INTO titles (titles, rowid, title) VALUES ('delete', ?, ?)");
-    this.insertScraps = database.prepare('INSERT OR IGNORE INTO title_scraps SELECT ?, value FROM json_each(?)');
+    this.insertScraps = database.prepare(
+      'INSERT OR IGNORE INTO title_scraps SELECT ?, value FROM json_each(?)',
+    );
     this.deleteUnusedScraps = database.prepare(
       'DELETE FROM title_scraps WHERE block = @block AND NOT EXISTS (SELECT 1 FROM shelves WHERE block = @block)',
     );

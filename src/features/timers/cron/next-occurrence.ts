@@ -6,10 +6,16 @@ import { DAY_MS, MINUTE_MS, SECOND_MS } from '../../../domain/time';
 import { nextWallTime } from './next-wall-time';
 import type { Schedule } from './schedule';
 
+/** Each check builds a date formatter, whose native memory the collector does not see and so is slow to free. */
+const checkedZones = new Set(['UTC']);
+const CHECKED_ZONES_MAX = 1000;
+
 export function timeZoneFault(name: string): string | undefined {
-  return IANAZone.isValidZone(name)
-    ? undefined
-    : `must be an IANA time zone such as Europe/Stockholm, not ${quote(name)}`;
+  if (checkedZones.has(name)) return undefined;
+  if (!IANAZone.isValidZone(name))
+    return `must be an IANA time zone such as Europe/Stockholm, not ${quote(name)}`;
+  if (checkedZones.size < CHECKED_ZONES_MAX) checkedZones.add(name);
+  return undefined;
 }
 
 /** The first instant after `afterMs` at which the schedule fires. */

@@ -1,0 +1,128 @@
+import assert from 'node:assert/strict';
+import { median } from '../lib/driver.mjs';
+import { figure, millisecondsOf, under } from './figures.mjs';
+import { population } from './population.mjs';
+
+const SEARCH_MS_MAX = 50;
+const PAGE_ITEMS = 100;
+const REPEATS = 5;
+/** How far down the whole list a deep cursor stands. */
+const DEEP_SHARE = 0.9;
+
+/** Times a first page and a deep one for each filter, and compares them with a plain search of the whole population. */
+export async function search(server, store) {
+  const all = [...population(store)].sort((a, b) => b.createdAtMs - a.createdAtMs || (a.id < b.id ? 1 : -1));
+  const deep = await deepCursorOf(server, all);
+  const slowestByGroup = new Map();
+  for (const [name, filter] of Object.entries(filtersFor(all))) {
+    const firstMs = await timePage(server, filter, all);
+    const ms = Math.max(firstMs, await timePage(server, { ...filter, cursor: deep.cursor }, deep.rest));
+    console.error(`  ${name}: ${ms.toFixed(1)} ms`);
+    const [group] = name.split(':');
+    slowestByGroup.set(group, Math.max(slowestByGroup.get(group) ?? 0, ms));
+  }
+  const counts = Object.values(await server.get('counts'));
+  const instanceCount = counts.reduce((sum, count) => sum + count);
+  assert.equal(instanceCount, all.length);
+  return [
+    figure('Instances', instanceCount),
+    ...Array.from(slowestByGroup, ([group, ms]) => under(SEARCH_MS_MAX, `${group}, slowest case; ms`, ms)),
+    under(SEARCH_MS_MAX, 'Counts by status; ms', await medianMsOf(() => server.get('counts'))),
+  ];
+}
+
+async function deepCursorOf(server, all) {
+  const to = createdAtOf(all[Math.floor(all.length * DEEP_SHARE)]);
+  const { items, cursor } = await server.get(`instances?to=${to}&limit=1`);
+  return { cursor, rest: all.slice(all.findIndex(({ id }) => id === items[0].id) + 1) };
+}
+
+function createdAtOf({ createdAtMs }) {
+  return new Date(createdAtMs).toISOString();
+}
+
+function filtersFor(all) {
+  const timeAt = (share) => createdAtOf(all[Math.floor((all.length - 1) * share)]);
+  const oldTimer = all.findLast(({ id }) => id.startsWith('billing-'));
+  return {
+    'No filter': {},
+    'Status: common': { status: 'Running' },
+    'Status: rare': { status: 'Failed' },
+    'Status: absent': { status: 'Halted' },
+    'Status: several': { status: 'Running,Completed,Failed' },
+    'Workflow: common': { workflow: 'perdure.retryTimer' },
+    'Workflow: rare': { workflow: 'invoice' },
+    'Workflow: absent': { workflow: 'nothing' },
+    'Several filters: Workflow and status, each common, never together': {
+      workflow: 'perdure.retryTimer',
+      status: 'Completed',
+    },
+    'Prefix: the newer half': { idPrefix: 'reminder-' },
+    'Prefix: the older half': { idPrefix: 'billing-' },
+    'Prefix: one in 512, scattered': { idPrefix: 'billing-a7' },
+    'Prefix: one': { idPrefix: oldTimer.id },
+    'Prefix: absent': { idPrefix: 'nothing' },
+    'Several filters: Prefix and status, never together': { idPrefix: 'billing-', status: 'Completed' },
+    'Title: the newer half': { title: 'minder' },
+    'Title: the older half': { title: 'BILLING' },
+    'Title: one in 300, scattered': { title: 'abc' },
+    'Title: one in 5,000, scattered': { title: 'abcd' },
+    'Title: one': { title: 'åsa quist' },
+    'Title: one, in a common form': { title: oldTimer.title },
+    'Title: absent': { title: 'nothing' },
+    'Title: absent, of common parts': { title: 'billing-reminder' },
+    'Title: one letter, rare': { title: 'q' },
+    'Title: two letters, absent': { title: 'zz' },
+    'Several filters: Title and status, rare together': { title: 'invoice', status: 'Failed' },
+    'Several filters: Title and status, never together': { title: 'billing', status: 'Completed' },
+    'Several filters: Title and workflow, never together': {
+      title: 'invoice',
+      workflow: 'perdure.retryTimer',
+    },
+    'Several filters: Title and prefix, never together': { title: 'customer', idPrefix: 'reminder-' },
+    'Time: from': { from: timeAt(0.95) },
+    'Time: to': { to: timeAt(0.95) },
+    'Time: one millisecond': { from: timeAt(0.5), to: timeAt(0.5) },
+    'Time: absent': { to: '2001-01-01T00:00:00.000Z' },
+    'Status: flagged, absent': { flagged: true },
+    'Several filters: all': {
+      status: 'Running',
+      workflow: 'perdure.cronTimer',
+      idPrefix: 'billing-',
+      title: 'ab',
+      from: timeAt(0.99),
+      to: timeAt(0.2),
+    },
+  };
+}
+
+async function timePage(server, query, instances) {
+  const route = `instances?${new URLSearchParams({ ...query, limit: PAGE_ITEMS })}`;
+  const pages = [];
+  const ms = await medianMsOf(async () => pages.push(await server.get(route)));
+  const expected = instances.filter(testFor(query));
+  const idsOf = (items) => items.map(({ id }) => id);
+  for (const { items, cursor } of pages) {
+    assert.deepEqual(idsOf(items), idsOf(expected.slice(0, PAGE_ITEMS)), `Wrong items for ${route}`);
+    assert.equal(cursor !== null, expected.length > PAGE_ITEMS, `Wrong cursor for ${route}`);
+  }
+  return ms;
+}
+
+function testFor({ status, workflow, idPrefix, title, from, to, flagged }) {
+  const [fromMs, toMs, titlePart] = [Date.parse(from), Date.parse(to), title?.toLowerCase()];
+  return (instance) =>
+    !flagged &&
+    (!status || status.includes(instance.status)) &&
+    (!workflow || workflow === instance.workflow) &&
+    (!idPrefix || instance.id.startsWith(idPrefix)) &&
+    (!title || instance.title.toLowerCase().includes(titlePart)) &&
+    (!from || instance.createdAtMs >= fromMs) &&
+    (!to || instance.createdAtMs <= toMs);
+}
+
+async function medianMsOf(call) {
+  const timesMs = [];
+  while (timesMs.length < REPEATS) timesMs.push(await millisecondsOf(call));
+  return median(timesMs);
+}

@@ -1,0 +1,20 @@
+import { workflow } from 'perdure';
+import { sumOfSteps } from '../lib/workload.mjs';
+
+export { bench } from '../engines/perdure-workflow.mjs';
+
+export const long = workflow('long', async (ctx, steps) => {
+  const sum = await sumOfSteps({ steps }, ctx.step);
+  ctx.setStatus('waiting');
+  await ctx.waitForEvent('go');
+  return sum;
+});
+
+export const call = workflow('call', async (ctx, url) => (await ctx.http({ url, timeout: '10m' })).status);
+
+export const invoice = workflow(
+  { name: 'invoice', title: ({ title }) => title },
+  async (_ctx, { status }) => {
+    if (status === 'Failed') throw new Error('It was meant to fail.');
+  },
+);
