@@ -1,3 +1,4 @@
+import v8 from 'node:v8';
 import { toFailure } from '../domain/failure';
 import { DEFAULT_LIMITS, type Limits } from '../domain/limits';
 import { SECOND_MS } from '../domain/time';
@@ -11,8 +12,12 @@ import { loadWorkflows } from './load-workflows';
 import type { ServeFlags } from './serve-command';
 import { startServer } from '../node/server';
 
+/** Left alone on a large machine, V8 lets garbage grow to three times what is live before it collects. */
+const HEAP_GROWTH_PERCENT = 75;
+
 /** Runs until SIGTERM or SIGINT, then drains. */
 export async function serve(flags: ServeFlags): Promise<void> {
+  v8.setFlagsFromString(`--heap-growing-percent=${HEAP_GROWTH_PERCENT}`);
   const logger = createLogger({ level: flags.logLevel, format: flags.logFormat });
   const stopSignal = new Promise<string>((resolve) => {
     // Repeats are ignored: under npm, one Ctrl-C arrives twice.

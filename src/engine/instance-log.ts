@@ -1,4 +1,4 @@
-import type { ProjectionListener } from '../projections/projections';
+import type { ProjectionListener } from '../projections/log-folder';
 import type { LogFields, Logger } from './logger';
 
 const LEVELS = { verbose: 'debug', info: 'info', warn: 'warn', error: 'error', critical: 'error' } as const;

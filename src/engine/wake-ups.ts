@@ -16,6 +16,8 @@ import { Effects } from './runtime/effects';
 import { Instruments } from './watching/instruments';
 
 const WAKES_IN_FLIGHT_MAX = 128;
+/** A request needs a turn of the event loop for each of its commits, so a burst of timers must keep the turns short. */
+const DUE_WAKES_PER_LOOK_MAX = 16;
 /** Also bounds how long a jump of the system clock goes unnoticed. */
 const LOOK_INTERVAL_MS = 1000;
 const SWEEP_INTERVAL_MS = 5000;
@@ -149,8 +151,10 @@ export class WakeUps {
 
   private wakeDue(nowMs: number): void {
     const { agenda } = this.projections;
+    const wakingCountMax = this.waking.size + DUE_WAKES_PER_LOOK_MAX;
     for (const item of agenda.due(nowMs)) {
       if (!this.hasRoom()) break;
+      if (this.waking.size === wakingCountMax) return this.lookSoon();
       if (this.cluster.isMine(item)) this.wake(item, item.wakeAtMs);
     }
     this.lookAt(agenda.firstWakeAfter(nowMs));

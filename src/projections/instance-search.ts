@@ -2,10 +2,7 @@ import { OWN_ID_PREFIX } from '../domain/instance/instance-id';
 import type { InstanceStatus } from '../domain/instance/state';
 import { LIMIT, type Database } from '../store/sqlite/open-database';
 import { LAST_CODE_POINT } from './row-page';
-import type { TitleIndex } from './title-index';
-
-/** So many rows are read one by one sooner than every shelf is opened. */
-const FEW_ROWS_MAX = 1000;
+import { foldTitle, type TitleIndex } from './title-index';
 
 export interface InstanceFilter {
   readonly statuses?: readonly InstanceStatus[];
@@ -54,6 +51,8 @@ export class InstanceSearch {
   constructor(
     private readonly database: Database,
     private readonly titles: TitleIndex,
+    /** So many rows are read one by one sooner than shelves are opened. */
+    private readonly fewRowsMax: number,
   ) {}
 
   /** The numbers of the rows, newest first. */
@@ -80,19 +79,19 @@ export class InstanceSearch {
     if (!idPrefix) return undefined;
     const [where, ...parameters] = beginsWith(idPrefix);
     const rowNumbers = this.database
-      .prepare<unknown[], number>(`SELECT number FROM instances WHERE ${where} LIMIT ${FEW_ROWS_MAX + 1}`)
+      .prepare<unknown[], number>(`SELECT number FROM instances WHERE ${where} LIMIT ${this.fewRowsMax + 1}`)
       .pluck()
       .all(...parameters);
-    return rowNumbers.length <= FEW_ROWS_MAX ? rowNumbers : undefined;
+    return rowNumbers.length <= this.fewRowsMax ? rowNumbers : undefined;
   }
 
   private fewByTitle({ titlePart }: InstanceFilter): number[] | undefined {
-    return titlePart ? this.titles.rowsWith(titlePart.toLowerCase(), FEW_ROWS_MAX) : undefined;
+    return titlePart ? this.titles.rowsWith(foldTitle(titlePart), this.fewRowsMax) : undefined;
   }
 
   /** Opens shelves from the newest, until the rest are too old to reach the page. */
   private newestOnShelves({ filter: { titlePart }, ofShelves, ofRows, limit }: Search): number[] {
-    const mayHaveTitle = titlePart ? this.titles.blockTestFor(titlePart.toLowerCase()) : undefined;
+    const mayHaveTitle = titlePart ? this.titles.shelfTestFor(foldTitle(titlePart)) : undefined;
     const [shelfWhere, ...shelfParameters] = allOf(ofShelves);
     const [rowWhere, ...rowParameters] = allOf(ofRows);
     const selectShelves = this.database.prepare<unknown[], Shelf>(
@@ -106,7 +105,7 @@ export class InstanceSearch {
     let floorMs = -Infinity;
     for (const shelf of selectShelves.iterate(...shelfParameters)) {
       if (shelf.newestMs < floorMs) break;
-      if (mayHaveTitle && !mayHaveTitle(shelf.block)) continue;
+      if (mayHaveTitle && !mayHaveTitle(shelf.number, shelf.block)) continue;
       matches.push(...selectMatches.all(shelf.number, floorMs, ...rowParameters, limit));
       floorMs = matches.sort((a, b) => b.createdAtMs - a.createdAtMs)[limit - 1]?.createdAtMs ?? floorMs;
       // Ties stay, for SQLite to order: it compares ids by other rules than JavaScript.
@@ -137,7 +136,7 @@ function rowConditions(filter: InstanceFilter, after: ListKey | undefined): Cond
   if (finishedFromMs !== undefined) conditions.push(['finished_at_ms >= ?', finishedFromMs]);
   if (finishedToMs !== undefined) conditions.push(['finished_at_ms <= ?', finishedToMs]);
   if (idPrefix) conditions.push(beginsWith(idPrefix));
-  if (titlePart) conditions.push(['instr(title, ?)', titlePart.toLowerCase()]);
+  if (titlePart) conditions.push(['instr(title, ?)', foldTitle(titlePart)]);
   return conditions;
 }
 

@@ -7,9 +7,7 @@ import { DamageError, parseChecked, withChecksum, type CheckedRow } from './dama
 import { InstanceSearch, type InstanceFilter, type ListKey } from './instance-search';
 import { pageOf, type RowPage } from './row-page';
 import { SHELF_TABLES, Shelves } from './shelves';
-import { TITLE_TABLES, TitleIndex } from './title-index';
-
-export type { InstanceFilter, ListKey };
+import { foldTitle, TITLE_TABLES, TitleIndex, type RowChange } from './title-index';
 
 // A purged instance keeps a row, on no shelf, until its last message is delivered.
 // The index by shelf holds all that a search asks of a row, since the rows themselves are large.
@@ -55,10 +53,13 @@ export class InstanceTable {
   private readonly selectEntry: Statement<[string], Entry>;
   private readonly selectLastNumber: Statement<[], number | null>;
 
-  constructor(private readonly database: Database) {
-    this.shelves = new Shelves(database);
-    this.titles = new TitleIndex(database);
-    this.search = new InstanceSearch(database, this.titles);
+  constructor(
+    private readonly database: Database,
+    blockRows?: number,
+  ) {
+    this.shelves = new Shelves(database, blockRows);
+    this.titles = new TitleIndex(database, this.shelves);
+    this.search = new InstanceSearch(database, this.titles, this.shelves.blockRows / 4);
     this.upsert = database.prepare('INSERT OR REPLACE INTO instances VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)');
     this.updateState = database.prepare('UPDATE instances SET state = ?, checksum = ? WHERE number = ?');
     this.deleteOne = database.prepare('DELETE FROM instances WHERE number = ?');
@@ -75,12 +76,15 @@ export class InstanceTable {
   save(states: Iterable<InstanceState>): void {
     let lastNumber = this.selectLastNumber.get() ?? 0;
     try {
-      for (const state of states) this.saveOne(state, () => ++lastNumber);
+      const changes: RowChange[] = [];
+      for (const state of states) {
+        const change = this.saveOne(state, () => ++lastNumber);
+        if (change?.before?.title || change?.after?.title) changes.push(change);
+      }
+      this.titles.save(changes);
       this.shelves.save();
-      this.titles.save();
     } finally {
       this.shelves.forget();
-      this.titles.forget();
     }
   }
 
@@ -108,24 +112,22 @@ export class InstanceTable {
     return this.shelves.count();
   }
 
-  private saveOne(state: InstanceState, newNumber: () => number): void {
-    const old = this.selectEntry.get(state.id);
-    const isGone = !state.run && state.outbox.size === 0;
-    // An id that is used again moves among its new contemporaries, so that a block spans little time.
-    const keepsNumber = old && old.createdAtMs === (state.run?.createdAtMs ?? null);
-    const entry = isGone ? undefined : this.shelve(state, keepsNumber ? old.number : newNumber());
-    if (old && old.shelf !== null) this.shelves.takeFrom(old.shelf);
-    if (old?.number !== entry?.number || old?.title !== entry?.title) {
-      if (old?.title) this.titles.remove(old.number, old.title);
-      if (entry?.title) this.titles.add(entry.number, entry.title);
+  /** Returns nothing if it leaves every index as it is, as a timer's tick does. */
+  private saveOne(state: InstanceState, newNumber: () => number): RowChange | undefined {
+    const before = this.selectEntry.get(state.id);
+    if (before && before.shelf !== null) this.shelves.takeFrom(before.shelf);
+    if (!state.run && state.outbox.size === 0) {
+      if (before) this.deleteOne.run(before.number);
+      return { before };
     }
-    if (!entry) return void (old && this.deleteOne.run(old.number));
-    const { number, shelf, title, createdAtMs, finishedAtMs, supersededAtMs } = entry;
+    // An id that is used again moves among its new contemporaries, so that a block spans little time.
+    const keepsNumber = before && before.createdAtMs === (state.run?.createdAtMs ?? null);
+    const after = this.shelve(state, keepsNumber ? before.number : newNumber());
+    const { number, shelf, title, createdAtMs, finishedAtMs, supersededAtMs } = after;
     const checked = withChecksum(state);
-    // Most changes, such as a timer's tick, leave every index as it is.
-    if (old && isSame(old, entry)) this.updateState.run(...checked, number);
-    else
-      this.upsert.run(number, state.id, shelf, title, createdAtMs, finishedAtMs, supersededAtMs, ...checked);
+    if (before && isSame(before, after)) return void this.updateState.run(...checked, number);
+    this.upsert.run(number, state.id, shelf, title, createdAtMs, finishedAtMs, supersededAtMs, ...checked);
+    return { before, after };
   }
 
   private shelve({ id, run, updatedAtMs, supersededAtMs }: InstanceState, number: number): Entry {
@@ -139,8 +141,7 @@ export class InstanceTable {
     return {
       number,
       shelf: item ? this.shelves.put(number, item) : null,
-      // Half a surrogate pair would be read back as other text than the title index was given.
-      title: run?.opening.title?.toLowerCase().replace(/\p{Cs}/gu, '\uFFFD') ?? null,
+      title: run?.opening.title === undefined ? null : foldTitle(run.opening.title),
       createdAtMs: run?.createdAtMs ?? null,
       // Retention spares an instance that someone has yet to look into.
       finishedAtMs: run?.outcome && !run.flagged ? updatedAtMs : null,

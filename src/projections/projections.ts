@@ -1,10 +1,5 @@
 import type { CancelTimer, Clock } from '../domain/clock';
-import { entityDecider } from '../domain/entity/decider';
-import { instanceDecider } from '../domain/instance/decider';
-import type { InstanceEvent } from '../domain/instance/events';
 import type { InstanceState } from '../domain/instance/state';
-import { weighedCharacters } from '../domain/json-weight';
-import { addressOf, type Address } from '../domain/messages/message';
 import { Refusal } from '../domain/refusal';
 import {
   UnknownPositionError,
@@ -13,14 +8,13 @@ import {
   type StoredEvent,
   type Subscription,
 } from '../store/event-store';
-import { decodeEvent, readSpanClosedBy } from '../store/read-stream';
 import { describeFailure } from '../store/sqlite/disk-room';
-import { coordinatorItem, instanceItem, type Agenda, type AgendaItem } from './agenda';
-import type { CoordinatorEvent, CoordinatorSummary } from './coordinator-summary';
+import type { Agenda } from './agenda';
 import type { CoordinatorTable } from './coordinator-table';
 import { isDamage } from './damage';
 import type { InstanceTable } from './instance-table';
 import type { LabelTable } from './label-table';
+import { LogFolder, type ProjectionListener } from './log-folder';
 import type { LogTable } from './log-table';
 import { createProjectionDatabase, openProjectionDatabase, readRevisions } from './projection-database';
 import { ReadModels } from './read-models';
@@ -39,18 +33,6 @@ export interface ProjectionOptions {
   onDamage?(error: unknown): void;
 }
 
-/** The states passed here are live: read them at once, and never change them. A rebuild repeats nothing to a listener. */
-export interface ProjectionListener {
-  /** Once for each instance, entity or semaphore that a batch of events changed. */
-  onChanged?(item: AgendaItem, revision: number): void;
-  /** With the state just after the event, before a later one can reuse the id. */
-  onEvent?(state: InstanceState, event: InstanceEvent): void;
-  /** An event of an entity or a semaphore. It may be repeated. */
-  onCoordinatorEvent?(event: CoordinatorEvent): void;
-  /** An event of one of the system's own streams. */
-  onSystemEvent?(event: StoredEvent): unknown;
-}
-
 /** Follows the log, keeps the read models, and replaces them if a read or a save finds their file damaged. */
 export class Projections {
   /** Set while this node, rather than the store, is why events cannot be folded or saved. */
@@ -62,12 +44,9 @@ export class Projections {
     listEntities: (...page) => this.models.coordinators.listEntities(...page),
     superseded: (untilMs) => this.models.coordinators.superseded(untilMs),
   };
-  private readonly listeners: ProjectionListener[] = [];
+  private readonly folder: LogFolder;
   private phase: 'whole' | 'damaged' | 'refolding' | 'closed' = 'whole';
   private rebuilding?: Promise<void>;
-  /** The last that the listeners have been told of. */
-  private toldPosition?: Position;
-  private lastFolded?: { readonly id: string; readonly type: string };
   private cancelFlush?: CancelTimer;
   private subscription?: Subscription;
 
@@ -75,7 +54,13 @@ export class Projections {
     private models: ReadModels,
     private readonly options: ProjectionOptions,
   ) {
-    this.toldPosition = models.position;
+    this.folder = new LogFolder(
+      options.store,
+      this.work,
+      models.position,
+      (toldPosition, position) =>
+        this.phase === 'whole' || (this.subscription?.isBefore(toldPosition, position) ?? true),
+    );
   }
 
   /** Resolves once the read models have caught up from their checkpoint. */
@@ -113,7 +98,7 @@ export class Projections {
   }
 
   listen(listener: ProjectionListener): void {
-    this.listeners.push(listener);
+    this.folder.listeners.push(listener);
   }
 
   /** Await this before `find`, so that a caller reads its own writes. */
@@ -160,18 +145,9 @@ export class Projections {
     return this.readNow(() => this.models.find(id));
   }
 
-  /**
-   * A batch may end within an append, even after `caughtUp`. If that append opens a generation of this instance or
-   * entity, the messages that it carries over may be yet to come.
-   */
+  /** Whether some are yet to be folded, as they may be even after `caughtUp`. */
   mayLackMessagesOf(senderId: string): boolean {
-    if (this.lastFolded?.id !== senderId) return false;
-    const { type } = this.lastFolded;
-    return (
-      type === 'MessageCarriedOver' ||
-      instanceDecider.opensGeneration(type) ||
-      entityDecider.opensGeneration(type)
-    );
+    return this.folder.mayLackMessagesOf(senderId);
   }
 
   /** Queries the table once it holds everything committed before the call. */
@@ -258,71 +234,15 @@ export class Projections {
 
   private async follow(events: readonly StoredEvent[]): Promise<void> {
     try {
-      await this.fold(events);
+      if (this.models.holdsTooMuch) this.flush();
+      await this.folder.fold(events, this.models);
+      this.cancelFlush ??= this.options.clock.setTimer(FLUSH_DELAY_MS, () => this.flushOrReport());
       if (this.ownFailure?.during === 'fold') this.ownFailure = undefined;
     } catch (error) {
       this.noteIfDamage(error);
       if (!(error instanceof Refusal)) this.ownFailure ??= { during: 'fold', error };
       throw error;
     }
-  }
-
-  private async fold(events: readonly StoredEvent[]): Promise<void> {
-    const { models } = this;
-    if (models.holdsTooMuch) this.flush();
-    const changed = new Map<string, { state: InstanceState | CoordinatorSummary; isNews: boolean }>();
-    for (const event of events) {
-      const address = addressOf(event.stream);
-      const isNews = this.isNews(event.position);
-      if (!address) {
-        this.lastFolded = undefined;
-        if (isNews) for (const listener of this.listeners) listener.onSystemEvent?.(event);
-        continue;
-      }
-      for (const part of event.span ? await readSpanClosedBy(this.options.store, event) : [event]) {
-        changed.set(event.stream, { state: this.apply(address, part, this.audience(isNews)), isNews });
-        models.unsavedCharacters += weighedCharacters(part.data);
-        this.lastFolded = { id: address.id, type: part.type };
-      }
-    }
-    const position = (models.unsavedPosition = events.at(-1)?.position);
-    if (position !== undefined && this.isNews(position)) this.toldPosition = position;
-    this.cancelFlush ??= this.options.clock.setTimer(FLUSH_DELAY_MS, () => this.flushOrReport());
-    for (const { state, isNews } of changed.values()) {
-      const listeners = this.audience(isNews);
-      const item = 'category' in state ? coordinatorItem(state) : instanceItem(state);
-      models.agenda.note(item);
-      if ('category' in state && state.category === 'entity') models.work.noteEntity(state);
-      for (const listener of listeners) listener.onChanged?.(item, state.revision);
-    }
-  }
-
-  /** Told of the past, a listener would answer a waiting caller with the result of an id's earlier use. */
-  private isNews(position: Position): boolean {
-    if (this.phase === 'whole' || this.toldPosition === undefined) return true;
-    return this.subscription?.isBefore(this.toldPosition, position) ?? true;
-  }
-
-  /** Who is to hear of the next change. The work table tells its own listener. */
-  private audience(isNews: boolean): readonly ProjectionListener[] {
-    this.models.work.listener = isNews ? this.work.listener : undefined;
-    return isNews ? this.listeners : [];
-  }
-
-  private apply(
-    address: Address,
-    stored: StoredEvent,
-    listeners: readonly ProjectionListener[],
-  ): InstanceState | CoordinatorSummary {
-    if (address.category === 'instance') {
-      const { state, event } = this.models.apply(address.id, stored);
-      if (event) for (const listener of listeners) listener.onEvent?.(state, event);
-      return state;
-    }
-    const event = decodeEvent<CoordinatorEvent>(stored);
-    const summary = this.models.coordinators.apply(address, event);
-    for (const listener of listeners) listener.onCoordinatorEvent?.(event);
-    return summary;
   }
 
   private flush(): void {

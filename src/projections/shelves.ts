@@ -3,7 +3,7 @@ import type { InstanceStatus } from '../domain/instance/state';
 import type { Database, Statement } from '../store/sqlite/open-database';
 
 /** Instances are numbered as they are first saved, and this many in a row are a block. */
-export const BLOCK_ROWS = 4096;
+const BLOCK_ROWS = 4096;
 
 // The times only ever widen, so they bound what a shelf holds and need not be met.
 export const SHELF_TABLES = `
@@ -37,10 +37,6 @@ interface Change {
   newestMs: number;
 }
 
-export function blockOf(rowNumber: number): number {
-  return Math.floor(rowNumber / BLOCK_ROWS);
-}
-
 /**
  * A shelf holds the instances of one block that are alike in workflow, status, flag and being the engine's own.
  * Counts are sums over shelves, and a list opens only those that can hold a match.
@@ -54,7 +50,10 @@ export class Shelves {
   private readonly numbers = new Map<string, number>();
   private readonly changes = new Map<number, Change>();
 
-  constructor(private readonly database: Database) {
+  constructor(
+    private readonly database: Database,
+    readonly blockRows: number = BLOCK_ROWS,
+  ) {
     this.selectOne = database
       .prepare<ShelfKey, number>(
         'SELECT number FROM shelves WHERE block = ? AND workflow = ? AND status = ? AND is_own = ? AND is_flagged = ?',
@@ -67,10 +66,14 @@ export class Shelves {
     this.deleteIfEmpty = database.prepare('DELETE FROM shelves WHERE number = ? AND count = 0');
   }
 
+  blockOf(rowNumber: number): number {
+    return Math.floor(rowNumber / this.blockRows);
+  }
+
   /** Returns the number of the shelf. */
   put(rowNumber: number, { id, workflow, status, isFlagged, createdAtMs }: ShelfItem): number {
     const isOwn = id.startsWith(OWN_ID_PREFIX);
-    const key: ShelfKey = [blockOf(rowNumber), workflow, status, Number(isOwn), Number(isFlagged)];
+    const key: ShelfKey = [this.blockOf(rowNumber), workflow, status, Number(isOwn), Number(isFlagged)];
     const name = key.join();
     const shelf =
       this.numbers.get(name) ??

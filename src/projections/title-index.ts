@@ -1,39 +1,48 @@
 import { LIMIT, type Database, type Statement } from '../store/sqlite/open-database';
-import { BLOCK_ROWS, blockOf } from './shelves';
+import type { Shelves } from './shelves';
 
-// Text too short to have a trigram is looked up in `title_scraps`: the single characters and pairs of each block.
+// `titles` finds rows by trigrams. `title_scraps` has the single characters and pairs that each shelf's titles have had:
+// it serves text that is too short for a trigram, and tells the shelves of one block apart.
 export const TITLE_TABLES = `
   CREATE VIRTUAL TABLE titles USING fts5 (title, content = '', columnsize = 0, tokenize = 'trigram case_sensitive 1');
-  CREATE TABLE title_scraps (block INTEGER NOT NULL, scrap TEXT NOT NULL, PRIMARY KEY (block, scrap)) STRICT, WITHOUT ROWID;`;
+  CREATE TABLE title_scraps (shelf INTEGER NOT NULL, scrap TEXT NOT NULL, PRIMARY KEY (shelf, scrap)) STRICT, WITHOUT ROWID;
+  CREATE TRIGGER shelf_removed AFTER DELETE ON shelves BEGIN DELETE FROM title_scraps WHERE shelf = old.number; END;`;
 
 const TRIGRAM_CHARACTERS = 3;
 /** Each character costs a look-up, and more would hardly narrow the search. */
 const SOUGHT_CHARACTERS_MAX = 64;
 
-type Entry = readonly [rowNumber: number, title: string];
+export interface TitledRow {
+  readonly number: number;
+  readonly shelf: number | null;
+  readonly title: string | null;
+}
+
+/** A row that is new has no `before`, and one that is gone no `after`. */
+export interface RowChange {
+  readonly before?: TitledRow;
+  readonly after?: TitledRow;
+}
 
 /** Tells where a part of a title may be. It can name too much but never too little, so check the title itself. */
 export class TitleIndex {
   private readonly insert: Statement<[number, string]>;
   private readonly deleteOne: Statement<[number, string]>;
   private readonly insertScraps: Statement<[number, string]>;
-  private readonly deleteUnusedScraps: Statement<[{ block: number }]>;
   private readonly selectScrap: Statement<[number, string]>;
   private readonly selectSome: Statement<[string, number], number>;
   private readonly selectLastBefore: Statement<[string, number], number>;
-  private added: Entry[] = [];
-  private removed: Entry[] = [];
 
-  constructor(database: Database) {
+  constructor(
+    database: Database,
+    private readonly shelves: Shelves,
+  ) {
     this.insert = database.prepare('INSERT INTO titles (rowid, title) VALUES (?, ?)');
     this.deleteOne = database.prepare("INSERT INTO titles (titles, rowid, title) VALUES ('delete', ?, ?)");
     this.insertScraps = database.prepare(
       'INSERT OR IGNORE INTO title_scraps SELECT ?, value FROM json_each(?)',
     );
-    this.deleteUnusedScraps = database.prepare(
-      'DELETE FROM title_scraps WHERE block = @block AND NOT EXISTS (SELECT 1 FROM shelves WHERE block = @block)',
-    );
-    this.selectScrap = database.prepare('SELECT 1 FROM title_scraps WHERE block = ? AND scrap = ?');
+    this.selectScrap = database.prepare('SELECT 1 FROM title_scraps WHERE shelf = ? AND scrap = ?');
     this.selectSome = database
       .prepare<[string, number], number>(`SELECT rowid FROM titles WHERE titles MATCH ? ${LIMIT}`)
       .pluck();
@@ -45,28 +54,19 @@ export class TitleIndex {
       .pluck();
   }
 
-  add(rowNumber: number, title: string): void {
-    this.added.push([rowNumber, indexable(title)]);
-  }
-
-  remove(rowNumber: number, title: string): void {
-    this.removed.push([rowNumber, indexable(title)]);
-  }
-
-  /** Call it in the transaction of the changes, after the shelves are saved, and `forget` however that ends. */
-  save(): void {
-    // FTS5 writes out a segment whenever a row number is lower than the one before.
-    for (const entry of this.removed.sort(byRowNumber)) this.deleteOne.run(...entry);
-    for (const entry of this.added.sort(byRowNumber)) this.insert.run(...entry);
-    for (const block of new Set(this.removed.map(([rowNumber]) => blockOf(rowNumber))))
-      this.deleteUnusedScraps.run({ block });
-    for (const [block, scraps] of scrapsByBlock(this.added))
-      this.insertScraps.run(block, JSON.stringify([...scraps]));
-  }
-
-  forget(): void {
-    this.added = [];
-    this.removed = [];
+  /** Call it in the transaction of the changes. */
+  save(changes: readonly RowChange[]): void {
+    const retitled = changes.filter(
+      ({ before, after }) => before?.number !== after?.number || before?.title !== after?.title,
+    );
+    for (const entry of entriesOf(retitled.map(({ before }) => before))) this.deleteOne.run(...entry);
+    for (const entry of entriesOf(retitled.map(({ after }) => after))) this.insert.run(...entry);
+    const scrapsByShelf = new Map<number, Set<string>>();
+    for (const { after } of changes) {
+      if (!after?.title || after.shelf === null) continue;
+      scrapsByShelf.set(after.shelf, scrapsOf(indexable(after.title), scrapsByShelf.get(after.shelf)));
+    }
+    for (const [shelf, scraps] of scrapsByShelf) this.insertScraps.run(shelf, JSON.stringify([...scraps]));
   }
 
   /** Nothing if there are more than `countMax`, or if the part is too short to tell. */
@@ -77,14 +77,22 @@ export class TitleIndex {
   }
 
   /** The test is cheapest when asked of later blocks first. */
-  blockTestFor(part: string): (block: number) => boolean {
+  shelfTestFor(part: string): (shelf: number, block: number) => boolean {
+    const scraps = [...scrapsOf(soughtIn(part))];
     const phrase = phraseOf(part);
-    if (phrase === undefined) return (block) => this.selectScrap.get(block, indexable(part)) !== undefined;
+    const blockTest = phrase === undefined ? undefined : this.blockTestFor(phrase);
+    return (shelf, block) =>
+      scraps.every((scrap) => this.selectScrap.get(shelf, scrap)) && (blockTest?.(block) ?? true);
+  }
+
+  /** One look-up answers for all the blocks down to the next that has the phrase. */
+  private blockTestFor(phrase: string): (block: number) => boolean {
+    const { blockRows } = this.shelves;
     const answers = new Map<number, boolean>();
     return (block) => {
       if (!answers.has(block)) {
-        const rowNumber = this.selectLastBefore.get(phrase, (block + 1) * BLOCK_ROWS);
-        const matchingBlock = rowNumber === undefined ? -1 : blockOf(rowNumber);
+        const rowNumber = this.selectLastBefore.get(phrase, (block + 1) * blockRows);
+        const matchingBlock = rowNumber === undefined ? -1 : this.shelves.blockOf(rowNumber);
         answers.set(matchingBlock, true);
         for (let passed = block; passed > matchingBlock; passed--) answers.set(passed, false);
       }
@@ -93,8 +101,11 @@ export class TitleIndex {
   }
 }
 
-function byRowNumber([a]: Entry, [b]: Entry): number {
-  return a - b;
+/** In order, since FTS5 writes out a segment whenever a row number is lower than the one before. */
+function entriesOf(rows: readonly (TitledRow | undefined)[]): [rowNumber: number, title: string][] {
+  return rows
+    .flatMap((row): [number, string][] => (row?.title ? [[row.number, indexable(row.title)]] : []))
+    .sort(([a], [b]) => a - b);
 }
 
 /** FTS5 takes a NUL for the end of a query. */
@@ -102,22 +113,26 @@ function indexable(text: string): string {
   return text.replaceAll('\0', ' ');
 }
 
+function soughtIn(part: string): string[] {
+  return [...indexable(part)].slice(0, SOUGHT_CHARACTERS_MAX);
+}
+
 function phraseOf(part: string): string | undefined {
-  const characters = [...indexable(part)].slice(0, SOUGHT_CHARACTERS_MAX);
+  const characters = soughtIn(part);
   if (characters.length < TRIGRAM_CHARACTERS) return undefined;
   return `"${characters.join('').replaceAll('"', '""')}"`;
 }
 
-function scrapsByBlock(entries: readonly Entry[]): Map<number, Set<string>> {
-  const byBlock = new Map<number, Set<string>>();
-  for (const [rowNumber, title] of entries) {
-    const scraps = byBlock.get(blockOf(rowNumber)) ?? new Set();
-    byBlock.set(blockOf(rowNumber), scraps);
-    let previous = '';
-    for (const character of title) {
-      scraps.add(character).add(previous + character);
-      previous = character;
-    }
+function scrapsOf(characters: Iterable<string>, scraps = new Set<string>()): Set<string> {
+  let previous = '';
+  for (const character of characters) {
+    scraps.add(character).add(previous + character);
+    previous = character;
   }
-  return byBlock;
+  return scraps;
+}
+
+/** As titles are kept and sought. Half a surrogate pair would be read back as other text than was indexed. */
+export function foldTitle(text: string): string {
+  return text.toLowerCase().replace(/\p{Cs}/gu, '\uFFFD');
 }

@@ -3,7 +3,7 @@ import type { InstanceStatus } from '../../domain/instance/state';
 import type { PageRequest } from '../../engine/instances/queries';
 import { headerOf, type Request } from '../../http/exchange';
 import { parseDateMs } from '../../http/input/parse-date';
-import type { InstanceFilter } from '../../projections/instance-table';
+import type { InstanceFilter } from '../../projections/instance-search';
 
 type Query = Request['query'];
 

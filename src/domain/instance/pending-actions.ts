@@ -97,6 +97,13 @@ export class PendingActions {
     return this.dueTimes.firstMs;
   }
 
+  /** Whether all that is open is one sleep, which ends after this time. */
+  onlySleepsPast(timeMs: number): boolean {
+    if (this.actions.size !== 1) return false;
+    const [action] = this.actions.values();
+    return action?.kind === 'sleep' && (action.dueAtMs ?? 0) > timeMs;
+  }
+
   get(sequence: number): PendingAction | undefined {
     return this.actions.get(sequence);
   }

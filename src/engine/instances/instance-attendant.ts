@@ -41,6 +41,7 @@ interface DueStep {
 }
 
 const CHEAP_LOAD_EVENTS = 32;
+const KEPT_SLEEP_MS_MAX = 10_000;
 /** The claim of a node that is alone on its store. No member of a cluster has this number. */
 const LONE_NODE = 0;
 
@@ -121,9 +122,13 @@ export class InstanceAttendant implements Attendant<InstanceState, InstanceComma
     );
   }
 
-  expectsMore({ run, revision }: InstanceState): boolean {
+  expectsMore({ run, revision, pending, outbox }: InstanceState): boolean {
+    if (!run) return false;
     // Children and callers may go on writing to a finished instance, and must not each pay for a long load.
-    return run !== undefined && (!run.outcome || revision - run.openedRevision > CHEAP_LOAD_EVENTS);
+    if (revision - run.openedRevision > CHEAP_LOAD_EVENTS) return true;
+    // Sleepers would pass through the cache unused, push others out, and leave the heap several times its size.
+    const sleepsLong = pending.onlySleepsPast(this.services.environment.clock.nowMs() + KEPT_SLEEP_MS_MAX);
+    return !run.outcome && !(sleepsLong && outbox.size === 0);
   }
 
   private *effectsOf(state: InstanceState, sequences: Iterable<number>): Generator<Effect> {

@@ -1,7 +1,7 @@
 import { Command, CommandHandler, QueryBus, type ICommandHandler } from '@nestjs/cqrs';
 import type { Cause } from '../../domain/cause';
 import { orIfRefused } from '../../domain/refusal';
-import type { InstanceFilter } from '../../projections/instance-table';
+import type { InstanceFilter } from '../../projections/instance-search';
 import { Projections } from '../../projections/projections';
 import { Descendants } from './descendants';
 import { Instances } from './instances';

@@ -4,7 +4,7 @@ import type { InstanceEvent, RunOpening } from '../../domain/instance/events';
 import type { InstanceState, InstanceStatus, Outcome, Run } from '../../domain/instance/state';
 import { viewOf, type InstanceView } from '../../domain/instance/view';
 import type { Json } from '../../domain/json';
-import type { InstanceFilter } from '../../projections/instance-table';
+import type { InstanceFilter } from '../../projections/instance-search';
 import type { StoredEvent } from '../../store/event-store';
 import type { InstanceIdentity } from './commands';
 

@@ -5,11 +5,14 @@ import { connect, isIP, type LookupFunction, type NetConnectOpts } from 'node:ne
 import type { Duplex, Readable } from 'node:stream';
 import axios, { type AxiosInstance } from 'axios';
 import { AddressGuard, CallRefusedError } from './address-guard';
+import { CallSlots } from './call-slots';
 import { followUp, hasHeader, type OutboundRequest } from './outbound-request';
 
 const REDIRECTS_MAX = 10;
 const REDIRECT_STATUSES = new Set([301, 302, 303, 307, 308]);
-const SOCKETS_PER_ORIGIN_MAX = 1024;
+const CALLS_PER_PATH_MAX = 1024;
+/** More than one path may have, so that a path that hangs leaves connections for the server's others. */
+const SOCKETS_PER_ORIGIN_MAX = 2 * CALLS_PER_PATH_MAX;
 /** Under the 5 seconds at which many servers drop an idle connection, so that a call does not race the drop. */
 const IDLE_SOCKET_MS = 4000;
 
@@ -44,6 +47,8 @@ export interface SendOptions {
 export class OutboundHttp {
   private readonly agents: readonly [http.Agent, https.Agent];
   private readonly client: AxiosInstance;
+  private readonly slots = new CallSlots(CALLS_PER_PATH_MAX);
+  private readonly resolving = new Map<string, Promise<string[]>>();
 
   constructor(
     readonly guard: AddressGuard,
@@ -76,7 +81,10 @@ export class OutboundHttp {
   async send(first: OutboundRequest, options: SendOptions): Promise<Reply> {
     let request = first;
     for (let redirects = 0; redirects <= REDIRECTS_MAX; redirects++) {
-      const reply = await this.sendOnce(request, options);
+      const { origin, pathname } = request.url;
+      const reply = await this.slots.within(origin + pathname, options.signal, () =>
+        this.sendOnce(request, options),
+      );
       const { location } = reply.headers;
       if (
         options.keepsRedirect ||
@@ -129,10 +137,17 @@ export class OutboundHttp {
     }
   }
 
+  /** The system's resolver has a few threads for all names, so a name that hangs must not take more than one. */
+  private resolve(host: string): Promise<string[]> {
+    const addresses =
+      this.resolving.get(host) ?? this.network.resolve(host).finally(() => this.resolving.delete(host));
+    this.resolving.set(host, addresses);
+    return addresses;
+  }
+
   /** Vets a name at the moment of connecting, so that a second DNS answer cannot slip past. */
   private readonly lookup: LookupFunction = (host, options, done) => {
-    this.network
-      .resolve(host)
+    this.resolve(host)
       .then((addresses) => this.guard.permittedAddresses(host, addresses))
       .then(
         (addresses) => {

@@ -1,7 +1,13 @@
+import { OWN_ID_PREFIX } from '../../../src/domain/instance/instance-id';
+import { INSTANCE_STATUSES } from '../../../src/domain/instance/state';
+import type { InstanceFilter } from '../../../src/projections/instance-search';
 import { Projections } from '../../../src/projections/projections';
-import { IN_MEMORY, type Database } from '../../../src/store/sqlite/open-database';
+import { IN_MEMORY } from '../../../src/store/sqlite/open-database';
 import type { Serving } from '../node';
 import type { World } from '../world';
+
+/** These depend on which changes were saved together, so they are compared by the answers that they give. */
+const SEARCH_TABLE = /^(instances|shelves|title.*)$/;
 
 /** The log must be at rest. Every table is compared, so one that is added later is too. */
 export async function checkProjections(world: World, nodes: readonly Serving[]): Promise<void> {
@@ -25,21 +31,29 @@ export async function checkProjections(world: World, nodes: readonly Serving[]):
 }
 
 function rowsOf(projections: Projections): Promise<string[]> {
-  const database: Database = projections['database'];
-  return projections.query(() =>
-    (
-      database
-        .prepare("SELECT name FROM sqlite_schema WHERE type = 'table' AND name <> 'checkpoint'")
-        .pluck()
-        .all() as string[]
-    )
-      .flatMap((table) =>
-        (database.prepare(`SELECT * FROM ${table}`).all() as object[]).map(
-          (row) => `${table} ${textOf(row)}`,
-        ),
-      )
-      .sort(),
-  );
+  return projections.query((instances) => {
+    const { database } = projections['models'];
+    const rows = (table: string, columns = '*'): string[] =>
+      (database.prepare(`SELECT ${columns} FROM ${table}`).all() as object[]).map(
+        (row) => `${table} ${textOf(row)}`,
+      );
+    const tables = database
+      .prepare("SELECT name FROM sqlite_schema WHERE type = 'table' AND name <> 'checkpoint'")
+      .pluck()
+      .all() as string[];
+    const listed = (filter: InstanceFilter): string =>
+      `list ${textOf(filter)} ${instances
+        .list(filter, undefined, 1000)
+        .items.map(({ id }) => id)
+        .join()}`;
+    return [
+      ...tables.filter((table) => !SEARCH_TABLE.test(table)).flatMap((table) => rows(table)),
+      ...rows('instances', 'id, title, created_at_ms, finished_at_ms, superseded_at_ms, state'),
+      ...INSTANCE_STATUSES.map((status) => listed({ statuses: [status] })),
+      ...[{ idPrefix: OWN_ID_PREFIX }, { isFlagged: true }, { titlePart: 'e' }].map(listed),
+      `counts ${textOf(instances.countByStatus())}`,
+    ].sort();
+  });
 }
 
 /** The order of keys, in a column of JSON too, depends on when a state was saved and means nothing. */

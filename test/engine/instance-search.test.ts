@@ -1,0 +1,137 @@
+// Lists and counts must equal a plain filter of all instances, whatever was saved before and in which batches.
+import fc from 'fast-check';
+import { OWN_ID_PREFIX } from '../../src/domain/instance/instance-id';
+import { initialState, statusOf } from '../../src/domain/instance/state';
+import { INSTANCE_TABLES, InstanceTable } from '../../src/projections/instance-table';
+import { IN_MEMORY, openDatabase } from '../../src/store/sqlite/open-database';
+
+const SEED = 20_261_224;
+const STATUSES = ['Running', 'Suspended', 'Completed', 'Failed'];
+
+const textOf = (units, minLength, maxLength) =>
+  fc.string({ unit: fc.constantFrom(...units), minLength, maxLength });
+const sometimes = (arbitrary) => fc.oneof({ arbitrary: fc.constant(undefined), weight: 3 }, arbitrary);
+const title = (maxLength) => textOf([...'aaaabbbbBÅå "*\0😀', '\ud83d'], 0, maxLength);
+// JavaScript and SQLite order the last two letters differently.
+const id = (maxLength) =>
+  fc
+    .tuple(fc.constantFrom('', '', '', OWN_ID_PREFIX), textOf([...'aab～😀'], 1, maxLength))
+    .map((parts) => parts.join(''));
+const workflow = fc.constantFrom('order', 'Order', 'mail');
+const timeMs = fc.integer({ min: 0, max: 20 });
+
+const change = fc.record({
+  id: id(3),
+  kind: fc.constantFrom('start', 'start', 'start', 'update', 'update', 'retitle', 'purge', 'erase'),
+  workflow,
+  status: fc.constantFrom(...STATUSES),
+  isFlagged: fc.constantFrom(false, false, true),
+  title: fc.option(title(12), { nil: undefined }),
+  timeMs,
+});
+const filter = fc.record({
+  statuses: sometimes(fc.subarray(STATUSES, { minLength: 1 })),
+  workflow: sometimes(workflow),
+  idPrefix: sometimes(id(2)),
+  isFlagged: sometimes(fc.boolean()),
+  titlePart: fc.option(title(4), { nil: undefined, freq: 2 }),
+  createdFromMs: sometimes(timeMs),
+  createdToMs: sometimes(timeMs),
+  finishedFromMs: sometimes(sometimes(timeMs)),
+  finishedToMs: sometimes(sometimes(timeMs)),
+});
+const round = fc.record({
+  changes: fc.array(change, { maxLength: 30, size: 'max' }),
+  isRolledBack: fc.constantFrom(false, false, false, true),
+  searches: fc.array(fc.tuple(filter, fc.integer({ min: 1, max: 6 })), { minLength: 8, maxLength: 8 }),
+});
+
+function stateAfter(old, { id, kind, workflow, status, isFlagged, title, timeMs }) {
+  const state = { ...initialState(id), updatedAtMs: timeMs };
+  if (kind === 'erase') return state;
+  // A purged instance that still owes a message.
+  if (kind === 'purge') return { ...state, outbox: { size: 1, toJSON: () => [] } };
+  const kept = kind === 'start' ? undefined : old?.run;
+  const run = {
+    opening: { workflow, title, ...kept?.opening, ...(kind === 'retitle' && { title }) },
+    createdAtMs: kept?.createdAtMs ?? timeMs,
+    hasTakenTurn: true,
+    isSuspended: status === 'Suspended',
+    outcome: ['Completed', 'Failed'].includes(status) ? { status } : undefined,
+    flagged: isFlagged ? [{}] : undefined,
+  };
+  return { ...state, run };
+}
+
+function matches({ id, run, updatedAtMs }, wanted) {
+  const fold = (text) => text.toLowerCase().toWellFormed();
+  const finishedAtMs = run.outcome && !run.flagged ? updatedAtMs : NaN;
+  const tests = {
+    statuses: (statuses) => statuses.includes(statusOf(run)),
+    workflow: (name) => fold(name) === fold(run.opening.workflow),
+    idPrefix: (prefix) => id.startsWith(prefix),
+    isFlagged: (isFlagged) => isFlagged === Boolean(run.flagged),
+    titlePart: (part) => fold(run.opening.title ?? '').includes(fold(part)),
+    createdFromMs: (ms) => run.createdAtMs >= ms,
+    createdToMs: (ms) => run.createdAtMs <= ms,
+    finishedFromMs: (ms) => finishedAtMs >= ms,
+    finishedToMs: (ms) => finishedAtMs <= ms,
+  };
+  if (id.startsWith(OWN_ID_PREFIX) && !wanted.idPrefix && !wanted.workflow) return false;
+  return Object.entries(wanted).every(([field, value]) => value === undefined || tests[field](value));
+}
+
+function plainList(states, wanted) {
+  return [...states.values()]
+    .filter((state) => state.run && matches(state, wanted))
+    .sort(
+      (a, b) => b.run.createdAtMs - a.run.createdAtMs || Buffer.compare(Buffer.from(b.id), Buffer.from(a.id)),
+    );
+}
+
+function pagedIds(table, wanted, limit) {
+  const ids = [];
+  for (let after, hasMore = true; hasMore;) {
+    const page = table.list(wanted, after, limit);
+    ids.push(...page.items.map(({ id }) => id));
+    hasMore = page.hasMore;
+    if (hasMore) after = [page.items[limit - 1].run.createdAtMs, ids.at(-1)];
+  }
+  return ids;
+}
+
+function expectCounts(table, states) {
+  for (const workflow of [undefined, 'ORDER', 'mail']) {
+    const counts = {};
+    for (const { run } of plainList(states, { workflow }))
+      counts[statusOf(run)] = (counts[statusOf(run)] ?? 0) + 1;
+    expect(table.countByStatus(workflow)).toEqual(counts);
+  }
+  expect(table.count()).toBe([...states.values()].filter(({ run }) => run).length);
+}
+
+it.each([4, 16])('lists, searches and counts as a plain filter does, in blocks of %i rows', (blockRows) => {
+  const property = fc.property(fc.array(round, { minLength: 6, maxLength: 6 }), (rounds) => {
+    const database = openDatabase(IN_MEMORY).exec(INSTANCE_TABLES);
+    const table = new InstanceTable(database, blockRows);
+    let states = new Map();
+    for (const { changes, isRolledBack, searches } of rounds) {
+      const changed = new Map(changes.map((each) => [each.id, stateAfter(states.get(each.id), each)]));
+      database.exec('BEGIN');
+      table.save(changed.values());
+      database.exec(isRolledBack ? 'ROLLBACK' : 'COMMIT');
+      if (!isRolledBack) states = new Map([...states, ...changed]);
+      for (const [wanted, limit] of searches)
+        expect(pagedIds(table, wanted, limit)).toEqual(plainList(states, wanted).map(({ id }) => id));
+      expectCounts(table, states);
+    }
+
+    // Nothing of a title outlasts its instance.
+    database.transaction(() => table.save(Array.from(states.keys(), initialState)))();
+    database.exec('CREATE VIRTUAL TABLE trigrams USING fts5vocab (titles, instance)');
+    for (const name of ['instances', 'shelves', 'title_scraps', 'trigrams'])
+      expect(database.prepare(`SELECT * FROM ${name}`).all()).toEqual([]);
+    database.close();
+  });
+  fc.assert(property, { seed: SEED, numRuns: 100 });
+});
