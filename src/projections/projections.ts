@@ -234,15 +234,19 @@ export class Projections {
 
   private async follow(events: readonly StoredEvent[]): Promise<void> {
     try {
-      if (this.models.holdsTooMuch) this.flush();
-      await this.folder.fold(events, this.models);
-      this.cancelFlush ??= this.options.clock.setTimer(FLUSH_DELAY_MS, () => this.flushOrReport());
+      await this.fold(events);
       if (this.ownFailure?.during === 'fold') this.ownFailure = undefined;
     } catch (error) {
       this.noteIfDamage(error);
       if (!(error instanceof Refusal)) this.ownFailure ??= { during: 'fold', error };
       throw error;
     }
+  }
+
+  private async fold(events: readonly StoredEvent[]): Promise<void> {
+    if (this.models.holdsTooMuch) this.flush();
+    await this.folder.fold(events, this.models);
+    this.cancelFlush ??= this.options.clock.setTimer(FLUSH_DELAY_MS, () => this.flushOrReport());
   }
 
   private flush(): void {

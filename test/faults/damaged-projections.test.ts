@@ -144,8 +144,8 @@ it('takes commands during a rebuild, and never answers from half of one', async 
   const projections = node.provider(Projections);
   await changeRows(node, "UPDATE instances SET state = '{' WHERE id = 'b'");
   const [reached, held] = [gate(), gate()];
-  const follow = projections.follow.bind(projections);
-  projections.follow = (events) => (reached.open(), held.opened.then(() => follow(events)));
+  const fold = projections.fold.bind(projections);
+  projections.fold = (events) => (reached.open(), held.opened.then(() => fold(events)));
   const showing = node.show('b');
   await reached.opened;
   expect(() => projections.find('a')).toThrow(expect.objectContaining({ code: 'UNAVAILABLE' }));
