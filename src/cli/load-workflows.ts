@@ -19,10 +19,10 @@ export async function loadWorkflows(files: readonly string[]): Promise<object[]>
   const virtualModules = {
     perdure,
     get 'class-transformer'(): unknown {
-      return require('class-transformer');
+      return require('class-transformer') as unknown;
     },
     get 'class-validator'(): unknown {
-      return require('class-validator');
+      return require('class-validator') as unknown;
     },
   };
   const jiti = createJiti(__filename, {

@@ -7,7 +7,7 @@ import { decideControl, decideMending } from './decide-control';
 import { decideCall, decideChild, decideMessageSettled, decideSlot, decideWake } from './decide-outcomes';
 import { decideStep } from './decide-step';
 import { decideTurn, hasRoomFor, projected } from './decide-turn';
-import type { FollowUp, InstanceEvent, InstanceEventData, StartRequest } from './events';
+import type { FollowUp, InstanceEvent, StartRequest } from './events';
 import { decideFork } from './fork';
 import { childRunId, isAskedAgain, isChildOf, wasStartedBy } from './messages';
 import { decideRemote } from './remote/decide';
@@ -29,13 +29,7 @@ export function decide(
         ? []
         : decideFork(state, command.request, context);
     case 'raise':
-      return command.isRepeated
-        ? []
-        : decideRaise(
-            state,
-            { name: command.name, payload: command.payload, receipt: command.receipt },
-            context,
-          );
+      return decideRaise(state, command, context);
     case 'callBack':
       return decideCallback(state, command, context.nowMs);
     case 'suspend':
@@ -146,9 +140,10 @@ function isRepeatedStart(state: InstanceState, { parent, idempotencyKey, workflo
 
 function decideRaise(
   state: InstanceState,
-  data: InstanceEventData['EventRaised'],
+  { name, payload, receipt, isRepeated }: Extract<InstanceCommand, { type: 'raise' }>,
   context: DecisionContext,
 ): InstanceEvent[] {
+  if (isRepeated) return [];
   if (!hasRoomFor(state, unfinishedRun(state), 1, context)) {
     throw new Refusal(
       'TOO_LARGE',
@@ -158,7 +153,7 @@ function decideRaise(
   // A deadline that has passed comes first, however late its wake-up is.
   return [
     ...decideWake(state, context.nowMs),
-    { type: 'EventRaised', data: state.run?.remote ? data : { ...data, payload: plainOf(data.payload) } },
+    { type: 'EventRaised', data: { name, payload: state.run?.remote ? payload : plainOf(payload), receipt } },
   ];
 }
 

@@ -9,6 +9,8 @@ import { linkTo, reportToParent, startFollowUp, stopChild } from './messages';
 import { countNews, evolveRemote } from './remote/state';
 import type { InstanceState, Outcome, Run } from './state';
 
+type EndingEvent = Extract<InstanceEvent, { type: `Instance${Outcome['status']}` }>;
+
 export function evolve(state: InstanceState, event: Stamped<InstanceEvent>): void {
   state.revision = event.revision;
   switch (event.type) {
@@ -120,19 +122,10 @@ function evolveRun(state: InstanceState, run: Run, event: Stamped<InstanceEvent>
       run.startsAtMs = undefined;
       return;
     case 'InstanceCompleted':
-      return finish(state, run, { status: 'Completed', output: event.data.output });
     case 'InstanceFailed':
-      return finish(state, run, { status: 'Failed', error: event.data.error });
     case 'InstanceCanceled':
-      if (event.data.isRecursive) stopChildren(state, run, 'cancel');
-      return finish(state, run, { status: 'Canceled', reason: event.data.reason });
     case 'InstanceTerminated':
-      if (event.data.isRecursive) stopChildren(state, run, 'terminate', event.data.output);
-      return finish(state, run, {
-        status: 'Terminated',
-        reason: event.data.reason,
-        output: event.data.output,
-      });
+      return evolveEnding(state, run, event);
     case 'InputChecked':
       run.opening = {
         ...run.opening,
@@ -177,6 +170,23 @@ function evolveRun(state: InstanceState, run: Run, event: Stamped<InstanceEvent>
     default:
       if (run.remote) evolveRemote(state, run, event);
       return evolveActions(state, run, event);
+  }
+}
+
+function evolveEnding(state: InstanceState, run: Run, event: EndingEvent): void {
+  switch (event.type) {
+    case 'InstanceCompleted':
+      return finish(state, run, { status: 'Completed', output: event.data.output });
+    case 'InstanceFailed':
+      return finish(state, run, { status: 'Failed', error: event.data.error });
+    case 'InstanceCanceled':
+      if (event.data.isRecursive) stopChildren(state, run, 'cancel');
+      return finish(state, run, { status: 'Canceled', reason: event.data.reason });
+    case 'InstanceTerminated': {
+      const { isRecursive, reason, output } = event.data;
+      if (isRecursive) stopChildren(state, run, 'terminate', output);
+      return finish(state, run, { status: 'Terminated', reason, output });
+    }
   }
 }
 

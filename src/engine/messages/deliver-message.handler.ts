@@ -70,12 +70,9 @@ export class DeliverMessageHandler implements ICommandHandler<DeliverMessageComm
       case 'nudge':
         return this.instances.execute(to, { type: 'raise', name: message.name }, correlationId);
       case 'raise': {
-        const receipt = { messageId: message.id, senderId: sender.id };
-        return this.instances.execute(
-          to,
-          { type: 'raise', name: message.name, payload: message.payload, receipt },
-          correlationId,
-        );
+        const { id: messageId, name, payload } = message;
+        const receipt = { messageId, senderId: sender.id };
+        return this.instances.execute(to, { type: 'raise', name, payload, receipt }, correlationId);
       }
       case 'terminate':
         return this.instances.execute(

@@ -3,12 +3,17 @@ import { isSameName } from '../names';
 import { pathTo, type ValueType } from './contract';
 
 /** Where a subscriber that relies on `before` would be let down by `after`. `since` names the former. */
-export function* breaksOf(before: ValueType, after: ValueType, since: string, path = ''): Iterable<Fault, void> {
-  if (!isSameName(describeType(before), describeType(after)))
-    return yield {
-      path,
-      message: `is ${describeType(before)} in ${since}, and cannot become ${describeType(after)}`,
-    };
+export function* breaksOf(
+  before: ValueType,
+  after: ValueType,
+  since: string,
+  path = '',
+): Iterable<Fault, void> {
+  const [was, becomes] = [describeType(before), describeType(after)];
+  if (!isSameName(was, becomes)) {
+    yield { path, message: `is ${was} in ${since}, and cannot become ${becomes}` };
+    return;
+  }
   if (after.isOptional && !before.isOptional)
     yield { path, message: `is required in ${since}, and cannot become optional` };
   if (before.kind === 'list' && after.kind === 'list')

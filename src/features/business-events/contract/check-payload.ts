@@ -39,8 +39,8 @@ function* faultsIn(type: ValueType, value: Json, path: string): Iterable<Fault, 
     if (isJsonObject(value)) yield* attributeFaults(type.attributes, value, path);
     else yield mustBe('an object');
   } else if (type.kind === 'list') {
-    if (!Array.isArray(value)) return yield mustBe('a list');
-    for (const [index, item] of value.entries()) yield* faultsIn(type.item, item, `${path}[${index}]`);
+    if (!Array.isArray(value)) yield mustBe('a list');
+    else for (const [index, item] of value.entries()) yield* faultsIn(type.item, item, `${path}[${index}]`);
   } else {
     const scalar = type.kind === 'concept' ? CONCEPT : SCALARS[type.name];
     if (!scalar.accepts(value)) yield mustBe(scalar.expected);
