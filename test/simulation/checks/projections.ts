@@ -9,6 +9,9 @@ import type { World } from '../world';
 /** These depend on which changes were saved together, so they are compared by the answers that they give. */
 const SEARCH_TABLE = /^(instances|shelves|title.*)$/;
 
+/** A checksum follows the order of keys. `hasLogs` only spares needless work, and outlasts logs that were trimmed. */
+const IGNORED_KEYS = ['checksum', 'hasLogs'];
+
 /** The log must be at rest. Every table is compared, so one that is added later is too. */
 export async function checkProjections(world: World, nodes: readonly Serving[]): Promise<void> {
   const rebuilt = await Projections.open({
@@ -58,7 +61,8 @@ function rowsOf(projections: Projections): Promise<string[]> {
 
 /** The order of keys, in a column of JSON too, depends on when a state was saved and means nothing. */
 function textOf(row: object): string {
-  return JSON.stringify(row, (_key, given) => {
+  return JSON.stringify(row, (key, given) => {
+    if (IGNORED_KEYS.includes(key)) return undefined;
     const value = typeof given === 'string' && given.startsWith('{') ? JSON.parse(given) : given;
     const isObject = typeof value === 'object' && value !== null && !Array.isArray(value);
     return isObject ? Object.fromEntries(Object.entries(value).sort(([a], [b]) => (a < b ? -1 : 1))) : value;
