@@ -47,11 +47,11 @@ it('reads both ways from any version, and tells streams apart by letter case', a
 });
 
 it('gives each of many readers at once the end of its own stream, large events too', async () => {
-  const large = JSON.stringify({ text: 'x'.repeat(100_000) });
+  const large = JSON.stringify({ name: 'x'.repeat(100_000) });
   const streams = Array.from({ length: 300 }, (_, index) => `s"{${index},\\`);
   const eventsOf = (index) =>
     Array.from({ length: index % 7 }, (_, offset) =>
-      record(offset + 1, { data: index === 3 && offset === 1 ? large : JSON.stringify({ index }) }),
+      record(offset + 1, { data: index === 3 && offset === 1 ? large : `{"name":"e${index}"}` }),
     );
   const given = streams.map((_, index) => eventsOf(index));
   await Promise.all(

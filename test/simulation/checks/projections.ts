@@ -9,8 +9,8 @@ import type { World } from '../world';
 /** These depend on which changes were saved together, so they are compared by the answers that they give. */
 const SEARCH_TABLE = /^(instances|shelves|title.*)$/;
 
-/** A checksum follows the order of keys. `hasLogs` only spares needless work, and outlasts logs that were trimmed. */
-const IGNORED_KEYS = ['checksum', 'hasLogs'];
+/** A checksum follows the order of keys. The two hints only spare needless work, and outlast a trim. */
+const IGNORED_KEYS = ['checksum', 'hasLogs', 'hasLabels'];
 
 /** The log must be at rest. Every table is compared, so one that is added later is too. */
 export async function checkProjections(world: World, nodes: readonly Serving[]): Promise<void> {
