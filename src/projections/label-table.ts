@@ -63,12 +63,16 @@ export class LabelTable extends LaterChanges {
   /** With the state just after the event. */
   note({ id, run, hasLabels }: InstanceState, event: Stamped<InstanceEvent>): void {
     if (!hasLabels) return;
-    if (opensRun(event) || !run) this.later(this.deleteAll, id);
+    if (opensRun(event) || !run) this.clear(id);
     else if (opensAction(event)) this.open(id, run.opening.runId, event);
     else if (event.type === 'ActionReopened') this.open(id, run.opening.runId, event.data.opened);
     else if (endsRun(event)) this.close(id, 0, LAST_SEQUENCE);
     else if (isSuccess(event) || isSetback(event) || closesAction(event))
       this.close(id, event.data.sequence, event.data.sequence);
+  }
+
+  clear(id: string): void {
+    this.later(this.deleteAll, id);
   }
 
   countOpen(label: string): number {

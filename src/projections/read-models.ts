@@ -66,6 +66,11 @@ export class ReadModels {
     if (stored.revision <= state.revision) return { state };
     const event = decodeEvent<InstanceEvent>(stored);
     const wasRemote = state.run?.remote !== undefined;
+    if (followsErasure(state, stored)) {
+      // They are saved ahead of the checkpoint, so they may have rows from events that a restart never got to fold.
+      this.labels.clear(id);
+      this.work.clearRun(id);
+    }
     instanceDecider.evolve(state, event);
     this.logs.note(state, event);
     this.labels.note(state, event);
@@ -94,4 +99,9 @@ export class ReadModels {
     table.forgetSaved();
     return table;
   }
+}
+
+function followsErasure({ run, revision }: InstanceState, event: StoredEvent): boolean {
+  const isAfterGap = event.revision > revision + 1 || (!run && revision > 0);
+  return isAfterGap && instanceDecider.opensGeneration(event.type);
 }

@@ -97,7 +97,7 @@ export class WorkTable {
     wasRemote: boolean,
   ): void {
     if (wasRemote && (opensRun(event) || isStop(event))) {
-      this.unsaved.set(id, { isCleared: true, rows: new Map() });
+      this.clearRun(id);
       this.listener?.onRunEnded(id, revision);
     }
     if (!run?.remote) return;
@@ -118,6 +118,10 @@ export class WorkTable {
       step && { ...step, version: step.version ?? version },
       revision,
     );
+  }
+
+  clearRun(id: string): void {
+    this.unsaved.set(id, { isCleared: true, rows: new Map() });
   }
 
   noteEntity(summary: CoordinatorSummary): void {

@@ -5,38 +5,39 @@ import { EntityAttendant } from '../../src/engine/entities/entity-attendant';
 import { Correspondence } from '../../src/engine/instances/correspondence';
 import { Projections } from '../../src/projections/projections';
 import { IN_MEMORY } from '../../src/store/sqlite/open-database';
-import { afterTest } from '../support/cleanup';
+import { afterTest, temporaryDirectory } from '../support/cleanup';
 import { ManualClock } from '../support/manual-clock';
 
 const opening = (runId) => ({ runId, seed: runId, workflow: 'ticker', version: '1.0' });
 const succession = { ...opening('second'), createdAt: new Date(1000).toISOString(), startRevision: 1 };
 const signal = { id: 'first:1:call', to: '@counter@a', kind: 'callEntity', operation: 'add' } as const;
-const HISTORY = [
-  ['InstanceStarted', opening('first')],
-  ['EntitySignaled', { sequence: 1, name: 'add', entityId: signal.to }],
-  ['InstanceContinuedAsNew', succession],
-  ['MessageCarriedOver', { message: signal }],
-  ['MessageDelivered', { messageId: signal.id }],
-].map(([type, data], index) => ({
+const eventAt = (revision, type, data) => ({
   stream: 'instance-a',
   type,
   data: JSON.stringify(data),
   schemaVersion: 1,
-  revision: index + 1,
-  streamVersion: index + 1,
-  position: String(index + 1),
-  timeMs: 1000 * (index + 1),
-}));
+  revision,
+  streamVersion: revision,
+  position: String(revision),
+  timeMs: 1000 * revision,
+});
+const HISTORY = [
+  eventAt(1, 'InstanceStarted', opening('first')),
+  eventAt(2, 'EntitySignaled', { sequence: 1, name: 'add', entityId: signal.to }),
+  eventAt(3, 'InstanceContinuedAsNew', succession),
+  eventAt(4, 'MessageCarriedOver', { message: signal }),
+  eventAt(5, 'MessageDelivered', { messageId: signal.id }),
+];
 
 /** Read models that are handed exactly the revisions that the test names. */
-async function openProjections() {
+async function openProjections(file = IN_MEMORY, history = HISTORY) {
   let subscriber;
   const subscription = { caughtUp: async () => {}, close: async () => {} };
   const store = { id: 'store', subscribe: async (_after, given) => ((subscriber = given), subscription) };
   const clock = new ManualClock();
-  const projections = await Projections.open({ file: IN_MEMORY, store, clock, onError: () => {} });
+  const projections = await Projections.open({ file, store, clock, onError: () => {} });
   afterTest(() => projections.close());
-  const hand = (...revisions) => subscriber.onEvents(revisions.map((revision) => HISTORY[revision - 1]));
+  const hand = (...revisions) => subscriber.onEvents(revisions.map((revision) => history[revision - 1]));
   return { projections, hand, subscription };
 }
 
@@ -56,6 +57,25 @@ it('a repeated start does not count as the end of an earlier run, which retentio
   await hand(1, 2);
   await hand(1, 2, 3);
   expect(projections.find('a').supersededAtMs).toBe(3000);
+});
+
+it('work and labels that were saved ahead of a crash go, although their events are erased before the restart', async () => {
+  const file = `${temporaryDirectory()}/projections`;
+  const history = [
+    eventAt(1, 'InstanceStarted', { ...opening('first'), remote: {} }),
+    eventAt(2, 'EventAwaited', { sequence: 1, name: 'go', labels: ['paused'] }),
+    eventAt(3, 'InstancePurged', { workflow: 'ticker' }),
+  ];
+  const countsIn = async ({ projections }) => [
+    await projections.queryWork((work) => [...work.lines()].length),
+    await projections.queryLabels((labels) => labels.countOpen('paused')),
+  ];
+  const crashed = await openProjections(file, history);
+  await crashed.hand(1, 2);
+  expect(await countsIn(crashed)).toEqual([1, 1]);
+  const restarted = await openProjections(file, history);
+  await restarted.hand(3);
+  expect(await countsIn(restarted)).toEqual([0, 0]);
 });
 
 it.each([

@@ -96,6 +96,22 @@ it('a message that is delivered twice runs once, even after days and a restateme
   expect(await stateOf(node)).toEqual({ balance: 1150 });
 });
 
+it('a purged sender is not loaded again for each signal that it still owes', async () => {
+  const sender = workflow('sender', (ctx) =>
+    range(50).forEach(() => ctx.entity(account, 'k').signal('deposit', 1)),
+  );
+  const node = await startNode([account, sender]);
+  const entityIsBack = gate();
+  node.aroundAppend = (append, stream) =>
+    stream.startsWith('entity-') ? entityIsBack.opened.then(append) : append();
+  await node.start('sender', 's');
+  expect((await node.send('DELETE', '/api/v1/instances/s')).status).toBe(204);
+  const read = jest.spyOn(node.store, 'read');
+  entityIsBack.open();
+  expect(await stateOf(node)).toEqual({ balance: 50 });
+  expect(read.mock.calls.filter(([stream]) => stream === 'instance-s').length).toBeLessThan(10);
+});
+
 it('an operation that a crash cut off runs again under the same key, and one that hangs times out', async () => {
   const keys = [];
   const slow = entity({

@@ -15,8 +15,8 @@ import { RemoteWorkers } from './remote-workers';
 import { STORM_MS } from './scenario';
 import { World } from './world';
 
-/** How long the engine has, after the storm, to finish all its work. */
-const CALM_MS_MAX = 180_000;
+/** How long the engine has, after the storm, to finish all its work. With no cache and a slow store, a flood takes minutes. */
+const CALM_MS_MAX = 600_000;
 const OPERATOR_ROUND_MS = 2000;
 /** Projection files need not outlast a real crash, and memory spares their syncs. */
 const FILES_ROOT = fs.existsSync('/dev/shm') ? '/dev/shm' : os.tmpdir();

@@ -123,7 +123,8 @@ export class InstanceAttendant implements Attendant<InstanceState, InstanceComma
   }
 
   expectsMore({ run, revision, pending, outbox }: InstanceState): boolean {
-    if (!run) return false;
+    // Once purged, it would otherwise be loaded again for each message that it still owes.
+    if (!run) return outbox.size > 0;
     // Children and callers may go on writing to a finished instance, and must not each pay for a long load.
     if (revision - run.openedRevision > CHEAP_LOAD_EVENTS) return true;
     // Sleepers would pass through the cache unused, push others out, and leave the heap several times its size.
