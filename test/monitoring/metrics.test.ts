@@ -58,7 +58,7 @@ it('shows how far the read models lag, and answers without them if they take too
   const scrapeLagging = async (lagMs) => {
     const [asked, caughtUp] = [gate(), gate()];
     await node.settle();
-    node.provider(Projections).caughtUp = () => (asked.open(), caughtUp.opened);
+    node.provider(Projections).subscription.caughtUp = () => (asked.open(), caughtUp.opened);
     const scraping = scrape(node);
     await asked.opened;
     node.clock.jump(lagMs);
