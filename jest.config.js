@@ -36,6 +36,9 @@ module.exports = {
   globalSetup: '<rootDir>/test/support/global-setup.js',
   globalTeardown: '<rootDir>/test/support/global-teardown.js',
   testTimeout: 180_000,
+  // On two cores Jest would run every file in one process, which grows by gigabytes.
+  maxWorkers: '100%',
+  workerIdleMemoryLimit: '1GB',
   projects: [
     { ...common, displayName: 'main', testPathIgnorePatterns: ON_SHARED_STORES },
     ...['postgres', 'esdb'].map((kind) => ({
