@@ -80,6 +80,10 @@ function filtersFor(all) {
       workflow: 'perdure.retryTimer',
     },
     'Several filters: Title and prefix, never together': { title: 'customer', idPrefix: 'reminder-' },
+    'Several filters: Title and prefix, each common, never together': {
+      title: 'billing',
+      idPrefix: 'reminder-',
+    },
     'Time: from': { from: timeAt(0.95) },
     'Time: to': { to: timeAt(0.95) },
     'Time: one millisecond': { from: timeAt(0.5), to: timeAt(0.5) },

@@ -2,6 +2,7 @@ import { OWN_ID_PREFIX } from '../domain/instance/instance-id';
 import type { InstanceStatus } from '../domain/instance/state';
 import { LIMIT, type Database } from '../store/sqlite/open-database';
 import { LAST_CODE_POINT } from './row-page';
+import type { Shelf } from './shelves';
 import { foldTitle, type TitleIndex } from './title-index';
 
 export interface InstanceFilter {
@@ -28,12 +29,6 @@ interface Search {
   readonly ofShelves: readonly Condition[];
   readonly ofRows: readonly Condition[];
   readonly limit: number;
-}
-
-interface Shelf {
-  readonly number: number;
-  readonly block: number;
-  readonly newestMs: number;
 }
 
 interface Match {
@@ -90,12 +85,12 @@ export class InstanceSearch {
   }
 
   /** Opens shelves from the newest, until the rest are too old to reach the page. */
-  private newestOnShelves({ filter: { titlePart }, ofShelves, ofRows, limit }: Search): number[] {
-    const mayHaveTitle = titlePart ? this.titles.shelfTestFor(foldTitle(titlePart)) : undefined;
+  private newestOnShelves({ filter, ofShelves, ofRows, limit }: Search): number[] {
+    const mayHaveMatch = this.shelfTestFor(filter);
     const [shelfWhere, ...shelfParameters] = allOf(ofShelves);
     const [rowWhere, ...rowParameters] = allOf(ofRows);
     const selectShelves = this.database.prepare<unknown[], Shelf>(
-      `SELECT number, block, newest_ms AS newestMs FROM shelves WHERE ${shelfWhere} ORDER BY newest_ms DESC`,
+      `SELECT number, block, count, newest_ms AS newestMs FROM shelves WHERE ${shelfWhere} ORDER BY newest_ms DESC`,
     );
     const selectMatches = this.database.prepare<unknown[], Match>(
       `SELECT number, created_at_ms AS createdAtMs FROM instances INDEXED BY instances_by_shelf
@@ -105,13 +100,25 @@ export class InstanceSearch {
     let floorMs = -Infinity;
     for (const shelf of selectShelves.iterate(...shelfParameters)) {
       if (shelf.newestMs < floorMs) break;
-      if (mayHaveTitle && !mayHaveTitle(shelf.number, shelf.block)) continue;
+      if (!mayHaveMatch(shelf)) continue;
       matches.push(...selectMatches.all(shelf.number, floorMs, ...rowParameters, limit));
       floorMs = matches.sort((a, b) => b.createdAtMs - a.createdAtMs)[limit - 1]?.createdAtMs ?? floorMs;
       // Ties stay, for SQLite to order: it compares ids by other rules than JavaScript.
       matches = matches.filter(({ createdAtMs }) => createdAtMs >= floorMs);
     }
     return matches.map(({ number }) => number);
+  }
+
+  /** The prefix comes first, since it is far cheaper to rule out than the title. */
+  private shelfTestFor({ idPrefix, titlePart }: InstanceFilter): (shelf: Shelf) => boolean {
+    if (!titlePart) return () => true;
+    const mayHaveTitle = this.titles.shelfTestFor(foldTitle(titlePart));
+    if (!idPrefix) return mayHaveTitle;
+    const [where, ...parameters] = beginsWith(idPrefix);
+    const selectAny = this.database.prepare(
+      `SELECT 1 FROM instances INDEXED BY instances_by_shelf WHERE shelf = ? AND ${where} LIMIT 1`,
+    );
+    return (shelf) => selectAny.get(shelf.number, ...parameters) !== undefined && mayHaveTitle(shelf);
   }
 }
 

@@ -21,6 +21,13 @@ export const SHELF_TABLES = `
   ) STRICT;
   CREATE INDEX shelves_by_age ON shelves (newest_ms);`;
 
+export interface Shelf {
+  readonly number: number;
+  readonly block: number;
+  readonly count: number;
+  readonly newestMs: number;
+}
+
 export interface ShelfItem {
   readonly id: string;
   readonly workflow: string;

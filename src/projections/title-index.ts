@@ -1,5 +1,5 @@
 import { LIMIT, type Database, type Statement } from '../store/sqlite/open-database';
-import type { Shelves } from './shelves';
+import type { Shelf, Shelves } from './shelves';
 
 // `titles` finds rows by trigrams. `title_scraps` has the single characters and pairs that each shelf's titles have had:
 // it serves text that is too short for a trigram, and tells the shelves of one block apart.
@@ -11,6 +11,8 @@ export const TITLE_TABLES = `
 const TRIGRAM_CHARACTERS = 3;
 /** Each character costs a look-up, and more would hardly narrow the search. */
 const SOUGHT_CHARACTERS_MAX = 64;
+/** Of a block. Such a shelf is read through sooner than a common phrase is looked up. */
+const SMALL_SHELF_SHARE = 1 / 16;
 
 export interface TitledRow {
   readonly number: number;
@@ -77,12 +79,14 @@ export class TitleIndex {
   }
 
   /** The test is cheapest when asked of later blocks first. */
-  shelfTestFor(part: string): (shelf: number, block: number) => boolean {
+  shelfTestFor(part: string): (shelf: Shelf) => boolean {
     const scraps = [...scrapsOf(soughtIn(part))];
     const phrase = phraseOf(part);
     const blockTest = phrase === undefined ? undefined : this.blockTestFor(phrase);
-    return (shelf, block) =>
-      scraps.every((scrap) => this.selectScrap.get(shelf, scrap)) && (blockTest?.(block) ?? true);
+    const smallCountMax = this.shelves.blockRows * SMALL_SHELF_SHARE;
+    return ({ number, block, count }) =>
+      scraps.every((scrap) => this.selectScrap.get(number, scrap)) &&
+      (count <= smallCountMax || (blockTest?.(block) ?? true));
   }
 
   /** One look-up answers for all the blocks down to the next that has the phrase. */

@@ -110,28 +110,31 @@ function expectCounts(table, states) {
   expect(table.count()).toBe([...states.values()].filter(({ run }) => run).length);
 }
 
-it.each([4, 16])('lists, searches and counts as a plain filter does, in blocks of %i rows', (blockRows) => {
-  const property = fc.property(fc.array(round, { minLength: 6, maxLength: 6 }), (rounds) => {
-    const database = openDatabase(IN_MEMORY).exec(INSTANCE_TABLES);
-    const table = new InstanceTable(database, blockRows);
-    let states = new Map();
-    for (const { changes, isRolledBack, searches } of rounds) {
-      const changed = new Map(changes.map((each) => [each.id, stateAfter(states.get(each.id), each)]));
-      database.exec('BEGIN');
-      table.save(changed.values());
-      database.exec(isRolledBack ? 'ROLLBACK' : 'COMMIT');
-      if (!isRolledBack) states = new Map([...states, ...changed]);
-      for (const [wanted, limit] of searches)
-        expect(pagedIds(table, wanted, limit)).toEqual(plainList(states, wanted).map(({ id }) => id));
-      expectCounts(table, states);
-    }
+it.each([4, 16, 32])(
+  'lists, searches and counts as a plain filter does, in blocks of %i rows',
+  (blockRows) => {
+    const property = fc.property(fc.array(round, { minLength: 6, maxLength: 6 }), (rounds) => {
+      const database = openDatabase(IN_MEMORY).exec(INSTANCE_TABLES);
+      const table = new InstanceTable(database, blockRows);
+      let states = new Map();
+      for (const { changes, isRolledBack, searches } of rounds) {
+        const changed = new Map(changes.map((each) => [each.id, stateAfter(states.get(each.id), each)]));
+        database.exec('BEGIN');
+        table.save(changed.values());
+        database.exec(isRolledBack ? 'ROLLBACK' : 'COMMIT');
+        if (!isRolledBack) states = new Map([...states, ...changed]);
+        for (const [wanted, limit] of searches)
+          expect(pagedIds(table, wanted, limit)).toEqual(plainList(states, wanted).map(({ id }) => id));
+        expectCounts(table, states);
+      }
 
-    // Nothing of a title outlasts its instance.
-    database.transaction(() => table.save(Array.from(states.keys(), initialState)))();
-    database.exec('CREATE VIRTUAL TABLE trigrams USING fts5vocab (titles, instance)');
-    for (const name of ['instances', 'shelves', 'title_scraps', 'trigrams'])
-      expect(database.prepare(`SELECT * FROM ${name}`).all()).toEqual([]);
-    database.close();
-  });
-  fc.assert(property, { seed: SEED, numRuns: 100 });
-});
+      // Nothing of a title outlasts its instance.
+      database.transaction(() => table.save(Array.from(states.keys(), initialState)))();
+      database.exec('CREATE VIRTUAL TABLE trigrams USING fts5vocab (titles, instance)');
+      for (const name of ['instances', 'shelves', 'title_scraps', 'trigrams'])
+        expect(database.prepare(`SELECT * FROM ${name}`).all()).toEqual([]);
+      database.close();
+    });
+    fc.assert(property, { seed: SEED, numRuns: 100 });
+  },
+);
