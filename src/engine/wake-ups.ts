@@ -98,9 +98,11 @@ export class WakeUps {
     this.lookSoon();
   }
 
-  private lookAt(atMs: number): void {
-    if (!this.isRunning || atMs >= (this.nextLook?.atMs ?? Infinity)) return;
+  private lookAt(wantedAtMs: number): void {
     const { clock } = this.environment;
+    // A long timer would outlast a jump of the clock, and pass for the next look all the while.
+    const atMs = Math.min(wantedAtMs, clock.nowMs() + LOOK_INTERVAL_MS);
+    if (!this.isRunning || atMs >= (this.nextLook?.atMs ?? Infinity)) return;
     if (atMs <= clock.nowMs()) return this.lookSoon();
     this.nextLook?.cancel();
     const cancel = clock.setTimer(atMs - clock.nowMs(), () => {

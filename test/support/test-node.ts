@@ -2,6 +2,7 @@ import { startServer } from '../../src/node/server';
 import { Refusal } from '../../src/domain/refusal';
 import { AggregateRuntime } from '../../src/engine/runtime/aggregate-runtime';
 import { Effects } from '../../src/engine/runtime/effects';
+import { WakeUps } from '../../src/engine/wake-ups';
 import { Projections } from '../../src/projections/projections';
 import { openStore, withNodeFiles } from '../../src/store/open-store';
 import { ApiClient } from './api-client';
@@ -23,6 +24,7 @@ export class TestNode extends ApiClient {
   store;
   grpcAddress?;
   private server;
+  private readonly looks = new Set();
   private readonly schemaFaults = [];
 
   constructor(private options) {
@@ -57,7 +59,18 @@ export class TestNode extends ApiClient {
     // Workers come back to the same port after a restart.
     if (this.grpcAddress)
       this.options.grpc = { ...this.options.grpc, port: Number(this.grpcAddress.split(':')[1]) };
+    this.trackLooks();
     return this;
+  }
+
+  /** On a shared store, a look for wake-ups first waits for the store, and no backlog shows it meanwhile. */
+  private trackLooks() {
+    const wakeUps = this.provider(WakeUps);
+    const look = wakeUps.look.bind(wakeUps);
+    wakeUps.look = () => {
+      const looking = look().finally(() => this.looks.delete(looking));
+      this.looks.add(looking);
+    };
   }
 
   /** Steps that are still running are abandoned, as in a crash. */
@@ -86,7 +99,7 @@ export class TestNode extends ApiClient {
     await eventually(async () => {
       for (let turn = 0; turn < QUIET_TURNS; turn++) {
         await new Promise(setImmediate);
-        if (this.store.isShared) await this.provider(Projections).caughtUp();
+        if (this.store.isShared) await Promise.all([this.provider(Projections).caughtUp(), ...this.looks]);
         if (backlog() > 0) return false;
       }
       return true;
