@@ -24,6 +24,8 @@ cat >greet.ts <<'TS'
 import { workflow } from 'perdure';
 export const greet = workflow('greet', (ctx, name: string) => ctx.step('greet', () => `Hello, ${name}`));
 TS
+# The loop below may read it before the server's shell has made it.
+touch log
 node_modules/.bin/perdure serve --port 0 --workflows greet.ts 2>log &
 server=$!
 for _ in $(seq 300); do
