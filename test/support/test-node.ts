@@ -1,5 +1,6 @@
 import { startServer } from '../../src/node/server';
 import { Refusal } from '../../src/domain/refusal';
+import { Cluster } from '../../src/engine/cluster/cluster';
 import { AggregateRuntime } from '../../src/engine/runtime/aggregate-runtime';
 import { Effects } from '../../src/engine/runtime/effects';
 import { WakeUps } from '../../src/engine/wake-ups';
@@ -24,7 +25,7 @@ export class TestNode extends ApiClient {
   store;
   grpcAddress?;
   private server;
-  private readonly looks = new Set();
+  private readonly chores = new Set();
   private readonly schemaFaults = [];
 
   constructor(private options) {
@@ -59,17 +60,17 @@ export class TestNode extends ApiClient {
     // Workers come back to the same port after a restart.
     if (this.grpcAddress)
       this.options.grpc = { ...this.options.grpc, port: Number(this.grpcAddress.split(':')[1]) };
-    this.trackLooks();
+    this.trackChore(this.provider(WakeUps), 'look');
+    this.trackChore(this.provider(Cluster), 'beat');
     return this;
   }
 
-  /** On a shared store, a look for wake-ups first waits for the store, and no backlog shows it meanwhile. */
-  private trackLooks() {
-    const wakeUps = this.provider(WakeUps);
-    const look = wakeUps.look.bind(wakeUps);
-    wakeUps.look = () => {
-      const looking = look().finally(() => this.looks.delete(looking));
-      this.looks.add(looking);
+  /** Looks for wake-ups and heartbeats wait for a shared store at times when no backlog shows it. */
+  private trackChore(owner, method) {
+    const run = owner[method].bind(owner);
+    owner[method] = () => {
+      const chore = run().finally(() => this.chores.delete(chore));
+      this.chores.add(chore);
     };
   }
 
@@ -99,7 +100,7 @@ export class TestNode extends ApiClient {
     await eventually(async () => {
       for (let turn = 0; turn < QUIET_TURNS; turn++) {
         await new Promise(setImmediate);
-        if (this.store.isShared) await Promise.all([this.provider(Projections).caughtUp(), ...this.looks]);
+        if (this.store.isShared) await Promise.all([this.provider(Projections).caughtUp(), ...this.chores]);
         if (backlog() > 0) return false;
       }
       return true;

@@ -132,15 +132,13 @@ describe('a CRON timer', () => {
       await node.pass(60 * SECOND);
       const pages = await Promise.all(read.mock.results.map(({ value }) => value));
       read.mockRestore();
-      // How often it is loaded depends on how the wake-ups fall, so each event counts once.
-      const events = pages.flat().filter(({ stream }) => stream === 'instance-t');
-      return new Set(events.map(({ revision }) => revision)).size;
+      return pages.flat().filter(({ stream }) => stream === 'instance-t').length;
     };
     await node.pass(10 * 60 * SECOND);
     const early = await eventsReadInOneTick();
     await node.pass(100 * 60 * SECOND);
     expect(early).toBeGreaterThan(0);
-    expect(await eventsReadInOneTick()).toBeLessThan(2 * early);
+    expect(await eventsReadInOneTick()).toBe(early);
     expect(timesOf()).toHaveLength(112);
   });
 });
