@@ -1,7 +1,7 @@
 import type { Stamped } from '../domain/decider';
 import {
   closesAction,
-  eventGroup,
+  endsInstance,
   isSetback,
   isSuccess,
   opensAction,
@@ -37,7 +37,6 @@ export interface LabelledAction extends ActionLink {
 
 type Row = ActionLink & CheckedRow;
 
-const endsRun = eventGroup('InstanceCompleted', 'InstanceFailed', 'InstanceCanceled', 'InstanceTerminated');
 const LAST_SEQUENCE = Number.MAX_SAFE_INTEGER;
 
 /**
@@ -66,7 +65,7 @@ export class LabelTable extends LaterChanges {
     if (opensRun(event) || !run) this.clear(id);
     else if (opensAction(event)) this.open(id, run.opening.runId, event);
     else if (event.type === 'ActionReopened') this.open(id, run.opening.runId, event.data.opened);
-    else if (endsRun(event)) this.close(id, 0, LAST_SEQUENCE);
+    else if (endsInstance(event)) this.close(id, 0, LAST_SEQUENCE);
     else if (isSuccess(event) || isSetback(event) || closesAction(event))
       this.close(id, event.data.sequence, event.data.sequence);
   }

@@ -3,13 +3,13 @@ import type { Json } from '../json';
 import { eraseHistory } from '../messages/message';
 import { evolveUpkeep } from '../messages/upkeep';
 import { ALERT_WORKFLOW } from './alerts';
-import type { FollowUp, InstanceEvent, RunOpened } from './events';
+import type { EventOfType, FollowUp, InstanceEvent, RunOpened } from './events';
 import { evolveActions, releaseAllSlots } from './evolve-actions';
 import { linkTo, reportToParent, startFollowUp, stopChild } from './messages';
 import { countNews, evolveRemote } from './remote/state';
 import type { InstanceState, Outcome, Run } from './state';
 
-type EndingEvent = Extract<InstanceEvent, { type: `Instance${Outcome['status']}` }>;
+type EndingEvent = EventOfType<`Instance${Outcome['status']}`>;
 
 export function evolve(state: InstanceState, event: Stamped<InstanceEvent>): void {
   state.revision = event.revision;
