@@ -1,7 +1,7 @@
 import { courierOf, entityJob, semaphoreJob, type Job } from '../domain/cluster/assignment';
 import { streamName } from '../domain/decider';
 import { instanceDecider } from '../domain/instance/decider';
-import { dueMessages, jobOf, needsCode } from '../domain/instance/outstanding-work';
+import { jobOf, needsCode, nextDueMessage } from '../domain/instance/outstanding-work';
 import type { InstanceState } from '../domain/instance/state';
 import type { Database, Statement } from '../store/sqlite/open-database';
 import { hasRunnableOperations, type CoordinatorSummary } from './coordinator-summary';
@@ -36,7 +36,7 @@ export interface AgendaItem extends Job {
 
 export function instanceItem(state: InstanceState): AgendaItem {
   const { id, workflow, owner } = jobOf(state);
-  const [message] = dueMessages(state);
+  const message = nextDueMessage(state);
   const courier = message && courierOf(message);
   return {
     stream: streamName(instanceDecider, id),

@@ -6,8 +6,8 @@ interface Task {
   run?: () => void;
 }
 
-/** Several times what a sound run needs. An engine that spins without letting time pass ends here. */
-const TASKS_MAX = 400_000;
+/** Twice what the longest sound run needs. An engine that spins without letting time pass ends here. */
+const TASKS_MAX = 1_000_000;
 
 /** The one event loop of a run, on virtual time. Each task's microtasks finish before the next task begins. */
 export class Scheduler {

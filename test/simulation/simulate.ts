@@ -15,8 +15,8 @@ import { RemoteWorkers } from './remote-workers';
 import { STORM_MS } from './scenario';
 import { World } from './world';
 
-/** How long the engine has, after the storm, to finish all its work. With no cache and a slow store, a flood takes minutes. */
-const CALM_MS_MAX = 600_000;
+/** How long the engine may store nothing while work is left. A deadline would not do: with no cache, a flood takes an hour. */
+const STALL_MS_MAX = 180_000;
 const OPERATOR_ROUND_MS = 2000;
 /** Projection files need not outlast a real crash, and memory spares their syncs. */
 const FILES_ROOT = fs.existsSync('/dev/shm') ? '/dev/shm' : os.tmpdir();
@@ -83,9 +83,10 @@ async function comeToRest(
 ): Promise<boolean> {
   const { scheduler, disk } = world;
   let lastCount = -1;
-  let quietSinceMs = 0;
+  let quietSinceMs = scheduler.nowMs;
   let left: string[] = [];
-  while (scheduler.nowMs < STORM_MS + CALM_MS_MAX && !scheduler.isExhausted) {
+  const isStalled = () => scheduler.nowMs - quietSinceMs >= STALL_MS_MAX;
+  while (!scheduler.isExhausted && !isStalled()) {
     operator.releasePaused();
     await scheduler.runFor(OPERATOR_ROUND_MS);
     const count = disk.ledger.entries.length - (disk.ledger.byStream.get('system-cluster')?.length ?? 0);
@@ -94,7 +95,7 @@ async function comeToRest(
     // An append that seemed to fail may still be on its way.
     if (left.length === 0 && scheduler.nowMs - quietSinceMs >= 2 * OPERATOR_ROUND_MS) return true;
   }
-  const cause = scheduler.isExhausted ? 'the engine spins' : `${CALM_MS_MAX} ms have passed without a fault`;
+  const cause = isStalled() ? `nothing was stored for ${STALL_MS_MAX} ms` : 'the engine spins';
   world.violate('every instance ends', `${cause}, and these are not done: ${[...new Set(left)].join(', ')}`);
   return false;
 }
@@ -117,6 +118,6 @@ async function stopAndCompareProjections(world: World, nodes: readonly Simulated
       world.violate('rebuilt projections equal live ones', `they cannot be compared: ${error}`),
     )
     .finally(() => (isDone = true));
-  if (!(await world.scheduler.runUntil(() => isDone, CALM_MS_MAX)))
+  if (!(await world.scheduler.runUntil(() => isDone, STALL_MS_MAX)))
     world.violate('every instance ends', 'the nodes could not be stopped');
 }

@@ -8,10 +8,18 @@ export function jobOf({ id, run, pending }: InstanceState): Job {
   return { id, workflow, owner: run?.owner !== undefined && pending.hasActiveSteps ? run.owner : null };
 }
 
-/** While a rewound run regains its slots, what it asked for inside them must wait. */
 export function* dueMessages({ run, outbox }: InstanceState): Generator<Message> {
-  for (const message of outbox.deliverable())
-    if (!run?.reclaims || (message.kind !== 'startChild' && message.kind !== 'callEntity')) yield message;
+  for (const message of outbox.deliverable()) if (isDue(message, run)) yield message;
+}
+
+/** Every node must name the same one, or each may leave the delivery to another. */
+export function nextDueMessage({ run, outbox }: InstanceState): Message | undefined {
+  return outbox.oldestDeliverable((message) => isDue(message, run));
+}
+
+/** While a rewound run regains its slots, what it asked for inside them must wait. */
+function isDue({ kind }: Message, run: InstanceState['run']): boolean {
+  return !run?.reclaims || (kind !== 'startChild' && kind !== 'callEntity');
 }
 
 export function needsFirstTurn({ run }: InstanceState): boolean {

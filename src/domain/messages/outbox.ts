@@ -40,9 +40,16 @@ export class Outbox {
     this.byReceiver.clear();
   }
 
-  /** Only the oldest for each receiver, so that a stop cannot overtake its start. */
+  /** Only the oldest for each receiver, so that a stop cannot overtake its start. Saving may change their order. */
   *deliverable(): Generator<Message> {
     for (const line of this.byReceiver.values()) yield line.peek() as Message;
+  }
+
+  /** The same one whether or not the outbox has been saved and read back. */
+  oldestDeliverable(isWanted: (message: Message) => boolean): Message | undefined {
+    for (const message of this.byId.values())
+      if (this.byReceiver.get(message.to)?.peek() === message && isWanted(message)) return message;
+    return undefined;
   }
 
   /** Oldest first. */
