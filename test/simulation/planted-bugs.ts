@@ -100,7 +100,7 @@ export const PLANTED_BUGS: readonly PlantedBug[] = [
   {
     name: 'nothing looks for the work that a crash left',
     caughtBy: 'every instance ends',
-    detail: /without a fault, and these are not done/,
+    detail: /nothing was stored for \d+ ms, and these are not done/,
     plant: () => patch(WakeUps.prototype, 'sweep', () => () => {}),
   },
   {
