@@ -173,3 +173,17 @@ it('due times agree with a sorted list', () => {
   });
   fc.assert(property, options);
 });
+
+it('restates an entity once, and not for ever, when its scheduled operations alone are large', () => {
+  const stream = streamOf(
+    entityDecider,
+    (state) => isRestatementDue(state) && { type: 'restate', isStillOwed: () => true },
+  );
+  const input = 'x'.repeat(2_000_000);
+  for (let count = 0; count < 10; count++) {
+    const operation = { operationId: `m${count}`, operation: 'o', input };
+    stream.send({ type: 'queue', operation, at: '2030-01-01T00:00:00.000Z' });
+  }
+  expect(stream.events.filter(({ type }) => type === 'EntityRestated')).toHaveLength(1);
+  expect(stream.state.scheduled.size).toBe(10);
+});

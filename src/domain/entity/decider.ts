@@ -163,7 +163,10 @@ function restate(state: EntityState, isNeeded: (receipt: Receipt) => boolean): E
       type: 'OperationCarriedOver',
       data,
     })),
-    ...Array.from(state.scheduled.values(), (data): EntityEvent => ({ type: 'OperationScheduled', data })),
+    ...Array.from(state.scheduled.values(), (data): EntityEvent => ({
+      type: 'OperationScheduled',
+      data: { ...data, isCarriedOver: true },
+    })),
     ...(state.claim ? [{ type: 'WorkClaimed', data: state.claim } as const] : []),
   ];
   const receipts = [...state.receipts.values()].filter(isNeeded);

@@ -42,7 +42,7 @@ export interface EntityEventData {
   /** An operation joins the queue. `senderId` is the instance that sent it, if one did. */
   OperationQueued: Operation & { senderId?: string };
   /** An operation is to join the queue at a later time. */
-  OperationScheduled: Operation & { at: Instant; senderId?: string };
+  OperationScheduled: Operation & { at: Instant; senderId?: string; isCarriedOver?: true };
   /** When the next of the scheduled operations is due, now that others have joined the queue. */
   NextOperationSet: { at?: Instant };
   /** The request at the head of the queue has the lock. */

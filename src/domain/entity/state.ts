@@ -127,7 +127,8 @@ function weigh(state: EntityState, { type, data }: EntityEvent): void {
   const held = 'state' in data ? data.state : 'input' in data ? data.input : undefined;
   const characters = held === undefined ? 0 : JSON.stringify(held).length;
   state.characters += characters;
-  if (type === 'EntityRestated' || type === 'OperationCarriedOver') state.carriedCharacters += characters;
+  const isCarried = type === 'EntityRestated' || type === 'OperationCarriedOver' || 'isCarriedOver' in data;
+  if (isCarried) state.carriedCharacters += characters;
 }
 
 function finishOperation(state: EntityState, { caller, operation }: OperationHeader, outcome: Answer): void {
