@@ -3,7 +3,7 @@ import { EntityInstanceId, TaskEntity, whenAll } from '@microsoft/durabletask-js
 import { pass, startCluster } from '../support/cluster';
 import { BareClient, completed, ending, hubOn, task } from '../support/durable-task';
 import { eventually } from '../support/eventually';
-import { startNode } from '../support/test-node';
+import { away, startNode } from '../support/test-node';
 
 const startHubs = (names) => startCluster(names, () => [], { grpc: { port: 0 } });
 
@@ -103,4 +103,20 @@ it("gives a lost worker's turn to another node's, and fires timers and scheduled
   await pass(nodes, 2);
   expect(await ended('j')).toEqual(completed());
   expect((await eventually(() => client.getEntity(mark))).state).toBe('set');
+});
+
+it('gives up a claim that was stored although its append seemed to fail', async () => {
+  const nodes = await startHubs(['doubtful', 'other']);
+  const [doubtful, other] = nodes.map(({ grpcAddress }) => new BareClient(grpcAddress));
+  let isClaimed = false;
+  nodes[0].aroundAppend = async (append, _stream, [{ type }]) => {
+    const version = await append();
+    return type === 'WorkClaimed' ? ((isClaimed = true), away()) : version;
+  };
+  await doubtful.start('j');
+  const leaving = doubtful.connect();
+  await eventually(() => isClaimed);
+  leaving.leave();
+  await other.finishTurn(await other.connect().next(), [ending('1')]);
+  expect(await nodes[1].output('j')).toBe(1);
 });

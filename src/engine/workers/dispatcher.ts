@@ -157,7 +157,9 @@ export class Dispatcher {
       seat.worker.send(work, lease.token);
     } catch (error) {
       this.untakenKeys.add(keyOf(place));
-      this.leases.end(lease);
+      // The claim may be stored all the same, and would keep the work from other nodes.
+      if (error instanceof Refusal && error.isTemporary) this.giveUp(lease);
+      else this.leases.end(lease);
       if (!(error instanceof Refusal))
         logger.error({ ...place, error: messageOf(error) }, 'Work could not be handed to a worker');
     }
