@@ -28,6 +28,7 @@ type Upcaster = (data: object) => object;
 /** For each type, the steps from version 1 to the current one: the first lifts 1 to 2, and so on. */
 type UpcasterTable = Readonly<Record<string, readonly Upcaster[] | undefined>>;
 
+// `EventKept` and `ActionReopened` hold other events of an instance. A step for one of those needs a step for these too.
 const UPCASTERS = {
   InstanceStarted: [],
   InstanceContinuedAsNew: [],

@@ -2,7 +2,7 @@
 // would write, and are stored as their value. Any other is stored as its text, which only callers see as a value.
 import { isJsonObject, type Json } from './json';
 
-const VERBATIM_KEY = '$perdure.text';
+export const VERBATIM_KEY = '$perdure.text';
 
 /** `value` is needed only where parsing the text would not give it. */
 export function verbatim(text: string, value?: Json): Json {

@@ -232,6 +232,26 @@ it("keeps the roster's stream short", async () => {
 });
 
 describe('a node that lacks the code', () => {
+  it('leaves an input that a rewind then rehearses as it was checked, and so keeps the work of other branches', async () => {
+    const calls = [];
+    let isBroken = true;
+    const named = z.object({ name: z.string().default('nobody') });
+    const both = workflow({ name: 'both', input: named }, async (ctx, { name }) => {
+      const check = ctx.step(`check ${name}`, () => (isBroken ? Promise.reject(new Error('no')) : 1));
+      const charge = ctx.sleep('1s').then(() => ctx.step('charge', () => calls.push('charge')));
+      await Promise.allSettled([check, charge]);
+      return Promise.all([check, charge]);
+    });
+    const nodes = await startCluster('AB', (name) => (name === 'B' ? [both] : []));
+    await nodes[0].start('both', 'a', {});
+    await nodes[1].until('a', ({ waitingFor }) => String(waitingFor.map(({ kind }) => kind)) === 'sleep');
+    await pass(nodes, 3);
+    expect((await nodes[1].ended('a')).status).toBe('Failed');
+    isBroken = false;
+    await nodes[1].command('a', 'rewind');
+    expect([await nodes[1].output('a'), calls]).toEqual([[1, 1], ['charge']]);
+  });
+
   const input = z.object({ name: z.string().default('nobody') });
   const greet = workflow({ name: 'greet', input, title: ({ name }) => name }, async (ctx, { name }) => {
     await ctx.sleep('2s');

@@ -54,7 +54,7 @@ export interface Continuation {
   readonly input?: Json;
   readonly title?: string;
   readonly memo?: Json;
-  /** These two are for a remote run. */
+  /** For a remote run. */
   readonly version?: string;
   readonly receipts?: EventReceipt[];
   readonly carriedEvents: readonly InstanceEventData['EventCarriedOver'][];
@@ -78,9 +78,10 @@ export type InstanceCommand =
   | RemoteCommand
   | { type: 'start'; request: StartRequest; replaces?: readonly InstanceStatus[] }
   | { type: 'fork'; request: ForkRequest }
-  | { type: 'raise'; name: string; payload?: Json; receipt?: EventReceipt; isRepeated?: boolean }
+  | { type: 'raise'; name: string; payload?: Json; receipt?: EventReceipt }
+  | { type: 'ignoreRepeat' }
   | { type: 'callBack'; link: ActionLink; payload?: Json }
-  | { type: Control; reason?: string; isRecursive?: boolean; output?: Json }
+  | { type: Control; reason?: string; isRecursive?: boolean; output?: Json; receipt?: EventReceipt }
   | { type: 'mendStep'; step: StepReference; mending: Mending }
   | { type: 'rewind'; request: RewindRequest }
   | { type: 'clearFlags'; reason?: string }

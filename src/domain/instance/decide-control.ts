@@ -2,7 +2,7 @@
 import type { Json } from '../json';
 import { quote, Refusal } from '../refusal';
 import type { Control, Mending, StepReference } from './commands';
-import type { InstanceEvent, NamedAction } from './events';
+import type { EventReceipt, InstanceEvent, NamedAction } from './events';
 import type { PendingStep } from './pending-actions';
 import type { InstanceState, Run } from './state';
 
@@ -11,10 +11,11 @@ interface ControlRequest {
   readonly reason?: string;
   readonly isRecursive?: boolean;
   readonly output?: Json;
+  readonly receipt?: EventReceipt;
 }
 
 export function decideControl(state: InstanceState, run: Run, request: ControlRequest): InstanceEvent[] {
-  const { reason } = request;
+  const { reason, output, receipt } = request;
   const isRecursive = request.isRecursive || undefined;
   const resumed: InstanceEvent[] = run.isSuspended ? [{ type: 'InstanceResumed', data: { reason } }] : [];
   switch (request.type) {
@@ -33,7 +34,7 @@ export function decideControl(state: InstanceState, run: Run, request: ControlRe
       // Only running code can clean up after itself, so a suspension ends.
       return run.cancel ? [] : [{ type: 'CancelRequested', data: { reason, isRecursive } }, ...resumed];
     case 'terminate':
-      return [{ type: 'InstanceTerminated', data: { reason, isRecursive, output: request.output } }];
+      return [{ type: 'InstanceTerminated', data: { reason, isRecursive, output, receipt } }];
   }
 }
 

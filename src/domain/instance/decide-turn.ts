@@ -93,6 +93,7 @@ export function continueAsNew(
     memo: next.memo,
     version: next.version ?? run.opening.version,
     receipts: next.receipts,
+    startAt: undefined,
     // An endless timer must not be one endless trace. A remote worker decides that for itself.
     trace: run.remote && run.opening.trace,
   };

@@ -30,6 +30,8 @@ export function decide(
         : decideFork(state, command.request, context);
     case 'raise':
       return decideRaise(state, command, context);
+    case 'ignoreRepeat':
+      return [];
     case 'callBack':
       return decideCallback(state, command, context.nowMs);
     case 'suspend':
@@ -140,11 +142,11 @@ function isRepeatedStart(state: InstanceState, { parent, idempotencyKey, workflo
 
 function decideRaise(
   state: InstanceState,
-  { name, payload, receipt, isRepeated }: Extract<InstanceCommand, { type: 'raise' }>,
+  { name, payload, receipt }: Extract<InstanceCommand, { type: 'raise' }>,
   context: DecisionContext,
 ): InstanceEvent[] {
-  if (isRepeated) return [];
-  if (!hasRoomFor(state, unfinishedRun(state), 1, context)) {
+  // A sender that is an instance never learns of a refusal, so its event would be lost.
+  if (!hasRoomFor(state, unfinishedRun(state), 1, context) && !receipt) {
     throw new Refusal(
       'TOO_LARGE',
       `Instance ${quote(state.id)} has reached ${context.runEventsMax} events in one run.`,

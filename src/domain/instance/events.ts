@@ -34,6 +34,8 @@ export interface StartRequest {
   trace?: Trace;
   /** It stays pending until then. */
   startAt?: Instant;
+  /** For what was sent to an earlier run under this id, and may be sent again. */
+  receipts?: EventReceipt[];
 }
 
 export interface RunOpening extends StartRequest {
@@ -61,11 +63,9 @@ export interface RunSuccession extends RunOpening {
   customStatus?: Json;
   memo?: Json;
   flagged?: FlaggedStep[];
-  /** For the events that were sent to it, and may be sent again. */
-  receipts?: EventReceipt[];
 }
 
-/** Proof that an event which another instance sent has been taken. */
+/** Proof that an event or a termination which another instance sent has been taken. */
 export interface EventReceipt {
   messageId: string;
   senderId: string;
@@ -201,7 +201,7 @@ export interface InstanceEventData extends OpeningEventData, RemoteEventData {
   /** The code has stopped, as it was asked to. */
   InstanceCanceled: { reason?: string; isRecursive?: true };
   /** A caller ended the instance. No more of its code runs. */
-  InstanceTerminated: { reason?: string; isRecursive?: true; output?: Json };
+  InstanceTerminated: { reason?: string; isRecursive?: true; output?: Json; receipt?: EventReceipt };
   /** A finished instance is deleted. This marker carries the hash chain; all before it is erased. */
   InstancePurged: { workflow?: string };
   /** The first node that has the code has checked an input that the starting node could not. */

@@ -7,6 +7,7 @@ import type { EventOfType, FollowUp, InstanceEvent, RunOpened } from './events';
 import { evolveActions, releaseAllSlots } from './evolve-actions';
 import { linkTo, reportToParent, startFollowUp, stopChild } from './messages';
 import { countNews, evolveRemote } from './remote/state';
+import { scheduledStartMs } from './run-opening';
 import type { InstanceState, Outcome, Run } from './state';
 
 type EndingEvent = EventOfType<`Instance${Outcome['status']}`>;
@@ -93,7 +94,7 @@ function runOpenedBy(event: Stamped<RunOpened>): Run {
     correlationId: event.correlationId,
     hasTakenTurn: false,
     isSuspended: false,
-    startsAtMs: !earlier && startAt && Date.parse(startAt) > event.timeMs ? Date.parse(startAt) : undefined,
+    startsAtMs: earlier ? undefined : scheduledStartMs(event),
     remote: remote && { unseenCount: 0, round: 0 },
     haltedStepCount: 0,
     customStatus: earlier?.customStatus,

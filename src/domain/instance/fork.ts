@@ -108,7 +108,7 @@ export function decideFork(
   const own = new Map(
     Array.from(open, ([sequence, each]) => [sequence, ownReopening(each, asked.get(sequence), runId)]),
   );
-  const { workflow, version, title, input, seed } = (kept[0] as Stamped<RunOpened>).data;
+  const { workflow, version, title, input, seed, startAt } = (kept[0] as Stamped<RunOpened>).data;
   const start = {
     runId,
     seed,
@@ -116,6 +116,7 @@ export function decideFork(
     version,
     title,
     input,
+    startAt,
     idempotencyKey,
     formerIds: formerIdsOf(request),
   };

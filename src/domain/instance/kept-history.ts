@@ -8,6 +8,7 @@ import {
   isSetback,
   isSuccess,
   opensAction,
+  opensRun,
   type ActionOpened,
   type InstanceEvent,
   type InstanceEventData,
@@ -15,6 +16,7 @@ import {
 } from './events';
 import { childIdOf } from './instance-id';
 import type { History } from './rewind-point';
+import { withCheckedInput } from './run-opening';
 
 export type Reopening = InstanceEventData['ActionReopened'];
 
@@ -27,6 +29,14 @@ export function unwrapKept(event: Stamped<InstanceEvent>): Stamped<InstanceEvent
   if (event.type !== 'EventKept') return event;
   const { type, data, time } = event.data;
   return { ...event, type, data, timeMs: Date.parse(time) } as Stamped<InstanceEvent>;
+}
+
+/** A stored generation as the code saw it. */
+export function asReplayed(generation: History): History {
+  const [first, ...rest] = generation.map(unwrapKept);
+  if (!first) return [];
+  const checked = rest.find((event) => event.type === 'InputChecked');
+  return [checked && opensRun(first) ? withCheckedInput(first, checked.data) : first, ...rest];
 }
 
 /** What the opening of the new generation must repeat of a kept history. */

@@ -7,7 +7,7 @@ import { semaphoreId } from '../semaphore/state';
 import type { Mending, StepReference } from './commands';
 import { listActions } from './decide-control';
 import { successionOf } from './decide-turn';
-import { isSuccess, type InstanceEvent } from './events';
+import { isSuccess, type InstanceEvent, type RunOpened } from './events';
 import {
   forcedOutcome,
   keep,
@@ -132,7 +132,8 @@ function openingOf(
   rewind: number,
 ): InstanceEvent {
   const opening = { ...successionOf(run), parent: parent ?? run.opening.parent, ...startingPointOf(kept) };
-  return { type: 'InstanceRewound', data: { ...opening, rewind, reason } };
+  const { receipts } = (kept[0] as RunOpened).data;
+  return { type: 'InstanceRewound', data: { ...opening, receipts, rewind, reason } };
 }
 
 /** Raised events stay, and so do the results of open actions, which this closes. A slot was given up, and is asked for again. */

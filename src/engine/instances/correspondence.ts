@@ -16,22 +16,42 @@ export class Correspondence {
 
   constructor(private readonly projections: Projections) {}
 
+  get hasReceipts(): boolean {
+    return this.receipts !== undefined;
+  }
+
   observe(stored: Stamped<InstanceEvent>): void {
     if (opensRun(stored)) {
       this.history = stored.data.remote && new RemoteHistory();
       this.receipts = undefined;
-      for (const receipt of ('receipts' in stored.data && stored.data.receipts) || []) this.keep(receipt);
+      for (const receipt of stored.data.receipts ?? []) this.keep(receipt);
     }
     this.history?.observe(stored);
     const event = unwrapKept(stored);
-    if (event.type === 'EventRaised' && event.data.receipt) this.keep(event.data.receipt);
+    if ((event.type === 'EventRaised' || event.type === 'InstanceTerminated') && event.data.receipt)
+      this.keep(event.data.receipt);
   }
 
   amend(command: InstanceCommand): InstanceCommand {
-    if (command.type === 'raise' && command.receipt)
-      return { ...command, isRepeated: this.receipts?.has(command.receipt.messageId) };
+    if (
+      this.receipts &&
+      'receipt' in command &&
+      command.receipt &&
+      this.receipts.has(command.receipt.messageId)
+    )
+      return { type: 'ignoreRepeat' };
+    if (this.receipts && command.type === 'start')
+      return { ...command, request: { ...command.request, receipts: this.neededReceipts() } };
     if (command.type !== 'recordRemoteTurn' || !this.history) return command;
     return { ...command, turn: this.amendTurn(command.turn, command.turnTry.eventCount, this.history) };
+  }
+
+  /** A turn in the process can end before the read model has heard of the sender, so this waits for that. */
+  async withReceipts(command: InstanceCommand): Promise<InstanceCommand> {
+    if (command.type !== 'recordTurn' || command.turn.ending?.kind !== 'continued') return command;
+    await this.projections.caughtUpPastErasures();
+    const ending = { ...command.turn.ending, receipts: this.neededReceipts() };
+    return { ...command, turn: { ...command.turn, ending } };
   }
 
   private amendTurn(
@@ -56,7 +76,7 @@ export class Correspondence {
   }
 
   /** The read model may not yet know the senders of the events that came during the turn. */
-  private neededReceipts(late: readonly { receipt?: EventReceipt }[]): EventReceipt[] | undefined {
+  private neededReceipts(late: readonly { receipt?: EventReceipt }[] = []): EventReceipt[] | undefined {
     const lateIds = new Set(late.map(({ receipt }) => receipt?.messageId));
     const needed = [...(this.receipts?.values() ?? [])].filter(
       ({ messageId, senderId }) =>

@@ -9,8 +9,7 @@ import {
   type Replacement,
 } from '../../domain/instance/fork';
 import { OWN_ID_PREFIX } from '../../domain/instance/instance-id';
-import { unwrapKept } from '../../domain/instance/kept-history';
-import type { History } from '../../domain/instance/rewind-point';
+import { asReplayed } from '../../domain/instance/kept-history';
 import { toPayload } from '../../domain/payload';
 import { Refusal } from '../../domain/refusal';
 import { Environment } from '../environment';
@@ -58,9 +57,10 @@ export class ForkInstanceHandler implements ICommandHandler<ForkInstanceCommand>
     if (id === sourceId)
       throw new Refusal('INVALID_INPUT', 'A fork needs an id of its own, or it would replace the original.');
     toPayload(replacement?.result, 'The result', this.environment.limits);
-    const generation = withCheckedInput(
-      (await this.queryBus.execute(new GetRunEventsQuery(sourceId, revision))).map(unwrapKept),
-    );
+    const generation = asReplayed(await this.queryBus.execute(new GetRunEventsQuery(sourceId, revision)));
+    const { isUnchecked } = (generation[0] as Stamped<RunOpened>).data;
+    if (isUnchecked)
+      throw new Refusal('INVALID_INPUT', 'The instance has yet to be taken up by a node with its code.');
     if (generation.some((event) => opensRun(event) && event.data.remote))
       throw new Refusal(
         'INVALID_INPUT',
@@ -83,14 +83,4 @@ export class ForkInstanceHandler implements ICommandHandler<ForkInstanceCommand>
     await executor?.feed(withoutUrls(kept));
     return !executor || executor.hasFault ? [] : executor.openActions();
   }
-}
-
-/** A node without the code leaves the input to be checked later, and the code then sees the checked one. */
-function withCheckedInput(generation: History): History {
-  const [first, ...rest] = generation as [Stamped<RunOpened>, ...History];
-  if (!first.data.isUnchecked) return generation;
-  const checked = rest.find((event) => event.type === 'InputChecked');
-  if (!checked)
-    throw new Refusal('INVALID_INPUT', 'The instance has yet to be taken up by a node with its code.');
-  return [{ ...first, data: { ...first.data, ...checked.data } } as Stamped<RunOpened>, ...rest];
 }

@@ -191,7 +191,8 @@ export class InstanceAttendant implements Attendant<InstanceState, InstanceComma
 
   private async takeTurn(run: Run): Promise<Reaction<InstanceCommand>> {
     this.needsTurn = false;
-    const command = await this.code.takeTurn(run, this.services.cluster.node);
+    const taken = await this.code.takeTurn(run, this.services.cluster.node);
+    const command = this.correspondence.hasReceipts ? await this.correspondence.withReceipts(taken) : taken;
     const ifRefused = ({ message }: Refusal): InstanceCommand => ({
       type: 'halt',
       runId: run.opening.runId,

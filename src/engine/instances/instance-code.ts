@@ -3,6 +3,7 @@ import { toFailure } from '../../domain/failure';
 import type { InstanceCommand } from '../../domain/instance/commands';
 import { instanceDecider } from '../../domain/instance/decider';
 import { endsInstance, type Halt, type InstanceEvent, type RunOpened } from '../../domain/instance/events';
+import { withCheckedInput } from '../../domain/instance/run-opening';
 import type { Run } from '../../domain/instance/state';
 import { copyJson } from '../../domain/json';
 import { ReplayExecutor } from '../../sdk/replay/replay-executor';
@@ -34,10 +35,8 @@ export class InstanceCode {
       this.unseen = [];
     }
     if (event.type === 'InstanceHalted' && this.executor) this.isSpent = true;
-    if (event.type === 'InputChecked') {
-      const opened = this.unseen[0] as Stamped<RunOpened>;
-      this.unseen[0] = { ...opened, data: { ...opened.data, input: event.data.input } } as Stamped<RunOpened>;
-    }
+    if (event.type === 'InputChecked')
+      this.unseen[0] = withCheckedInput(this.unseen[0] as Stamped<RunOpened>, event.data);
     this.unseen.push(event);
   }
 

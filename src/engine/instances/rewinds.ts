@@ -4,7 +4,7 @@ import type { Cause } from '../../domain/cause';
 import type { InstanceCommand, StepReference } from '../../domain/instance/commands';
 import { opensRun } from '../../domain/instance/events';
 import { isAskedAgain } from '../../domain/instance/messages';
-import { unwrapKept } from '../../domain/instance/kept-history';
+import { asReplayed } from '../../domain/instance/kept-history';
 import type { RewindRequest } from '../../domain/instance/rewind';
 import { rewindPointOf, type Cut, type History } from '../../domain/instance/rewind-point';
 import type { ActionLink } from '../../domain/messages/message';
@@ -37,7 +37,7 @@ export class Rewinds {
       const generation = await this.queryBus.execute(new GetRunEventsQuery(id));
       const cut = opening.remote
         ? undefined
-        : await this.rehearse(id, generation.map(unwrapKept), request.mend?.step);
+        : await this.rehearse(id, asReplayed(generation), request.mend?.step);
       const remoteCut =
         opening.remote && outcome?.status === 'Failed'
           ? await this.remoteRehearsals.cutFor({ id, opening, rewinds }, outcome.error, {

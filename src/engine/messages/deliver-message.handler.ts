@@ -54,6 +54,7 @@ export class DeliverMessageHandler implements ICommandHandler<DeliverMessageComm
 
   private async deliver(sender: Address, message: Message, correlationId: string): Promise<unknown> {
     const { to } = message;
+    const receipt = { messageId: message.id, senderId: sender.id };
     switch (message.kind) {
       case 'startChild':
         return this.startChild(message, correlationId);
@@ -70,14 +71,13 @@ export class DeliverMessageHandler implements ICommandHandler<DeliverMessageComm
       case 'nudge':
         return this.instances.execute(to, { type: 'raise', name: message.name }, correlationId);
       case 'raise': {
-        const { id: messageId, name, payload } = message;
-        const receipt = { messageId, senderId: sender.id };
+        const { name, payload } = message;
         return this.instances.execute(to, { type: 'raise', name, payload, receipt }, correlationId);
       }
       case 'terminate':
         return this.instances.execute(
           to,
-          { type: 'terminate', ...terminationWith(message.output, message.isRecursive) },
+          { type: 'terminate', ...terminationWith(message.output, message.isRecursive), receipt },
           correlationId,
         );
       case 'startInstance':

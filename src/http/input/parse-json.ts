@@ -1,6 +1,7 @@
 import { printParseErrorCode, visit, type JSONVisitor } from 'jsonc-parser';
 import type { Json, JsonObject } from '../../domain/json';
 import { quote, Refusal } from '../../domain/refusal';
+import { VERBATIM_KEY, verbatimTextOf } from '../../domain/verbatim';
 import { isInexact, mayHoldInexactNumber } from '../../engine/inexact-numbers';
 import { commentOutLongBlanks } from './long-blanks';
 
@@ -10,6 +11,12 @@ const LOST_LINE_BREAKS =
 /** A user's own data: strict JSON, or nothing at all. */
 export function parsePayload(text: string, levelsMax: number): Json | undefined {
   if (text.trim() === '') return undefined;
+  const payload = parseStrictly(text, levelsMax);
+  if (verbatimTextOf(payload) === undefined) return payload;
+  throw new Refusal('INVALID_INPUT', `The body has the key ${quote(VERBATIM_KEY)}, which is reserved.`);
+}
+
+function parseStrictly(text: string, levelsMax: number): Json {
   // The built-in parser is quick, but cannot say where a fault is, nor that it rounded a number.
   if (!mayHoldInexactNumber(text)) {
     try {

@@ -9,6 +9,7 @@ import {
   type RunOpened,
 } from '../../domain/instance/events';
 import { unwrapKept } from '../../domain/instance/kept-history';
+import { withCheckedInput } from '../../domain/instance/run-opening';
 import { statusOf, type Run } from '../../domain/instance/state';
 import { copyJson } from '../../domain/json';
 import { maskSecrets } from '../../domain/masking';
@@ -128,10 +129,10 @@ export class RunReplay {
   private async checkedOpening(definition: WorkflowDefinition): Promise<Stamped<RunOpened>> {
     const { opened, events } = this.recorded;
     if (!opened.data.isUnchecked) return opened;
-    const { input } =
+    const checked =
       events.find((event) => event.type === 'InputChecked')?.data ??
       (await checkInput(definition, copyJson(opened.data.input), this.code.limits));
-    return { ...opened, data: { ...opened.data, input } } as Stamped<RunOpened>;
+    return withCheckedInput(opened, checked);
   }
 
   private executorFor(definition: WorkflowDefinition, opened: RunOpened): ReplayExecutor {

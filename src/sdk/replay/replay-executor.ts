@@ -2,14 +2,17 @@ import type { Stamped } from '../../domain/decider';
 import type { StepLogEntry, Turn } from '../../domain/instance/commands';
 import {
   closesAction,
+  eventGroup,
   isDelivery,
   opensAction,
+  opensRun,
   type ActionOpened,
   type Delivery,
   type Halt,
   type InstanceEvent,
 } from '../../domain/instance/events';
 import { unwrapKept } from '../../domain/instance/kept-history';
+import { scheduledStartMs } from '../../domain/instance/run-opening';
 import { quote } from '../../domain/refusal';
 import type { StepWork } from '../step-work';
 import type { Mismatch } from './action-ledger';
@@ -23,6 +26,9 @@ const DELIVERIES_PER_SLICE = 1000;
 
 /** No turn left a mark before these, so what came just before them counts as held. */
 const HOLDING_TYPES = new Set(['InstanceHalted', 'TurnDeferred', 'ActionsSetAside']);
+
+/** A rewind or a fork goes on at once, wherever it cuts the history. */
+const endsWaitForStart = eventGroup('StartTimeReached', 'CancelRequested', 'ActionsSetAside');
 
 /** How a replay outside the engine reads a history, which it may stop short of, or find finished. */
 export interface Reading {
@@ -51,6 +57,7 @@ export class ReplayExecutor {
   private isSuspended = false;
   private isHalted = false;
   private isDeferred = false;
+  private awaitsStartTime = false;
   /** What was held through a pause reaches the code at the time the pause ended. */
   private pauseEndedAtMs = 0;
   private deliveries = 0;
@@ -115,9 +122,8 @@ export class ReplayExecutor {
   }
 
   private isDeliveryDue(): boolean {
-    return (
-      this.held.length > 0 && !this.isSuspended && !this.isHalted && !this.isDeferred && !this.code.fault
-    );
+    const isPaused = this.isSuspended || this.isHalted || this.isDeferred || this.awaitsStartTime;
+    return this.held.length > 0 && !isPaused && !this.code.fault;
   }
 
   private async deliverHeld(): Promise<void> {
@@ -135,6 +141,11 @@ export class ReplayExecutor {
     if (opensAction(event))
       return ledger.confirmOpened(event, this.code.instanceId, this.code.opened.data.formerIds);
     if (closesAction(event)) return ledger.confirmClosed(event);
+    if (opensRun(event)) this.awaitsStartTime = scheduledStartMs(event) !== undefined;
+    else if (this.awaitsStartTime && endsWaitForStart(event)) {
+      this.awaitsStartTime = false;
+      this.pauseEndedAtMs = event.timeMs;
+    }
     switch (event.type) {
       case 'ActionsSetAside':
         ledger.skipThrough(event.data.throughSequence);

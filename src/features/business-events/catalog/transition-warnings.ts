@@ -22,7 +22,7 @@ export function* transitionWarnings(
       if (registered.has(client))
         yield `${quote(client)} has registered its own list, so its subscription to ${describeVersion(version)} has no effect.`;
       if (workflow !== undefined && !served.some(({ name }) => isSameName(name, workflow)))
-        yield `No node serves the workflow ${quote(workflow)}, which ${describeVersion(version)} is to start.`;
+        yield `No node serves the workflow ${quote(workflow)}, which ${describeVersion(version)} is to start. If a node has a gRPC port, it is left to remote workers.`;
     }
   }
   for (const { name, contexts = {} } of after.clients) {
