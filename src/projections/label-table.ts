@@ -6,9 +6,8 @@ import {
   isSuccess,
   opensAction,
   opensRun,
-  type ActionOpened,
-  type InstanceEvent,
-} from '../domain/instance/events';
+} from '../domain/instance/event-groups';
+import type { ActionOpened, InstanceEvent } from '../domain/instance/events';
 import type { InstanceState } from '../domain/instance/state';
 import type { Json } from '../domain/json';
 import type { ActionLink } from '../domain/messages/message';

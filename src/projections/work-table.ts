@@ -1,5 +1,6 @@
 import { parseEntityId } from '../domain/entity/entity-id';
-import { eventGroup, opensRun, type InstanceEvent } from '../domain/instance/events';
+import { eventGroup, opensRun } from '../domain/instance/event-groups';
+import type { InstanceEvent } from '../domain/instance/events';
 import { isReservedName } from '../domain/instance/instance-id';
 import { needsRemoteTurn } from '../domain/instance/remote/state';
 import type { InstanceState } from '../domain/instance/state';

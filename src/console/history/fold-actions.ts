@@ -1,12 +1,6 @@
 // Reads a run's events as its actions, each with the phases that it went through.
-import {
-  eventGroup,
-  opensAction,
-  opensRun,
-  type ActionOpened,
-  type EventOfType,
-  type InstanceEvent,
-} from '../../domain/instance/events';
+import { eventGroup, opensAction, opensRun } from '../../domain/instance/event-groups';
+import type { ActionOpened, EventOfType, InstanceEvent } from '../../domain/instance/events';
 import type { Wait } from '../../domain/instance/view';
 import type { HistoryEvent } from '../api/shapes';
 

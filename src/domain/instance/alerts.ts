@@ -1,7 +1,8 @@
 import type { DecisionContext } from '../decider';
 import { maskSecrets } from '../masking';
 import { toInstant } from '../time';
-import { eventGroup, type Alert, type InstanceEvent } from './events';
+import { eventGroup } from './event-groups';
+import type { Alert, InstanceEvent } from './events';
 import { ownId } from './instance-id';
 import type { InstanceState } from './state';
 

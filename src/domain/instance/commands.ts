@@ -2,14 +2,13 @@ import type { Failure } from '../failure';
 import type { Json } from '../json';
 import type { ActionLink, Answer, MessageOfKind } from '../messages/message';
 import type { UpkeepCommand } from '../messages/upkeep';
+import type { ActionClosed, Note } from './event-groups';
 import type {
-  ActionClosed,
   ActionOpened,
   EventReceipt,
   FollowUp,
   Halt,
   InstanceEventData,
-  Note,
   Postponement,
   StartRequest,
 } from './events';

@@ -1,14 +1,7 @@
 import type { Stamped } from '../decider';
 import { messageId } from '../messages/message';
-import {
-  closesAction,
-  isSetback,
-  isSuccess,
-  opensAction,
-  type ActionOpened,
-  type EventOfType,
-  type InstanceEvent,
-} from './events';
+import { closesAction, isSetback, isSuccess, opensAction } from './event-groups';
+import type { ActionOpened, EventOfType, InstanceEvent } from './events';
 import { callEntity, linkTo, releaseSlot, requestSlot, startChild, stopChild } from './messages';
 import { isSlot, isStep, type PendingAction, type PendingStep } from './pending-actions';
 import { releaseEntities } from './remote/state';

@@ -5,15 +5,8 @@ import { carryOver } from '../messages/upkeep';
 import { toInstant } from '../time';
 import type { StepReference } from './commands';
 import { pickStep } from './decide-control';
-import {
-  isCodesDoing,
-  isDelivery,
-  isSetback,
-  isSuccess,
-  type ActionOpened,
-  type InstanceEvent,
-  type RunOpened,
-} from './events';
+import { isCodesDoing, isDelivery, isSetback, isSuccess, type RunOpened } from './event-groups';
+import type { ActionOpened, InstanceEvent } from './events';
 import {
   forcedOutcome,
   keptEventsOf,

@@ -3,17 +3,8 @@ import type { Stamped } from '../decider';
 import { toInstant } from '../time';
 import type { Mending } from './commands';
 import { forcedResult } from './decide-control';
-import {
-  closesAction,
-  isSetback,
-  isSuccess,
-  opensAction,
-  opensRun,
-  type ActionOpened,
-  type InstanceEvent,
-  type InstanceEventData,
-  type RunOpened,
-} from './events';
+import { closesAction, isSetback, isSuccess, opensAction, opensRun, type RunOpened } from './event-groups';
+import type { ActionOpened, InstanceEvent, InstanceEventData } from './events';
 import { childIdOf } from './instance-id';
 import type { History } from './rewind-point';
 import { withCheckedInput } from './run-opening';

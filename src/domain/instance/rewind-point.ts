@@ -3,16 +3,8 @@ import type { Stamped } from '../decider';
 import type { Failure } from '../failure';
 import type { StepReference } from './commands';
 import { pickStep } from './decide-control';
-import {
-  eventGroup,
-  isCodesDoing,
-  isDelivery,
-  isSetback,
-  opensAction,
-  type InstanceEvent,
-  type NamedAction,
-  type Setback,
-} from './events';
+import { eventGroup, isCodesDoing, isDelivery, isSetback, opensAction, type Setback } from './event-groups';
+import type { InstanceEvent, NamedAction } from './events';
 
 export type History = readonly Stamped<InstanceEvent>[];
 

@@ -7,7 +7,8 @@ import { semaphoreId } from '../semaphore/state';
 import type { Mending, StepReference } from './commands';
 import { listActions } from './decide-control';
 import { successionOf } from './decide-turn';
-import { isSuccess, type InstanceEvent, type RunOpened } from './events';
+import { isSuccess, type RunOpened } from './event-groups';
+import type { InstanceEvent } from './events';
 import {
   forcedOutcome,
   keep,

@@ -1,5 +1,6 @@
 import type { Stamped } from '../decider';
-import type { InstanceEventData, RunOpened } from './events';
+import type { RunOpened } from './event-groups';
+import type { InstanceEventData } from './events';
 
 /** Absent unless the run was asked to begin later than it was opened. */
 export function scheduledStartMs({ data: { startAt }, timeMs }: Stamped<RunOpened>): number | undefined {

@@ -1,5 +1,6 @@
 import { instanceDecider } from '../../domain/instance/decider';
-import { opensRun, type InstanceEvent } from '../../domain/instance/events';
+import { opensRun } from '../../domain/instance/event-groups';
+import type { InstanceEvent } from '../../domain/instance/events';
 import { addressOf, type Address } from '../../domain/messages/message';
 import { quote, Refusal } from '../../domain/refusal';
 import type { Projections } from '../../projections/projections';

@@ -1,6 +1,7 @@
 import type { Stamped } from '../../domain/decider';
 import type { InstanceCommand } from '../../domain/instance/commands';
-import { opensRun, type EventReceipt, type InstanceEvent } from '../../domain/instance/events';
+import { opensRun } from '../../domain/instance/event-groups';
+import type { EventReceipt, InstanceEvent } from '../../domain/instance/events';
 import { unwrapKept } from '../../domain/instance/kept-history';
 import type { RemoteTurn } from '../../domain/instance/remote/decide';
 import { RemoteHistory } from '../../domain/instance/remote/history';

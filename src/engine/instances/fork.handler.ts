@@ -1,6 +1,7 @@
 import { Command, CommandHandler, QueryBus, type ICommandHandler } from '@nestjs/cqrs';
 import type { Stamped } from '../../domain/decider';
-import { opensRun, type ActionOpened, type RunOpened } from '../../domain/instance/events';
+import { opensRun, type RunOpened } from '../../domain/instance/event-groups';
+import type { ActionOpened } from '../../domain/instance/events';
 import {
   formerIdsOf,
   planFork,

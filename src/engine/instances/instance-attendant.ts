@@ -1,7 +1,8 @@
 import type { CommandBus } from '@nestjs/cqrs';
 import type { Stamped } from '../../domain/decider';
 import type { InstanceCommand, StepOutcome } from '../../domain/instance/commands';
-import { callsForTurn, type InstanceEvent } from '../../domain/instance/events';
+import { callsForTurn } from '../../domain/instance/event-groups';
+import type { InstanceEvent } from '../../domain/instance/events';
 import { dueMessages, jobOf, needsFirstTurn } from '../../domain/instance/outstanding-work';
 import type { PendingStep } from '../../domain/instance/pending-actions';
 import { canRunCode, type InstanceState, type Run } from '../../domain/instance/state';

@@ -1,5 +1,5 @@
 import { Injectable } from '@nestjs/common';
-import type { RunOpened } from '../../domain/instance/events';
+import type { RunOpened } from '../../domain/instance/event-groups';
 import { ReplayExecutor } from '../../sdk/replay/replay-executor';
 import { Environment } from '../environment';
 import { Links } from '../links';

@@ -2,7 +2,7 @@ import { Injectable } from '@nestjs/common';
 import { QueryBus } from '@nestjs/cqrs';
 import type { Cause } from '../../domain/cause';
 import type { InstanceCommand, StepReference } from '../../domain/instance/commands';
-import { opensRun } from '../../domain/instance/events';
+import { opensRun } from '../../domain/instance/event-groups';
 import { isAskedAgain } from '../../domain/instance/messages';
 import { asReplayed } from '../../domain/instance/kept-history';
 import type { RewindRequest } from '../../domain/instance/rewind';

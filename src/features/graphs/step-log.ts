@@ -1,7 +1,8 @@
 // The step log is a reading of the run's history, and is kept nowhere else.
 import type { Stamped } from '../../domain/decider';
 import type { Failure } from '../../domain/failure';
-import { endsInstance, type InstanceEvent } from '../../domain/instance/events';
+import { endsInstance } from '../../domain/instance/event-groups';
+import type { InstanceEvent } from '../../domain/instance/events';
 import { unwrapKept } from '../../domain/instance/kept-history';
 import type { Json } from '../../domain/json';
 import { toInstant, type Instant } from '../../domain/time';

@@ -2,7 +2,8 @@ import type { InstanceExport } from '../../client/instance-export';
 import type { Stamped } from '../../domain/decider';
 import { upcast } from '../../domain/event-catalog';
 import { instanceDecider } from '../../domain/instance/decider';
-import { opensRun, type InstanceEvent, type RunOpened } from '../../domain/instance/events';
+import { opensRun, type RunOpened } from '../../domain/instance/event-groups';
+import type { InstanceEvent } from '../../domain/instance/events';
 import { quote } from '../../domain/refusal';
 
 /** One generation of a history: what a load would read. */

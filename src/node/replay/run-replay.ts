@@ -2,12 +2,8 @@ import type { Stamped } from '../../domain/decider';
 import { toFailure } from '../../domain/failure';
 import type { Ending } from '../../domain/instance/commands';
 import { instanceDecider } from '../../domain/instance/decider';
-import {
-  opensAction,
-  type ActionOpened,
-  type InstanceEvent,
-  type RunOpened,
-} from '../../domain/instance/events';
+import { opensAction, type RunOpened } from '../../domain/instance/event-groups';
+import type { ActionOpened, InstanceEvent } from '../../domain/instance/events';
 import { unwrapKept } from '../../domain/instance/kept-history';
 import { withCheckedInput } from '../../domain/instance/run-opening';
 import { statusOf, type Run } from '../../domain/instance/state';

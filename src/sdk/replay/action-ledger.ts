@@ -1,5 +1,6 @@
 import type { Action } from '../../domain/instance/commands';
-import type { ActionClosed, ActionOpened, Note } from '../../domain/instance/events';
+import type { ActionClosed, Note } from '../../domain/instance/event-groups';
+import type { ActionOpened } from '../../domain/instance/events';
 import { quote } from '../../domain/refusal';
 import { CanceledError } from '../errors';
 import type { StepWork } from '../step-work';

@@ -1,5 +1,5 @@
 import type { Continuation } from '../../domain/instance/commands';
-import type { Note, RunOpened } from '../../domain/instance/events';
+import type { Note, RunOpened } from '../../domain/instance/event-groups';
 import type { LogEntry } from '../../domain/instance/logs';
 import type { Json } from '../../domain/json';
 import type { Limits } from '../../domain/limits';

@@ -1,4 +1,5 @@
-import { isCodesDoing, type InstanceEvent } from '../../domain/instance/events';
+import { isCodesDoing } from '../../domain/instance/event-groups';
+import type { InstanceEvent } from '../../domain/instance/events';
 
 /** Whether a turn left this event. Every delivery before it has then been answered once already. */
 export function marksTurn(event: InstanceEvent): boolean {

@@ -1,5 +1,5 @@
 // What the code gets for an action's recorded outcome. Each is a fresh copy, which the code may change freely.
-import type { Setback, Success } from '../../domain/instance/events';
+import type { Setback, Success } from '../../domain/instance/event-groups';
 import { copyJson } from '../../domain/json';
 import { quote } from '../../domain/refusal';
 import { TimeoutError, toError } from '../errors';

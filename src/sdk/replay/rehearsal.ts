@@ -6,8 +6,8 @@ import {
   isSetback,
   isSuccess,
   opensAction,
-  type InstanceEvent,
-} from '../../domain/instance/events';
+} from '../../domain/instance/event-groups';
+import type { InstanceEvent } from '../../domain/instance/events';
 import {
   turnsAfter,
   type Cut,

@@ -6,11 +6,9 @@ import {
   isDelivery,
   opensAction,
   opensRun,
-  type ActionOpened,
   type Delivery,
-  type Halt,
-  type InstanceEvent,
-} from '../../domain/instance/events';
+} from '../../domain/instance/event-groups';
+import type { ActionOpened, Halt, InstanceEvent } from '../../domain/instance/events';
 import { unwrapKept } from '../../domain/instance/kept-history';
 import { scheduledStartMs } from '../../domain/instance/run-opening';
 import { quote } from '../../domain/refusal';

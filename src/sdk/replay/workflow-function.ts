@@ -4,11 +4,10 @@ import {
   isSetback,
   opensRun,
   type Delivery,
-  type Halt,
-  type InstanceEventData,
   type Note,
   type RunOpened,
-} from '../../domain/instance/events';
+} from '../../domain/instance/event-groups';
+import type { Halt, InstanceEventData } from '../../domain/instance/events';
 import type { LogEntry } from '../../domain/instance/logs';
 import { copyJson, type Json } from '../../domain/json';
 import type { Limits } from '../../domain/limits';

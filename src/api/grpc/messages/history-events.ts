@@ -1,6 +1,7 @@
 // The log's events as the protocol's. Those that it has no word for are left out.
 import type { Stamped } from '../../../domain/decider';
-import { opensRun, type InstanceEvent, type RunOpened } from '../../../domain/instance/events';
+import { opensRun, type RunOpened } from '../../../domain/instance/event-groups';
+import type { InstanceEvent } from '../../../domain/instance/events';
 import {
   isRemoteAction,
   type RecordedRemoteTurn,

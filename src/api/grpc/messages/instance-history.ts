@@ -1,5 +1,6 @@
 import type { Stamped } from '../../../domain/decider';
-import { opensRun, type InstanceEvent } from '../../../domain/instance/events';
+import { opensRun } from '../../../domain/instance/event-groups';
+import type { InstanceEvent } from '../../../domain/instance/events';
 import { unwrapKept } from '../../../domain/instance/kept-history';
 import { RemoteHistory } from '../../../domain/instance/remote/history';
 import { executionIdOf, type Outcome } from '../../../domain/instance/state';

@@ -1,7 +1,8 @@
 // The log has events in the order that they arrived. A worker needs them in the order that it answered them.
 import type { Stamped } from '../../decider';
 import { Queue } from '../../queue';
-import { eventGroup, type EventOfType, type InstanceEvent } from '../events';
+import { eventGroup } from '../event-groups';
+import type { EventOfType, InstanceEvent } from '../events';
 import { unwrapKept } from '../kept-history';
 import { isNews } from './state';
 

@@ -6,7 +6,7 @@ import type { Json } from '../../json';
 import { textOf } from '../../verbatim';
 import type { StepReference } from '../commands';
 import { pickStep } from '../decide-control';
-import { isSetback, type Setback } from '../events';
+import { isSetback, type Setback } from '../event-groups';
 import type { RecordedRemoteTurn, RemoteAction, RemoteHistory } from './history';
 
 export interface RemoteCut {

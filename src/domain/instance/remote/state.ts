@@ -2,7 +2,8 @@
 import type { Stamped } from '../../decider';
 import { messageId, type ActionLink } from '../../messages/message';
 import { claimAfter, type WorkClaim } from '../../work-claim';
-import { eventGroup, type InstanceEvent } from '../events';
+import { eventGroup } from '../event-groups';
+import type { InstanceEvent } from '../events';
 import { instanceIdFault } from '../instance-id';
 import { unwrapKept } from '../kept-history';
 import { linkTo } from '../messages';
