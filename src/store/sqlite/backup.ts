@@ -1,8 +1,8 @@
-import { randomUUID } from 'node:crypto';
 import fs from 'node:fs';
 import path from 'node:path';
 import { noStoreAt } from '../event-store';
 import { openDatabase } from './open-database';
+import { assertNoForeignWal, NO_STORE_ID } from './restore';
 import { checkFormat } from './schema';
 
 /** Copies one moment of a store, which may be in use, to a new file. Returns how many events that holds. */
@@ -24,6 +24,7 @@ export function backUp(file: string, destination: string): number {
 }
 
 function snapshot(file: string, partial: string): void {
+  assertNoForeignWal(fs.realpathSync(file));
   const source = openDatabase(file, { readonly: true });
   try {
     if (checkFormat(source, file) === 'empty') throw noStoreAt(file);
@@ -40,7 +41,7 @@ function seal(partial: string): number {
   const copy = openDatabase(partial);
   try {
     copy.pragma('synchronous = FULL');
-    copy.prepare('UPDATE store SET id = ?').run(randomUUID());
+    copy.prepare('UPDATE store SET id = ?').run(NO_STORE_ID);
     return copy.prepare('SELECT count(*) FROM events').pluck().get() as number;
   } finally {
     copy.close();

@@ -22,6 +22,7 @@ import { describeFailure, hasRoomBeside, mayLackRoom } from './disk-room';
 import { EventTable } from './event-table';
 import { openDatabase, type Database } from './open-database';
 import { acquireProcessLock, type ProcessLock } from './process-lock';
+import { assertNoForeignWal, ensureOwnId } from './restore';
 import { prepareSchema } from './schema';
 
 const APPEND_BYTES_MAX = 256 * 1024 * 1024;
@@ -55,8 +56,10 @@ export class SqliteStore implements EventStore {
     );
     let database: Database | undefined;
     try {
+      assertNoForeignWal(file);
       database = openDatabase(file);
       prepareSchema(database, file);
+      ensureOwnId(database);
       return new SqliteStore(file, options.appendBytesMax ?? APPEND_BYTES_MAX, database, lock);
     } catch (error) {
       database?.close();
