@@ -3,7 +3,7 @@ import { runPerdure } from '../support/perdure-process';
 import { newStoreUrl } from '../support/stores';
 import { eventually } from '../support/eventually';
 import { startReceiver } from '../support/receiver';
-import { startNode } from '../support/test-node';
+import { away, startNode } from '../support/test-node';
 import { MINUTE, range, SECOND } from '../support/workflows';
 import { AUDIT, named, quick, readAudit } from './audit-rig';
 
@@ -175,6 +175,17 @@ it.each([
     expect.stringContaining(message),
     [{ status: 'Running', url: expect.stringMatching(/\/s$/) }],
   ]);
+});
+
+it('a PUT that fails halfway leaves the subscription running', async () => {
+  const { node, put, show, asleep } = await subscriptionRig();
+  await put('s');
+  await asleep('s');
+  node.aroundAppend = (append, _stream, events) =>
+    events.some(({ type }) => type === 'InstanceStarted') ? away() : append();
+  expect((await put('s', { type: 'InstanceFailed' })).status).toBe(500);
+  node.aroundAppend = undefined;
+  expect((await show('s')).status).toBe('Running');
 });
 
 it('starts over in a copy of the store, where its position means nothing, and so skips no event', async () => {

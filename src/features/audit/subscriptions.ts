@@ -1,6 +1,7 @@
 import { Injectable } from '@nestjs/common';
 import { CommandBus, QueryBus } from '@nestjs/cqrs';
 import type { Cause } from '../../domain/cause';
+import { INSTANCE_STATUSES } from '../../domain/instance/state';
 import { copyJson, type Json } from '../../domain/json';
 import { maskSecrets, WEBHOOK_SECRET_PREFIX } from '../../domain/masking';
 import { toPayload } from '../../domain/payload';
@@ -58,7 +59,7 @@ export class Subscriptions {
         return await this.replace(name, given, cause);
       } catch (error) {
         // Another PUT came between, as when several replicas deploy at once.
-        const isRace = error instanceof Refusal && /^INSTANCE_(UN)?FINISHED$/.test(error.code);
+        const isRace = error instanceof Refusal && error.code === 'INSTANCE_UNFINISHED';
         if (!isRace || attempt === PUT_ATTEMPTS_MAX) throw error;
       }
     }
@@ -73,16 +74,17 @@ export class Subscriptions {
     const after = keepsPlace ? checkpointOf(existing).position : await this.settle(given);
     const input = toPayload({ ...given, secret, after }, 'The subscription', this.environment.limits);
     if (keepsPlace && !existing.outcome && isSame(settingsOf(existing), input)) return secret;
-    if (existing && !existing.outcome) await this.end(existing.id, cause);
+    // Of two first PUTs, the second must find the first, and keep its secret.
+    const replaces = existing && INSTANCE_STATUSES;
     await this.commandBus.execute(
-      new StartInstanceCommand(SUBSCRIPTION_WORKFLOW, input, { id: name, isOwn: true, cause }),
+      new StartInstanceCommand(SUBSCRIPTION_WORKFLOW, input, { id: name, isOwn: true, replaces, cause }),
     );
     return secret;
   }
 
   async delete(name: string, cause: Cause): Promise<void> {
     const { id, outcome } = await this.find(name);
-    if (!outcome) await this.end(id, cause);
+    if (!outcome) await this.commandBus.execute(new ChangeInstanceCommand(id, { type: 'terminate' }, cause));
     await this.commandBus.execute(new ChangeInstanceCommand(id, { type: 'purge' }, cause));
   }
 
@@ -145,10 +147,6 @@ export class Subscriptions {
 
   private newSecret(): string {
     return WEBHOOK_SECRET_PREFIX + Buffer.from(this.environment.ids.secret(), 'hex').toString('base64');
-  }
-
-  private end(id: string, cause: Cause): Promise<void> {
-    return this.commandBus.execute(new ChangeInstanceCommand(id, { type: 'terminate' }, cause));
   }
 
   private async find(name: string): Promise<InstanceSnapshot> {
