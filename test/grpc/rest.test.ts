@@ -140,3 +140,10 @@ it('takes no unknown name on a node without the port', async () => {
   const { status, body } = await (await startNode()).post('/api/v1/workflows/approval/instances');
   expect([status, body.Code]).toEqual([400, 'UNKNOWN_WORKFLOW']);
 });
+
+it('never shows how a payload is stored', async () => {
+  const stored = '{"$perdure.text":"1"}';
+  const { node } = await startHub({ orchestrators: { odd: async () => JSON.parse(stored) } });
+  const started = await node.post(`${DURABLE}/orchestrators/odd/a?timeout=30&pollingInterval=1`);
+  expect([started.text, (await node.get(`${instancePath('a')}/result`)).text]).toEqual([stored, stored]);
+});

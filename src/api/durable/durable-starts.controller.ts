@@ -106,7 +106,7 @@ export class DurableStartsController {
     if (instance.outcome.status !== 'Completed') return sendJson(reply, 200, toDurableStatus(instance, true));
     return instance.outcome.output === undefined
       ? sendEmpty(reply, 200)
-      : sendJson(reply, 200, instance.outcome.output);
+      : sendJson(reply, 200, instance.view.output);
   }
 }
 
