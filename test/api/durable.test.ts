@@ -192,6 +192,26 @@ describe('over plain HTTP', () => {
     expect(await slow).toMatchObject({ status: 202, body: { id: 'slow' } });
   });
 
+  it('purges nothing by a filter that it cannot parse, and takes a status in any letter case', async () => {
+    for (const name of ['Echo', 'Thrower']) await node.post(`${DURABLE}/orchestrators/${name}/${name}`);
+    await Promise.all([node.ended('Echo'), node.ended('Thrower')]);
+    const purge = async (query) =>
+      (await node.send('DELETE', `${DURABLE}/instances?createdTimeFrom=2020-01-01&${query}`)).body;
+    for (const [query, message] of [
+      ['runtimeStatus=Failed,Done', 'runtimeStatus: "Done" is none of'],
+      ['runtimeStatus=', 'runtimeStatus: needs a value'],
+      ['instanceIdPrefix=', 'instanceIdPrefix: needs a value'],
+      ['createdTimeTo=03/04/2027', 'createdTimeTo: "03/04/2027" is in an ambiguous form'],
+      ['status=Failed', '"status" is not a filter'],
+      ['runtimeStatus=ContinuedAsNew', 'No finished instance matches'],
+    ])
+      expect((await purge(query)).TechnicalMessage).toContain(message);
+    expect(await purge('runtimeStatus=completed&taskHub=&connection=c')).toEqual({ instancesDeleted: 1 });
+    expect((await node.get(`${DURABLE}/instances?runtimeStatus=Done`)).body).toMatchObject([
+      { instanceId: 'Thrower' },
+    ]);
+  });
+
   it('follows its status flags, and ignores what it cannot parse', async () => {
     await node.post(`${DURABLE}/orchestrators/Thrower/f`, 'in');
     await node.ended('f');

@@ -17,7 +17,7 @@ import { causeOf } from '../../http/cause';
 import type { Request } from '../../http/exchange';
 import { RequestReader } from '../../http/input/request-reader';
 import { Describe } from '../../http/openapi';
-import { FILTER_PARAMETERS, filterOf, flag } from './durable-query';
+import { FILTER_PARAMETERS, purgeFilterOf, flag } from './durable-query';
 
 const accepted = { query: { reason: 'Kept in the history.' }, replies: { 202: 'Done, and on disk.' } };
 const deleted = { 200: '`{instancesDeleted}`' };
@@ -95,10 +95,7 @@ export class DurableCommandsController {
     replies: deleted,
   })
   async purgeMatching(@Req() request: Request): Promise<{ instancesDeleted: number }> {
-    const filter = filterOf(request.query);
-    // The JavaScript client turns a purge of the empty id into this route, with no filter at all.
-    if (filter.createdFromMs === undefined)
-      throw new Refusal('INVALID_INPUT', 'createdTimeFrom is required, as an ISO 8601 time.');
+    const filter = purgeFilterOf(request.query);
     const instancesDeleted = await this.commandBus.execute(
       new PurgeInstancesCommand(filter, causeOf(request)),
     );

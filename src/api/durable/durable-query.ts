@@ -1,8 +1,9 @@
-// Durable Functions silently ignores a parameter that it cannot parse, and so do these.
+// Durable Functions silently ignores a parameter that it cannot parse, and so do these, except in a purge.
 import type { InstanceStatus } from '../../domain/instance/state';
+import { invalidInput, quote, type Fault } from '../../domain/refusal';
 import type { PageRequest } from '../../engine/instances/queries';
 import { headerOf, type Request } from '../../http/exchange';
-import { parseDateMs } from '../../http/input/parse-date';
+import { dateFault, parseDateMs } from '../../http/input/parse-date';
 import type { InstanceFilter } from '../../projections/instance-search';
 
 type Query = Request['query'];
@@ -41,13 +42,11 @@ export function pageRequestOf(request: Request): PageRequest {
 export function filterOf(query: Query): InstanceFilter {
   const known = (query.runtimestatus ?? '')
     .split(',')
-    .filter((name) => STATUSES_BY_RUNTIME_STATUS.has(name.trim()));
+    .map(statusesOf)
+    .filter((each) => each !== undefined);
   const toMs = parseDateMs(query.createdtimeto ?? '');
   return {
-    statuses:
-      known.length > 0
-        ? known.flatMap((name) => STATUSES_BY_RUNTIME_STATUS.get(name.trim()) ?? [])
-        : undefined,
+    statuses: known.length > 0 ? known.flat() : undefined,
     idPrefix: query.instanceidprefix,
     createdFromMs: parseDateMs(query.createdtimefrom ?? ''),
     // This dialect shows whole seconds, so an instance's own createdTime must include it.
@@ -61,3 +60,36 @@ export const FILTER_PARAMETERS = {
   runtimeStatus: 'Statuses, separated by commas.',
   instanceIdPrefix: 'How the id begins.',
 };
+
+/** What any request of this dialect may have. */
+const COMMON_PARAMETER = /^(code|connection|reason|taskhub)$/;
+
+/** A filter that was ignored would delete more than was meant. */
+export function purgeFilterOf(query: Query): InstanceFilter {
+  const faults = Object.entries(query).flatMap(([name, text = '']): Fault[] => {
+    if (COMMON_PARAMETER.test(name)) return [];
+    const path = Object.keys(FILTER_PARAMETERS).find((each) => each.toLowerCase() === name);
+    if (!path) return [{ path: '', message: `${quote(name)} is not a filter` }];
+    const message = filterFault(path, text);
+    return message ? [{ path, message }] : [];
+  });
+  // The JavaScript client turns a purge of the empty id into this route, with no filter at all.
+  if (query.createdtimefrom === undefined)
+    faults.push({ path: 'createdTimeFrom', message: 'is required, as an ISO 8601 time' });
+  if (faults.length > 0) throw invalidInput('The query', faults);
+  return filterOf(query);
+}
+
+function filterFault(name: string, text: string): string | undefined {
+  if (text.trim() === '') return 'needs a value';
+  if (name === 'instanceIdPrefix') return undefined;
+  if (name !== 'runtimeStatus') return dateFault(text);
+  const unknown = text.split(',').find((each) => !statusesOf(each));
+  if (unknown === undefined) return undefined;
+  return `${quote(unknown)} is none of ${[...STATUSES_BY_RUNTIME_STATUS.keys()].join(', ')}`;
+}
+
+function statusesOf(runtimeStatus: string): readonly InstanceStatus[] | undefined {
+  const wanted = runtimeStatus.trim().toLowerCase();
+  return [...STATUSES_BY_RUNTIME_STATUS].find(([name]) => name.toLowerCase() === wanted)?.[1];
+}
