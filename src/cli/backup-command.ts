@@ -3,7 +3,7 @@ import { Command } from 'commander';
 import { counted } from '../domain/text';
 import { sqliteFileOf } from '../store/open-store';
 import { backUp } from '../store/sqlite/backup';
-import { flag, storeFlag } from './options';
+import { flag, storeFlag, withOwnTwin } from './options';
 import { say } from './output';
 
 export function backupCommand(): Command {
@@ -11,7 +11,7 @@ export function backupCommand(): Command {
     .description('write a consistent copy of a SQLite store, which may be in use, to a new file')
     .argument('[file]', 'the same as --to')
     .addOption(storeFlag())
-    .addOption(flag('--to <file>', 'the file to write'))
+    .addOption(withOwnTwin('backup', flag('--to <file>', 'the file to write')))
     .action((file: string | undefined, flags: { store: string; to?: string }) =>
       backup(flags.store, file ?? flags.to),
     );

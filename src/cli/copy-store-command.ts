@@ -6,7 +6,7 @@ import { copyStore } from '../store/copy-store';
 import type { EventStore } from '../store/event-store';
 import { describeStore, openStore } from '../store/open-store';
 import { readLast } from '../store/read-stream';
-import { flag } from './options';
+import { flag, withOwnTwin } from './options';
 import { say } from './output';
 import { Progress } from './progress';
 
@@ -15,8 +15,8 @@ export function copyStoreCommand(): Command {
     .description('copy a stopped deployment to an empty store of any kind; run it again to resume')
     .argument('[from]', 'the same as --from')
     .argument('[to]', 'the same as --to')
-    .addOption(flag('--from <url>', 'the store to read'))
-    .addOption(flag('--to <url>', 'the store to fill'))
+    .addOption(withOwnTwin('copy-store', flag('--from <url>', 'the store to read')))
+    .addOption(withOwnTwin('copy-store', flag('--to <url>', 'the store to fill')))
     .action((from: string | undefined, to: string | undefined, flags: { from?: string; to?: string }) =>
       copy(from ?? flags.from, to ?? flags.to),
     );

@@ -3,10 +3,21 @@ import { toMilliseconds } from '../sdk/duration';
 import { urlFault } from '../sdk/http';
 import { SERVER_DEFAULTS } from '../node/defaults';
 
+/** These mean the same to every command that has them, `serve` included, so one twin does for all. */
+const SHARED_FLAG = /^(url|api-key|json|reason|workflows|.*-max)$/;
+
 /** Every flag has an environment twin: `--api-key` is `PERDURE_API_KEY`. */
 export function flag(flags: string, description: string): Option {
   const option = new Option(flags, description);
   return option.env(`PERDURE_${option.name().replaceAll('-', '_').toUpperCase()}`);
+}
+
+/** A PERDURE_VERSION or PERDURE_TO that was set for something else must not change what a command does. */
+export function withOwnTwin(commandName: string, option: Option): Option {
+  if (SHARED_FLAG.test(option.name())) return option;
+  return option.env(
+    option.envVar?.replace('PERDURE_', `PERDURE_${commandName.toUpperCase().replace(/[ -]/g, '_')}_`) ?? '',
+  );
 }
 
 export function wholeNumberFlag(

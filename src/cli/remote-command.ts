@@ -1,13 +1,10 @@
 import { Command, type Option } from 'commander';
 import { SERVER_DEFAULTS } from '../node/defaults';
 import { CommandError } from './exit-codes';
-import { baseUrlFlag, flag, nonEmptyFlag, parseSwitch } from './options';
+import { baseUrlFlag, flag, nonEmptyFlag, parseSwitch, withOwnTwin } from './options';
 import { Remote, type RemoteFlags } from './remote';
 
 const DEFAULT_URL = `http://${SERVER_DEFAULTS.host}:${SERVER_DEFAULTS.port}`;
-
-/** These mean the same to every command that has them, `serve` included, so one twin does for all. */
-const SHARED_FLAG = /^(url|api-key|json|reason|workflows|.*-max)$/;
 
 interface RemoteCommandSpec<Flags, Arguments> {
   /** With the command that it stands under, if any. */
@@ -59,14 +56,6 @@ function commonFlags(json: string | undefined): Option[] {
     baseUrlFlag('--url <url>', "the server's address").default(DEFAULT_URL),
     nonEmptyFlag('--api-key <key>', "the server's key"),
   ];
-}
-
-/** A PERDURE_VERSION or PERDURE_TO that was set for something else must not change what is started or listed. */
-function withOwnTwin(commandName: string, option: Option): Option {
-  if (SHARED_FLAG.test(option.name())) return option;
-  return option.env(
-    option.envVar?.replace('PERDURE_', `PERDURE_${commandName.toUpperCase().replace(' ', '_')}_`) ?? '',
-  );
 }
 
 /** Commander takes any value for "on", even "false". */

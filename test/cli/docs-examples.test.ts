@@ -53,8 +53,8 @@ it('every flag has a twin, which only flags of one meaning share', () => {
     .filter(([, uses]) => uses.length > 1)
     .map(([twin]) => twin.replace('PERDURE_', ''));
   expect([...usesByTwin.keys()].filter((twin) => !/^PERDURE_[A-Z_]+$/.test(twin))).toEqual([]);
-  expect(usesByTwin.get('PERDURE_TO')).toEqual(['backup', 'copy-store']);
+  expect(usesByTwin.get('PERDURE_COPY_STORE_FROM')).toEqual(['copy-store']);
   expect(shared.sort().join(' ')).toBe(
-    'API_KEY ID_CHARACTERS_MAX JSON NESTING_LEVELS_MAX PAYLOAD_BYTES_MAX REASON STORE TO URL WORKFLOWS',
+    'API_KEY ID_CHARACTERS_MAX JSON NESTING_LEVELS_MAX PAYLOAD_BYTES_MAX REASON STORE URL WORKFLOWS',
   );
 });
