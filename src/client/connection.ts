@@ -86,10 +86,12 @@ export class Connection {
     const { fetch: send = fetch, isInProcess } = this.#options;
     const timeout = isInProcess || request.isSlow ? undefined : REPLY_MS_MAX;
     try {
-      return await withinTimeout({ ...options, timeout }, 'The reply', async ({ signal }) =>
+      return await withinTimeout({ ...options, timeout }, 'The reply', async ({ signal }) => {
         // A redirect would take the credentials and the body to wherever it points.
-        readReply(await send(url.href, { method, headers, body, signal, redirect: 'manual' }), method, url),
-      );
+        const response = await send(url.href, { method, headers, body, signal, redirect: 'manual' });
+        if (typeof request.target === 'string') await assertFromPerdure(response, called);
+        return readReply(response, method, url);
+      });
     } catch (error) {
       options.signal?.throwIfAborted();
       if (isInProcess || error instanceof PerdureError) throw error;
@@ -123,6 +125,13 @@ export class Connection {
     }
     return headers;
   }
+}
+
+/** A result may be any JSON, so a success is told by a header. An error is told by its body, and may be a proxy's. */
+async function assertFromPerdure(response: Response, called: string): Promise<void> {
+  if (!response.ok || response.headers.has('x-correlation-id')) return;
+  const sign = 'It lacks the header X-Correlation-ID, which a proxy must pass on.';
+  throw unexpectedReply(called, response.status, await response.text(), sign);
 }
 
 export async function readReply(response: Response, method: string, url: URL): Promise<ApiReply | Setback> {

@@ -49,9 +49,10 @@ export function errorOfReply(called: string, status: number, text: string): Perd
   });
 }
 
-export function unexpectedReply(called: string, status: number, text: string): PerdureError {
+export function unexpectedReply(called: string, status: number, text: string, sign?: string): PerdureError {
   const { type, retryable } = classifyReply(status < 300 ? 502 : status, null);
-  return new PerdureError(`${called} got a ${status} reply that is not Perdure's: ${quote(text)}`, {
+  const message = `${called} got a ${status} reply that is not Perdure's: ${quote(text)}.`;
+  return new PerdureError(sign ? `${message} ${sign}` : message, {
     type,
     code: 'UNEXPECTED_REPLY',
     status,

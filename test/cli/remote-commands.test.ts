@@ -177,6 +177,16 @@ it('says plainly that the server is away, is another, or wants its key', async (
     expect(run).toEqual({ code: 3, stdout: '', stderr });
 });
 
+it("does not take another server's JSON for an answer", async () => {
+  const { perdure } = commandRig((await startReceiver(() => ({ body: { ok: true } }))).url);
+  for (const args of [['status', 'x'], ['list'], ['history', 'x'], ['verify']])
+    expect(await perdure(args)).toEqual({
+      code: 3,
+      stdout: '',
+      stderr: expect.stringMatching(/not Perdure's.*the right --url\?/),
+    });
+});
+
 it('tails from now, and waits, across a restart of the server with no gap', async () => {
   const { node, launch } = await serverRig([echo, waiting]);
   const port = portOf(node);

@@ -16,7 +16,9 @@ const nexus = (status, type, Code, IsRetryMeaningful = true) => ({
   },
 });
 const postponed = (location) => ({ status: 202, headers: { ...NOW, location }, body: { RequestId: 'a' } });
-const inTurn = (...answers) => startReceiver(({ number }) => answers[Math.min(number, answers.length) - 1]);
+const asPerdure = (answer) => ({ ...answer, headers: { ...answer.headers, 'x-correlation-id': 'c' } });
+const inTurn = (...answers) =>
+  startReceiver(({ number }) => asPerdure(answers[Math.min(number, answers.length) - 1]));
 
 it('does not double a start whose reply was lost, or whose append seemed to fail', async () => {
   const work = jest.fn(() => 'done');
@@ -26,7 +28,9 @@ it('does not double a start whose reply was lost, or whose append seemed to fail
     const reply = await node.send(method, path, {
       headers: { 'idempotency-key': headers['idempotency-key'] },
     });
-    return number === 2 ? void response.destroy() : { status: reply.status, body: reply.body, headers: NOW };
+    return number === 2
+      ? void response.destroy()
+      : asPerdure({ status: reply.status, body: reply.body, headers: NOW });
   });
   expect(await new PerdureClient({ url: proxy.url }).run('once')).toBe('done');
   expect([proxy.calls.length, work.mock.calls.length]).toEqual([3, 1]);
@@ -109,3 +113,21 @@ it.each([{ body: '<html>' }, { body: {} }, { status: 404, body: 'nope' }, postpo
     expect(server.calls).toHaveLength(1);
   },
 );
+
+it("takes no other server's success for Perdure's, whatever the call", async () => {
+  const server = await startReceiver(() => ({ body: { ok: true } }));
+  const client = new PerdureClient({ url: server.url });
+  const instance = client.instance('a');
+  for (const call of [
+    () => instance.status(),
+    () => instance.result(),
+    () => instance.raise('paid'),
+    () => client.run('a'),
+    () => client.list()[Symbol.asyncIterator]().next(),
+  ])
+    await expect(call()).rejects.toMatchObject({
+      code: 'UNEXPECTED_REPLY',
+      message: expect.stringMatching(/not Perdure's.*X-Correlation-ID/),
+    });
+  expect(server.calls).toHaveLength(5);
+});
