@@ -1,11 +1,15 @@
+import { isNativeError } from 'node:util/types';
 import type { Clock } from '../../../domain/clock';
 import { chainOf, toFailure } from '../../../domain/failure';
+import { fieldInAnyCase, type Json } from '../../../domain/json';
 import { maskSecrets } from '../../../domain/masking';
 import { quote } from '../../../domain/refusal';
 import { SECOND_MS } from '../../../domain/time';
 import { byProbeDeadline, PROBE_DEADLINE_MS } from '../../../engine/watching/probe-deadline';
-import { ERROR, OK, STATUS_NAMES, statusIn, type ResourceHealth } from '../contracts';
+import { ERROR, OK, STATUS_NAMES, statusIn, type ResourceHealth, type Status } from '../contracts';
 import { tenantKey, type TenantName } from './tenant-name';
+
+const RESULT_FIELDS = ['status', 'message', 'resource', 'data'];
 
 interface ProbeResult {
   /** Default `'ok'`. */
@@ -70,14 +74,27 @@ function describeError(error: unknown): string {
   return [...chainOf(failure)].find(({ message }) => message !== '')?.message ?? failure.name;
 }
 
-function toResource(name: string, result: ProbeResult): ResourceHealth {
-  // A probe that returns false must not pass for a healthy one.
-  const Status = typeof result === 'object' ? statusIn(result.status ?? OK) : undefined;
+/** What is not understood, such as `false` or `{ok: false}`, must not pass for healthy. */
+function readResult(name: string, result: ProbeResult): ProbeResult & { readonly Status: Status } {
+  const fields: ProbeResult = Object.fromEntries(
+    RESULT_FIELDS.map((field) => [field, fieldInAnyCase(result as Json, field)]),
+  );
+  const status = result.status ?? fields.status;
+  const Status = typeof result === 'object' && !isNativeError(result) ? statusIn(status ?? OK) : undefined;
   if (Status === undefined)
     throw new TypeError(
       `The probe ${quote(name)} must return nothing, or an object whose status is 'ok', 'warning' or 'error'.`,
     );
-  const { resource, message, data } = result;
+  const unknown = Object.keys(result).find((field) => !RESULT_FIELDS.includes(field.toLowerCase()));
+  if (status === undefined && unknown !== undefined)
+    throw new TypeError(
+      `The probe ${quote(name)} returned the unknown field ${quote(unknown)}, and no status.`,
+    );
+  return { ...fields, Status };
+}
+
+function toResource(name: string, result: ProbeResult): ResourceHealth {
+  const { Status, resource, message, data } = readResult(name, result);
   const json = JSON.stringify(data) as string | undefined;
   return {
     Resource: String(resource || name),
