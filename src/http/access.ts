@@ -12,6 +12,19 @@ import { offeredCode, SignedUrls, type CodeScope } from './signed-urls';
 
 export const DOCS_PATH = '/docs';
 
+const WAYS_TO_SEND = {
+  http: {
+    token: '"Authorization: Bearer TOKEN"',
+    key: '"Authorization: Bearer KEY", an x-functions-key header or a code parameter',
+  },
+  grpc: {
+    token: 'the metadata "authorization: Bearer TOKEN"',
+    key: 'the metadata "authorization: Bearer KEY"',
+  },
+};
+
+type Protocol = keyof typeof WAYS_TO_SEND;
+
 type Access = 'keyless' | 'page' | 'own-code' | CodeScope;
 
 /** The route needs no key. It must reveal nothing of any instance. */
@@ -59,18 +72,23 @@ export class AccessControl implements OnModuleInit {
   }
 
   /** For a route that is opened by its own code, when it has been given none, and for gRPC. */
-  requireCredentials(request: Caller): Promise<void> | undefined {
+  requireCredentials(request: Caller, protocol: Protocol = 'http'): Promise<void> | undefined {
     noteCredentials(request, { auth: 'none' });
-    return this.checkAs(request, undefined, false);
+    return this.checkAs(request, undefined, false, protocol);
   }
 
-  private checkAs(request: Caller, access: Access | undefined, isPage: boolean): Promise<void> | undefined {
+  private checkAs(
+    request: Caller,
+    access: Access | undefined,
+    isPage: boolean,
+    protocol: Protocol = 'http',
+  ): Promise<void> | undefined {
     const fault =
       this.settings.apiKey === undefined && !this.jwt
         ? (this.hostFault(request) ?? (isPage ? undefined : this.crossSiteFault(request)))
         : isPage || access === 'keyless'
           ? undefined
-          : this.keyFault(request);
+          : this.keyFault(request, protocol);
     return fault === undefined ? undefined : this.requireCodeOrToken(request, access, fault);
   }
 
@@ -92,14 +110,14 @@ export class AccessControl implements OnModuleInit {
     noteCredentials(request, { auth: 'token', subject: await this.tokens.subjectOf(token) });
   }
 
-  private keyFault(request: Caller): string | undefined {
+  private keyFault(request: Caller, protocol: Protocol): string | undefined {
     const { apiKey } = this.settings;
     const offered = offeredKeys(request);
     if (apiKey !== undefined && offered.some((key) => equalInConstantTime(key, apiKey)))
       return void noteCredentials(request, { auth: 'key' });
     if (offered.length > 0) return 'The key or code is not valid for this request.';
-    if (apiKey === undefined) return 'A JWT is needed, as "Authorization: Bearer TOKEN".';
-    return `${this.jwt ? 'A JWT or an' : 'An'} API key is needed, as "Authorization: Bearer KEY", an x-functions-key header or a code parameter.`;
+    if (apiKey === undefined) return `A JWT is needed, as ${WAYS_TO_SEND[protocol].token}.`;
+    return `${this.jwt ? 'A JWT or an' : 'An'} API key is needed, as ${WAYS_TO_SEND[protocol].key}.`;
   }
 
   /** A page whose DNS name has been pointed at loopback would otherwise count as this site. */

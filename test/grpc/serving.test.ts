@@ -69,6 +69,21 @@ describe('credentials', () => {
     expect(JSON.stringify((await node.get('/api/v1/audit')).body.items.at(-1))).toContain('order 7');
   });
 
+  it('are asked for as metadata, and a caller that keeps trying is logged once a minute', async () => {
+    const { node } = await startHub(undefined, { apiKey: 'secret' });
+    const bare = new BareClient(node.grpcAddress);
+    const hello = () => bare.call('hello', new Empty()).catch(({ details }) => details);
+    for (let count = 0; count < 3; count++)
+      expect(await hello()).toBe('An API key is needed, as the metadata "authorization: Bearer KEY".');
+    node.clock.jump(60_000);
+    await hello();
+    const logged = { level: 'warn', peer: expect.stringContaining('127.0.0.1'), error: await hello() };
+    expect(node.logs.filter(({ message }) => message === 'A gRPC call was refused')).toMatchObject([
+      { ...logged, refusedCount: 1 },
+      { ...logged, refusedCount: 3 },
+    ]);
+  });
+
   it('are not needed on loopback, where a foreign host is refused', async () => {
     const { node } = await startHub();
     const foreign = new BareClient(node.grpcAddress, { 'grpc.default_authority': 'elsewhere.test:4001' });

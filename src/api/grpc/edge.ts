@@ -13,6 +13,7 @@ import { Injectable } from '@nestjs/common';
 import type { Cause } from '../../domain/cause';
 import { messageOf, toFailure } from '../../domain/failure';
 import { Refusal, type RefusalCode } from '../../domain/refusal';
+import { MINUTE_MS } from '../../domain/time';
 import { Engine } from '../../engine/engine';
 import { Environment } from '../../engine/environment';
 import { AccessControl } from '../../http/access';
@@ -43,6 +44,8 @@ const STATUS_CODES: Readonly<Record<RefusalCode, status>> = {
 /** A worker whose first Hello fails never tries again, and one that is finishing must be heard while the node drains. */
 const ANSWERED_WHILE_STOPPING = /\/(Hello|Complete\w+|Abandon\w+)$/;
 
+const REFUSAL_LOG_INTERVAL_MS = MINUTE_MS;
+
 export interface Call {
   readonly cause: Cause;
   /** The Go SDK speaks an older dialect. */
@@ -54,6 +57,7 @@ export interface Call {
 @Injectable()
 export class GrpcEdge {
   private readonly callers = new WeakMap<Metadata, Caller>();
+  private refusals = { loggedAtMs: -Infinity, unloggedCount: 0 };
 
   constructor(
     private readonly environment: Environment,
@@ -69,7 +73,11 @@ export class GrpcEdge {
           onReceiveMetadata: (metadata, proceed) =>
             void this.admit(path, metadata, call.getHost()).then(
               () => proceed(metadata),
-              (error: unknown) => call.sendStatus(this.toStatus(error, path)),
+              (error: unknown) => {
+                if (error instanceof Refusal && error.code === 'UNAUTHORIZED')
+                  this.logRefusal(error, path, call.getPeer());
+                call.sendStatus(this.toStatus(error, path));
+              },
             ),
         }),
     });
@@ -100,10 +108,19 @@ export class GrpcEdge {
     const id = correlationIdIn({ headers }) ?? this.environment.ids.uuid();
     const caller = { id, headers, host, hostname: host.replace(/:\d+$/, ''), query: {}, params: {} };
     this.callers.set(metadata, caller);
-    await this.access.requireCredentials(caller);
+    await this.access.requireCredentials(caller, 'grpc');
     await this.engine.startUp;
     if (this.engine.phase === 'stopping' && !ANSWERED_WHILE_STOPPING.test(path))
       throw new Refusal('UNAVAILABLE', 'The node is stopping.');
+  }
+
+  /** A worker may say nothing of being refused, and try again for ever. */
+  private logRefusal({ message }: Refusal, path: string, peer: string): void {
+    const { clock, logger } = this.environment;
+    const refusedCount = ++this.refusals.unloggedCount;
+    if (clock.nowMs() - this.refusals.loggedAtMs < REFUSAL_LOG_INTERVAL_MS) return;
+    this.refusals = { loggedAtMs: clock.nowMs(), unloggedCount: 0 };
+    logger.warn({ path, peer, error: message, refusedCount }, 'A gRPC call was refused');
   }
 
   private describe(call: {
