@@ -146,3 +146,13 @@ it('leaves an empty value alone, and does not take a value of another concept as
   expect((await received({ Id: '' })).erp.Id).toBe('');
   expect((await received({ Id: '(order.id!~erp!7)' })).erp.Id).toBe(id('~crm', '(order.id!~erp!7)'));
 });
+
+it('warns of a context that no client uses', async () => {
+  const { associate } = await translationRig([{ name: 'crm' }, { name: 'erp', contexts: { '*': 'iso' } }]);
+  const warningOf = async (...values) => (await associate(values)).headers['x-perdure-warning'];
+  expect(await warningOf(id('~crm', 1), id('ISO', 1), id('default', 1))).toBeUndefined();
+  expect(await warningOf(id('crm', 20), id('sio', 20))).toBe(
+    `No client uses the context "crm" for "person.id". A client's own is written "~crm". ` +
+      'No client uses the context "sio" for "person.id".',
+  );
+});

@@ -1,6 +1,6 @@
 import { Controller, Delete, Get, Post, Req, Res } from '@nestjs/common';
 import { ApiTags } from '@nestjs/swagger';
-import { invalidInput } from '../../../domain/refusal';
+import { invalidInput, quote } from '../../../domain/refusal';
 import { causeOf } from '../../../http/cause';
 import type { Reply, Request } from '../../../http/exchange';
 import type { Shape } from '../../../http/input/field';
@@ -9,7 +9,15 @@ import { RequestReader } from '../../../http/input/request-reader';
 import { requireClient } from '../catalog/lookups';
 import type { Association } from '../translation/association';
 import { Associations } from '../translation/associations';
-import { contextOf, ownerOf, resolve, wrap, type ConceptValue } from '../translation/wrapped-value';
+import { DEFAULT_CONTEXT } from '../translation/default-values';
+import {
+  contextOf,
+  ownerOf,
+  privateContextOf,
+  resolve,
+  wrap,
+  type ConceptValue,
+} from '../translation/wrapped-value';
 import { AssociationsQuery, HeldLock, NewAssociation, OneValue, WantedValue } from './association-shapes';
 import { Callers, type Caller } from './callers';
 import { EventsRoute, PREFIX, TAG } from './route';
@@ -36,7 +44,9 @@ export class AssociationsController {
     assertOwnsOne([value, ...others], caller);
     if (caller.client && others.length > 1) throw caller.refusal('and so joins one value to one of its own');
     const change = { kind: 'associate', value, others, lockId } as const;
-    return describe((await this.associations.change(change, causeOf(request))).association);
+    const { association } = await this.associations.change(change, causeOf(request));
+    const warnings = [value, ...others].flatMap((each) => unusedContextWarning(each, caller) ?? []);
+    return this.reader.warnOf(request, reply, { value: describe(association), warnings });
   }
 
   @Get()
@@ -111,6 +121,16 @@ function settle(value: ConceptValue, { catalog }: Caller): ConceptValue {
   const client = ownerOf(value.context);
   if (client !== undefined) requireClient(catalog, client);
   return resolve(value, catalog);
+}
+
+/** No refusal, since the values of a shared context may be loaded before its clients are configured. */
+function unusedContextWarning({ concept, context }: ConceptValue, { catalog }: Caller): string | undefined {
+  const isUsed = catalog.state.clients.some(({ name }) => contextOf(name, concept, catalog) === context);
+  if (isUsed || context === DEFAULT_CONTEXT) return undefined;
+  const hint = catalog.client(context)
+    ? ` A client's own is written ${quote(privateContextOf(context))}.`
+    : '';
+  return `No client uses the context ${quote(context)} for ${quote(concept)}.${hint}`;
 }
 
 function assertOwnsOne(values: readonly ConceptValue[], caller: Caller): void {
