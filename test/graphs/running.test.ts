@@ -205,6 +205,8 @@ it('a run from one parent of a join leaves the join skipped, and lists nothing a
 
 it.each([
   ['GET', 'Start/nothing', undefined, 404, 'No workflow has the key "nothing"'],
+  ['GET', 'Start/w/x', undefined, 404, 'Stored under that name: "w@1.0".'],
+  ['GET', 'Start/w@2', undefined, 404, 'Stored under that name: "w@1.0".'],
   ['GET', `Start/${KEY}?loop=many`, undefined, 400, 'loop: must be a whole number'],
   ['GET', `Start/${KEY}?loop=-1`, undefined, 400, 'loop: must be at least 0'],
   ['GET', `Start/${KEY}?globalKey=..`, undefined, 400, 'globalKey'],

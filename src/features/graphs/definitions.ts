@@ -1,6 +1,7 @@
 import { Injectable } from '@nestjs/common';
 import { CommandBus, QueryBus } from '@nestjs/cqrs';
 import type { Cause } from '../../domain/cause';
+import { formatEntityId } from '../../domain/entity/entity-id';
 import { copyJson, type Json } from '../../domain/json';
 import { invalidInput, Refusal } from '../../domain/refusal';
 import type { Instant } from '../../domain/time';
@@ -22,6 +23,8 @@ import {
   type Circumstances,
 } from './definition/read-definition';
 import { GRAPH_ENTITY } from './names';
+
+const SUGGESTED_KEYS_MAX = 5;
 
 /** The stored definitions. Each change is checked before it is queued, and has been applied when it resolves. */
 @Injectable()
@@ -46,7 +49,8 @@ export class Definitions {
       const { state, lastOperationAt } = await this.queryBus.execute(new GetEntityQuery(GRAPH_ENTITY, key));
       return { definition: definitionIn(state), updatedAt: lastOperationAt };
     } catch (error) {
-      throw error instanceof Refusal && error.code === 'ENTITY_NOT_FOUND' ? graphNotFound(key) : error;
+      if (!(error instanceof Refusal && error.code === 'ENTITY_NOT_FOUND')) throw error;
+      throw graphNotFound(key, await this.versionedKeysLike(key));
     }
   }
 
@@ -84,6 +88,14 @@ export class Definitions {
   async delete(key: string, cause: Cause): Promise<void> {
     await this.find(key);
     await this.operate(key, 'delete', undefined, cause);
+  }
+
+  private async versionedKeysLike(key: string): Promise<string[]> {
+    const idPrefix = formatEntityId({ name: GRAPH_ENTITY, key: `${key.replace(/@[^@]*$/, '')}@` });
+    const { items } = await this.queryBus.execute(
+      new ListEntitiesQuery({ name: GRAPH_ENTITY, idPrefix }, { limit: SUGGESTED_KEYS_MAX }),
+    );
+    return items.map((item) => item.key);
   }
 
   private async operate(

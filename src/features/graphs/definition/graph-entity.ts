@@ -49,11 +49,12 @@ export function summaryOf(definition: Definition): GraphSummary {
   return { key, dialect: isOld(definition) ? 'old' : 'current', stepCount: steps.size };
 }
 
-export function graphNotFound(key: string): Refusal {
-  return new Refusal(
-    'UNKNOWN_WORKFLOW',
-    `No workflow has the key ${quote(key)}. A key is name@version, or the name alone, in its exact letter case.`,
-  );
+export function graphNotFound(key: string, keysOfName: readonly string[] = []): Refusal {
+  const advice =
+    keysOfName.length > 0
+      ? `Stored under that name: ${keysOfName.map(quote).join(', ')}.`
+      : 'A key is name@version, or the name of a workflow without a version, in its exact letter case.';
+  return new Refusal('UNKNOWN_WORKFLOW', `No workflow has the key ${quote(key)}. ${advice}`);
 }
 
 function storedIn({ state, key }: Self): StoredGraph {
