@@ -1,10 +1,11 @@
+import fs from 'node:fs';
 import { setTimeout as pause } from 'node:timers/promises';
 import { Command } from 'commander';
 import { HEARTBEAT_INTERVAL_MS, ROSTER_STREAM } from '../domain/cluster/roster';
 import { systemClock } from '../engine/system-clock';
-import { copyStore } from '../store/copy-store';
+import { copyStore, sameStore } from '../store/copy-store';
 import type { EventStore } from '../store/event-store';
-import { describeStore, openStore } from '../store/open-store';
+import { describeStore, openStore, sqliteFileOf } from '../store/open-store';
 import { readLast } from '../store/read-stream';
 import { flag, withOwnTwin } from './options';
 import { say } from './output';
@@ -24,6 +25,8 @@ export function copyStoreCommand(): Command {
 
 async function copy(fromUrl: string | undefined, toUrl: string | undefined): Promise<void> {
   if (!fromUrl || !toUrl) throw new Error('Name both stores: perdure copy-store --from URL --to URL.');
+  // Opening a file twice would meet this process's own lock.
+  if (isSameFile(fromUrl, toUrl)) throw sameStore();
   const source = await openStore(fromUrl, { mustExist: true });
   try {
     const assertStillStopped = await watchForNodes(source);
@@ -45,6 +48,13 @@ async function copy(fromUrl: string | undefined, toUrl: string | undefined): Pro
   } finally {
     await source.close();
   }
+}
+
+function isSameFile(...urls: [string, string]): boolean {
+  const [first, second] = urls
+    .map(sqliteFileOf)
+    .map((file) => file && fs.existsSync(file) && fs.realpathSync(file));
+  return Boolean(first) && first === second;
 }
 
 /** Opening a SQLite store locks its node out. On a shared one, a running node shows by its heartbeats. */

@@ -29,7 +29,10 @@ export async function serve(flags: ServeFlags): Promise<void> {
   const workflows = await loadWorkflows(flags.workflows ?? []);
   const server = await startServer({
     ...flags,
-    openStore: async () => withNodeFiles(await openStore(flags.store)),
+    openStore: async () =>
+      withNodeFiles(
+        await openStore(flags.store, { adviceIfInUse: 'Stop it first, or give this one its own --store.' }),
+      ),
     grpc,
     retentionMs: flags.retention,
     workflows: flags.alertUrl === undefined ? workflows : [...workflows, alertWebhook(flags.alertUrl)],

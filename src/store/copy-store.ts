@@ -46,8 +46,12 @@ export async function copyStore(
   return copier.copiedCount;
 }
 
+export function sameStore(): Error {
+  return new Error('The source and the target are the same store.');
+}
+
 async function markTarget(source: EventStore, target: EventStore, timeMs: number): Promise<void> {
-  if (source.id === target.id) throw new Error('The source and the target are the same store.');
+  if (source.id === target.id) throw sameStore();
   const data = JSON.stringify({ sourceId: source.id } satisfies EventData['CopyStarted']);
   const marker = await readLast(target, MARKER_STREAM);
   if (marker?.data === data) return;

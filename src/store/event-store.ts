@@ -53,6 +53,8 @@ export interface ReadOptions {
 export interface OpenOptions {
   /** Refuse to create the store. */
   readonly mustExist?: boolean;
+  /** What to tell the user if another process has the store to itself. */
+  readonly adviceIfInUse?: string;
   readonly appendBytesMax?: number;
 }
 

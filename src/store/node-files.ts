@@ -32,7 +32,7 @@ export function otherProjectionFiles(projectionsFile: string, storeId: string): 
   for (let number = 1; fs.existsSync(`${baseOf(directory, storeId, number)}.lock`); number++) {
     const base = baseOf(directory, storeId, number);
     if (`${base}.projections` === projectionsFile) continue;
-    acquireProcessLock(base, 'Stop it first.').release();
+    acquireProcessLock(base).release();
     files.push(`${base}.projections`);
   }
   return files;

@@ -104,9 +104,9 @@ it.each([
 it('refuses a second process on the store or the port, and the first goes on', async () => {
   const node = await new PerdureProcess().serve();
   expect(await failureOf(['serve'], node.directory)).toContain(
-    `events.db is in use by another Perdure process (pid ${node.run.child.pid})`,
+    `events.db is in use by another Perdure process (pid ${node.run.child.pid}). Stop it first, or give this one its own --store.`,
   );
-  expect(await failureOf(['rebuild'], node.directory)).toMatch(/in use by another/);
+  expect(await failureOf(['rebuild'], node.directory)).toMatch(/in use by another.*Stop it first\.$/m);
   expect(await failureOf(['serve', '--port', new URL(node.url).port])).toMatch(/is in use.*--port/);
   expect((await node.get('/api/v1/ServiceMetas/Health')).body.Status).toBe(0);
 });

@@ -157,12 +157,13 @@ describe('perdure copy-store', () => {
       [shared, local].map((url) => new PerdureProcess().serve(['--store', url])),
     );
     expect(await refusal(shared, empty)).toMatch(/A node is running on the source/);
-    expect(await refusal(local, empty)).toMatch(/in use by another/);
+    expect(await refusal(local, empty)).toMatch(/in use by another.*Stop it first\.$/m);
     expect((await perdure(['rebuild', '--store', shared], nodes[0].directory)).stderr).toMatch(
       /in use by another.*Stop it first/,
     );
     await Promise.all(nodes.map((node) => node.kill('SIGTERM')));
     expect(await refusal(local, shared)).toMatch(/target is not empty/);
+    expect(await refusal(local, local.replace('sqlite:', 'sqlite:/.'))).toMatch(/the same store/);
     expect(await refusal(shared, shared)).toMatch(/the same store/);
     expect(fs.existsSync(empty.slice('sqlite:'.length))).toBe(false);
     expect(await perdure(['rebuild', '--store', shared], nodes[0].directory)).toEqual({

@@ -28,7 +28,7 @@ export function tryProcessLock(file: string): ProcessLock | undefined {
   };
 }
 
-export function acquireProcessLock(file: string, advice: string): ProcessLock {
+export function acquireProcessLock(file: string, advice: string = 'Stop it first.'): ProcessLock {
   const lock = tryProcessLock(file);
   if (lock) return lock;
   // Only for the message: the lock decides.

@@ -50,10 +50,7 @@ export class SqliteStore implements EventStore {
 
   static open(givenFile: string, options: OpenOptions = {}): SqliteStore {
     const file = resolveFile(givenFile, options.mustExist ?? false);
-    const lock = acquireProcessLock(
-      file,
-      'A SQLite store serves one process: stop the other, or give this one its own --store.',
-    );
+    const lock = acquireProcessLock(file, options.adviceIfInUse);
     let database: Database | undefined;
     try {
       assertNoForeignWal(file);
