@@ -5,6 +5,11 @@ import { Environment } from '../engine/environment';
 import { REFUSAL_PROBLEMS, toErrorBody, type Problem } from './error-body';
 import { CORRELATION_HEADER, sendJson, type Reply, type Request } from './exchange';
 
+const MASKED_URL = /([?&]code=|\.sig-)(\*|%2A){3}/i;
+const MASKED_URL_MESSAGE =
+  'The secret in this URL was masked as ***, as it is in statuses, histories and logs. ' +
+  'Call the URL as it was handed out, which "perdure export ID" shows if the instance recorded it.';
+
 /** Thrown by a controller whose answer is an error that no `Refusal` describes. */
 export class ProblemError extends Error {
   constructor(readonly problem: Problem) {
@@ -36,7 +41,9 @@ export class ErrorFilter implements ExceptionFilter {
   private toProblem(error: unknown, request: Request): Problem {
     if (error instanceof ProblemError) return error.problem;
     if (error instanceof Refusal) {
-      const { code, message } = error;
+      const { code } = error;
+      const message =
+        code === 'UNAUTHORIZED' && MASKED_URL.test(request.url) ? MASKED_URL_MESSAGE : error.message;
       const problem = REFUSAL_PROBLEMS[code];
       return { ...problem, status: this.statusOverrides[code] ?? problem.status, code, message };
     }

@@ -86,3 +86,15 @@ it('halts, rather than fails, on a node that does not know its URL', async () =>
   await node.settle();
   expect(urls).toHaveLength(1);
 });
+
+it('says so when a URL is called as it was shown, with its secret masked', async () => {
+  const node = await startNode([], { apiKey: 'key' });
+  const messageOf = async (path) => (await node.post(path)).body.TechnicalMessage;
+  for (const path of [
+    '/api/v1/callbacks/a?code=***',
+    `${instancePath('a')}/terminate?code=%2A%2A%2A`,
+    '/microflow/v1/webhooks/a.sig-***/approve',
+  ])
+    expect(await messageOf(path)).toContain('was masked');
+  expect(await messageOf('/api/v1/callbacks/a?code=x')).not.toContain('masked');
+});
