@@ -43,6 +43,8 @@ export interface LogRequest {
   readonly after?: string;
   /** For a position that was stored, and may have been copied from another store. */
   readonly startsOverIfForeign?: boolean;
+  /** Leaves out the events whose time is earlier. */
+  readonly fromMs?: number;
   readonly types?: readonly string[];
   readonly workflow?: string;
   readonly idPrefix?: string;

@@ -188,27 +188,66 @@ it('a PUT that fails halfway leaves the subscription running', async () => {
   expect((await show('s')).status).toBe('Running');
 });
 
-it('starts over in a copy of the store, where its position means nothing, and so skips no event', async () => {
-  const { node, receiver, put, run, asleep } = await subscriptionRig();
-  await put('s', { type: 'InstanceCompleted' });
-  await run('a');
-  await eventually(() => receiver.calls.length === 1);
-  await asleep('s');
-  await node.stop();
-  const storeUrl = await newStoreUrl('sqlite');
-  expect(await runPerdure(['copy-store', '--from', node.options.storeUrl, '--to', storeUrl], {}).exited).toBe(
-    0,
-  );
+describe('in a copy of the store, where its position means nothing', () => {
+  const fields = { type: 'InstanceCompleted', after: 'now' };
+  const idsOf = (rig) => rig.received('s').map((each) => each.split(' ')[0]);
 
-  const moved = rigOn(await startNode([quick], { storeUrl, clock: node.clock }), receiver);
-  await moved.run('b');
-  await moved.until('s', ({ deliveredCount }) => deliveredCount === 3);
-  expect(moved.received('s')).toEqual([
-    'a 4 InstanceCompleted',
-    'a 4 InstanceCompleted',
-    'b 4 InstanceCompleted',
-  ]);
-  expect(receiver.calls[1].headers['webhook-id']).toBe(receiver.calls[0].headers['webhook-id']);
+  async function move({ node, receiver }) {
+    await node.stop();
+    const storeUrl = await newStoreUrl('sqlite');
+    expect(await runPerdure(['copy-store', node.options.storeUrl, storeUrl], {}).exited).toBe(0);
+    receiver.calls.length = 0;
+    return rigOn(await startNode([quick], { storeUrl, clock: node.clock }), receiver);
+  }
+
+  it.each(['now', 'a position'])('is sent nothing from before %s, even after a change', async (start) => {
+    const rig = await subscriptionRig();
+    await rig.run('before');
+    const after = start === 'now' ? start : (await readAudit(rig.node)).cursor;
+    rig.node.clock.jump(SECOND);
+    await rig.put('s', { ...fields, after });
+    await rig.asleep('s');
+    await rig.node.command('@auditSubscription:s', 'suspend');
+    await rig.run('owed');
+
+    const moved = await move(rig);
+    expect((await moved.show('s')).lag.events).toBe(1);
+    await moved.put('s', { ...fields, headers: { changed: 'yes' } });
+    await eventually(() => idsOf(moved).includes('owed'));
+    expect(idsOf(moved)).toEqual(['owed']);
+  });
+
+  it('goes on from a minute before the last event that it sent, over any number of batches', async () => {
+    let isFlaky = false;
+    const rig = await subscriptionRig(({ body }) =>
+      isFlaky && JSON.parse(body).subject === 'b' ? 503 : 200,
+    );
+    await rig.put('s', fields);
+    await rig.run('old');
+    rig.node.clock.jump(2 * MINUTE);
+    await rig.run('a');
+    await rig.run('b');
+    // As from a node whose clock is behind. It is past the first batch, which ends at the failure of "b".
+    rig.node.clock.jump(-2 * MINUTE);
+    await rig.run('late');
+    rig.node.clock.jump(2 * MINUTE);
+    await rig.run('c');
+    await rig.until('s', ({ deliveredCount }) => deliveredCount === 5);
+    expect(idsOf(rig)).toEqual(['old', 'a', 'b', 'late', 'c']);
+
+    isFlaky = true;
+    const moved = await move(rig);
+    await moved.until('s', ({ failure }) => failure);
+    isFlaky = false;
+    await moved.node.pass(2 * SECOND);
+    await moved.asleep('s');
+    expect([...new Set(idsOf(moved))]).toEqual(['a', 'b', 'c']);
+
+    // Once it has caught up, times no longer count.
+    moved.node.clock.jump(-2 * MINUTE);
+    await moved.run('later');
+    await eventually(() => idsOf(moved).includes('later'));
+  });
 });
 
 it('writes nothing for events that its filter leaves out, until there are many', async () => {

@@ -82,12 +82,12 @@ export class LogScanner {
     stored: StoredEvent,
     key: CursorKey,
   ): Promise<LogEntry | undefined> {
-    const { types, workflow: wanted } = this.request;
+    const { types, workflow: wanted, fromMs = -Infinity } = this.request;
     const isInstance = address.category === 'instance';
     // The id may now be another workflow's.
     if (stored.type === 'InstanceStarted' || stored.type === 'InstanceForked')
       this.workflows.delete(address.id);
-    if (types && !types.includes(stored.type)) return undefined;
+    if (stored.timeMs < fromMs || (types && !types.includes(stored.type))) return undefined;
     const workflow = isInstance ? await this.workflowOf(address.id, stored) : undefined;
     if (wanted !== undefined && workflow?.toLowerCase() !== wanted.toLowerCase()) return undefined;
     const { id, hash, data } = stored;

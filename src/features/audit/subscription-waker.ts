@@ -67,7 +67,7 @@ export class SubscriptionWaker implements OnModuleInit, OnModuleDestroy {
 
   private async wakeIfBehind(instanceId: string): Promise<void> {
     const instance = await this.queryBus.execute(new GetInstanceQuery(instanceId));
-    const unread = unreadBy(settingsOf(instance), checkpointOf(instance).position);
+    const unread = unreadBy(settingsOf(instance), checkpointOf(instance), this.environment.store.id);
     const { entries, isAtEnd } = await this.log.readPage({ ...unread, scannedMax: UNWANTED_EVENTS_MAX }, 1);
     if (entries.length === 0 && isAtEnd) return;
     await this.commandBus.execute(

@@ -20,6 +20,7 @@ import {
 } from '../../engine/instances/queries';
 import { OutboundHttp } from '../../engine/outbound/outbound-http';
 import { logRequestOf } from './filter';
+import type { Place } from './subscription-place';
 import type { Subscription } from './subscription-shape';
 import { checkpointOf, settingsOf } from './subscription-state';
 import { SUBSCRIPTIONS_MAX } from './subscription-waker';
@@ -71,8 +72,12 @@ export class Subscriptions {
     const secret = given.secret ?? (existing && settingsOf(existing).secret) ?? this.newSecret();
     // A PUT that is repeated, as by a deployment, must not skip to the end.
     const keepsPlace = existing && (given.after === undefined || given.after.toLowerCase() === 'now');
-    const after = keepsPlace ? checkpointOf(existing).position : await this.settle(given);
-    const input = toPayload({ ...given, secret, after }, 'The subscription', this.environment.limits);
+    const { position: after, bookmark } = keepsPlace ? checkpointOf(existing) : await this.settle(given);
+    const input = toPayload(
+      { ...given, secret, after, bookmark },
+      'The subscription',
+      this.environment.limits,
+    );
     if (keepsPlace && !existing.outcome && isSame(settingsOf(existing), input)) return secret;
     // Of two first PUTs, the second must find the first, and keep its secret.
     const replaces = existing && INSTANCE_STATUSES;
@@ -105,8 +110,9 @@ export class Subscriptions {
     const settings = settingsOf(instance);
     const { url, headers, type, workflow, idPrefix } = settings;
     const checkpoint = checkpointOf(instance);
+    const { position, deliveredCount, lastDeliveredAt } = checkpoint;
     const { entries, isAtEnd } = await this.log.readPage(
-      unreadBy(settings, checkpoint.position),
+      unreadBy(settings, checkpoint, this.environment.store.id),
       LAG_COUNTED_MAX,
     );
     const behindMs = entries[0] ? this.environment.clock.nowMs() - entries[0].event.timeMs : 0;
@@ -116,7 +122,9 @@ export class Subscriptions {
       ...maskSecrets({ url, headers, type, workflow, idPrefix }),
       instanceId: instance.id,
       status: instance.view.status,
-      ...checkpoint,
+      position,
+      deliveredCount,
+      lastDeliveredAt,
       lag: { events: entries.length, isExact: isAtEnd, seconds: Math.max(behindMs, 0) / SECOND_MS },
       failure: failing
         ? { error: failing.lastError, attempt: failing.attempt, nextAttemptAt: failing.until ?? null }
@@ -125,7 +133,7 @@ export class Subscriptions {
   }
 
   /** Checks `after`, and turns "now" or the start into a position. */
-  private async settle(given: Subscription): Promise<string> {
+  private async settle(given: Subscription): Promise<Place> {
     const stop = new AbortController();
     let settled = '';
     const onStarted = (position: string): void => {
@@ -133,7 +141,15 @@ export class Subscriptions {
       stop.abort();
     };
     await this.log.follow(logRequestOf(given), { stop, onStarted, take: () => undefined });
-    return settled;
+    const fromMs = given.after === undefined ? 0 : await this.timeAt(settled);
+    return { position: settled, bookmark: { fromMs, storeId: this.environment.store.id } };
+  }
+
+  /** That of the next event, or the present if there is none yet. */
+  private async timeAt(position: string): Promise<number> {
+    const nowMs = this.environment.clock.nowMs();
+    const { entries } = await this.log.readPage({ after: position }, 1);
+    return entries[0]?.event.timeMs ?? nowMs;
   }
 
   private async assertRoom(): Promise<void> {
@@ -164,6 +180,8 @@ export class Subscriptions {
 
 function isSame(settings: SettledSubscription, input: Json | undefined): boolean {
   const comparable = (value: unknown): string =>
-    JSON.stringify(Object.entries({ ...(copyJson(value as Json) as object), after: null }).sort());
+    JSON.stringify(
+      Object.entries({ ...(copyJson(value as Json) as object), after: null, bookmark: null }).sort(),
+    );
   return comparable(settings) === comparable(input);
 }
