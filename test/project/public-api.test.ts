@@ -64,7 +64,7 @@ const BREAKS = [
   ],
   ['sdk/http.d.ts', 'readonly url: string | URL', 'readonly url: URL', 'readonly url: string | URL'],
   ['cli/serve-command.js', '--public-url <', '--own-url <', 'perdure serve --public-url'],
-  ['cli/remote-command.js', 'PERDURE_${commandName', 'DURE_${commandName', 'perdure start --id <id>'],
+  ['cli/options.js', 'PERDURE_${commandName', 'DURE_${commandName', 'perdure start --id <id>'],
   ['node/defaults.js', '7071', '7072', 'perdure serve --port'],
   ['features/timers/cron.controller.js', /^ *\(0, common_1.Get\).*/m, '', '/api/v1/cron GET'],
   ['http/error-body.js', 'ON_HOLD:', 'PAUSED:', 'ON_HOLD'],
