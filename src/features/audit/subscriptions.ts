@@ -1,6 +1,7 @@
 import { Injectable } from '@nestjs/common';
 import { CommandBus, QueryBus } from '@nestjs/cqrs';
 import type { Cause } from '../../domain/cause';
+import { INSTANCE_STATUSES } from '../../domain/instance/state';
 import { copyJson, type Json } from '../../domain/json';
 import { maskSecrets, WEBHOOK_SECRET_PREFIX } from '../../domain/masking';
 import { toPayload } from '../../domain/payload';
@@ -19,6 +20,7 @@ import {
 } from '../../engine/instances/queries';
 import { OutboundHttp } from '../../engine/outbound/outbound-http';
 import { logRequestOf } from './filter';
+import type { Place } from './subscription-place';
 import type { Subscription } from './subscription-shape';
 import { checkpointOf, settingsOf } from './subscription-state';
 import { SUBSCRIPTIONS_MAX } from './subscription-waker';
@@ -58,7 +60,7 @@ export class Subscriptions {
         return await this.replace(name, given, cause);
       } catch (error) {
         // Another PUT came between, as when several replicas deploy at once.
-        const isRace = error instanceof Refusal && /^INSTANCE_(UN)?FINISHED$/.test(error.code);
+        const isRace = error instanceof Refusal && error.code === 'INSTANCE_UNFINISHED';
         if (!isRace || attempt === PUT_ATTEMPTS_MAX) throw error;
       }
     }
@@ -70,19 +72,24 @@ export class Subscriptions {
     const secret = given.secret ?? (existing && settingsOf(existing).secret) ?? this.newSecret();
     // A PUT that is repeated, as by a deployment, must not skip to the end.
     const keepsPlace = existing && (given.after === undefined || given.after.toLowerCase() === 'now');
-    const after = keepsPlace ? checkpointOf(existing).position : await this.settle(given);
-    const input = toPayload({ ...given, secret, after }, 'The subscription', this.environment.limits);
+    const { position: after, bookmark } = keepsPlace ? checkpointOf(existing) : await this.settle(given);
+    const input = toPayload(
+      { ...given, secret, after, bookmark },
+      'The subscription',
+      this.environment.limits,
+    );
     if (keepsPlace && !existing.outcome && isSame(settingsOf(existing), input)) return secret;
-    if (existing && !existing.outcome) await this.end(existing.id, cause);
+    // Of two first PUTs, the second must find the first, and keep its secret.
+    const replaces = existing && INSTANCE_STATUSES;
     await this.commandBus.execute(
-      new StartInstanceCommand(SUBSCRIPTION_WORKFLOW, input, { id: name, isOwn: true, cause }),
+      new StartInstanceCommand(SUBSCRIPTION_WORKFLOW, input, { id: name, isOwn: true, replaces, cause }),
     );
     return secret;
   }
 
   async delete(name: string, cause: Cause): Promise<void> {
     const { id, outcome } = await this.find(name);
-    if (!outcome) await this.end(id, cause);
+    if (!outcome) await this.commandBus.execute(new ChangeInstanceCommand(id, { type: 'terminate' }, cause));
     await this.commandBus.execute(new ChangeInstanceCommand(id, { type: 'purge' }, cause));
   }
 
@@ -103,8 +110,9 @@ export class Subscriptions {
     const settings = settingsOf(instance);
     const { url, headers, type, workflow, idPrefix } = settings;
     const checkpoint = checkpointOf(instance);
+    const { position, deliveredCount, lastDeliveredAt } = checkpoint;
     const { entries, isAtEnd } = await this.log.readPage(
-      unreadBy(settings, checkpoint.position),
+      unreadBy(settings, checkpoint, this.environment.store.id),
       LAG_COUNTED_MAX,
     );
     const behindMs = entries[0] ? this.environment.clock.nowMs() - entries[0].event.timeMs : 0;
@@ -114,7 +122,9 @@ export class Subscriptions {
       ...maskSecrets({ url, headers, type, workflow, idPrefix }),
       instanceId: instance.id,
       status: instance.view.status,
-      ...checkpoint,
+      position,
+      deliveredCount,
+      lastDeliveredAt,
       lag: { events: entries.length, isExact: isAtEnd, seconds: Math.max(behindMs, 0) / SECOND_MS },
       failure: failing
         ? { error: failing.lastError, attempt: failing.attempt, nextAttemptAt: failing.until ?? null }
@@ -123,7 +133,7 @@ export class Subscriptions {
   }
 
   /** Checks `after`, and turns "now" or the start into a position. */
-  private async settle(given: Subscription): Promise<string> {
+  private async settle(given: Subscription): Promise<Place> {
     const stop = new AbortController();
     let settled = '';
     const onStarted = (position: string): void => {
@@ -131,7 +141,15 @@ export class Subscriptions {
       stop.abort();
     };
     await this.log.follow(logRequestOf(given), { stop, onStarted, take: () => undefined });
-    return settled;
+    const fromMs = given.after === undefined ? 0 : await this.timeAt(settled);
+    return { position: settled, bookmark: { fromMs, storeId: this.environment.store.id } };
+  }
+
+  /** That of the next event, or the present if there is none yet. */
+  private async timeAt(position: string): Promise<number> {
+    const nowMs = this.environment.clock.nowMs();
+    const { entries } = await this.log.readPage({ after: position }, 1);
+    return entries[0]?.event.timeMs ?? nowMs;
   }
 
   private async assertRoom(): Promise<void> {
@@ -145,10 +163,6 @@ export class Subscriptions {
 
   private newSecret(): string {
     return WEBHOOK_SECRET_PREFIX + Buffer.from(this.environment.ids.secret(), 'hex').toString('base64');
-  }
-
-  private end(id: string, cause: Cause): Promise<void> {
-    return this.commandBus.execute(new ChangeInstanceCommand(id, { type: 'terminate' }, cause));
   }
 
   private async find(name: string): Promise<InstanceSnapshot> {
@@ -166,6 +180,8 @@ export class Subscriptions {
 
 function isSame(settings: SettledSubscription, input: Json | undefined): boolean {
   const comparable = (value: unknown): string =>
-    JSON.stringify(Object.entries({ ...(copyJson(value as Json) as object), after: null }).sort());
+    JSON.stringify(
+      Object.entries({ ...(copyJson(value as Json) as object), after: null, bookmark: null }).sort(),
+    );
   return comparable(settings) === comparable(input);
 }
