@@ -68,6 +68,8 @@ export async function serve(flags: ServeFlags): Promise<void> {
 function keepHeapSmall(): void {
   if (!process.execArgv.some((flag) => /^--heap.growing.percent/.test(flag)))
     v8.setFlagsFromString(`--heap-growing-percent=${HEAP_GROWTH_PERCENT}`);
+  // V8 takes an instance's objects for long-lived and makes them old, where they keep all that they point to alive.
+  v8.setFlagsFromString('--no-allocation-site-pretenuring');
 }
 
 /**

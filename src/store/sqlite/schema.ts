@@ -5,6 +5,7 @@ import { sqliteCodeOf, type Database } from './open-database';
 /** "PRDR", which marks the file as ours. */
 const APPLICATION_ID = 0x50524452;
 const WAL_PAGES_MAX = 8000;
+const CACHE_KIBIBYTES = 4000;
 
 // Events are indexed by a stream number: an index over random stream names is about three times slower to fill.
 const TABLES = `
@@ -42,6 +43,8 @@ export function prepareSchema(database: Database, file: string): void {
   database.pragma('fullfsync = ON');
   // Pages that change again and again are then copied to the main file less often.
   database.pragma(`wal_autocheckpoint = ${WAL_PAGES_MAX}`);
+  // A log is mostly written at its end, so the driver's four times larger cache would fill with pages never read again.
+  database.pragma(`cache_size = -${CACHE_KIBIBYTES}`);
   if (!isNew) return;
   database.transaction(() => {
     database.exec(TABLES);
