@@ -1,3 +1,5 @@
+import { CompactMap } from './compact-map';
+
 interface Entry<Key> {
   readonly key: Key;
   readonly atMs: number;
@@ -9,8 +11,8 @@ function isBefore<Key>(a: Entry<Key>, b: Entry<Key>): boolean {
 }
 
 /** When each of many things is due. A binary heap, whose replaced entries are dropped as they reach the top. */
-export class DueTimes<Key> {
-  private readonly current = new Map<Key, Entry<Key>>();
+export class DueTimes<Key extends string | number> {
+  private readonly current = new CompactMap<Key, Entry<Key>>();
   private heap: Entry<Key>[] = [];
   private arrivals = 0;
 

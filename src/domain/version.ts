@@ -1,10 +1,12 @@
+const VERSION = /^(\d{1,9})(?:\.(\d{1,9}))?$/;
+
 /** Reads `major` or `major.minor`. */
 export function parseVersion(text: string): { major: number; minor: number } | undefined {
-  const [, major, minor = '0'] = /^(\d{1,9})(?:\.(\d{1,9}))?$/.exec(text) ?? [];
+  const [, major, minor = '0'] = VERSION.exec(text) ?? [];
   return major === undefined ? undefined : { major: Number(major), minor: Number(minor) };
 }
 
 /** NaN, which equals no major, for text that is not a version. */
 export function majorOf(version: string): number {
-  return parseVersion(version)?.major ?? NaN;
+  return VERSION.test(version) ? parseInt(version, 10) : NaN;
 }

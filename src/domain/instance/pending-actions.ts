@@ -1,3 +1,4 @@
+import { CompactMap } from '../compact-map';
 import { DueTimes } from '../due-times';
 import type { Failure } from '../failure';
 import type { SlotTerms } from '../messages/message';
@@ -76,8 +77,8 @@ export function isSlot(action: PendingAction | undefined): action is PendingSlot
 
 /** A run's unfinished actions by sequence, indexed so that no command has to look through them all. */
 export class PendingActions {
-  private readonly actions = new Map<number, PendingAction>();
-  private readonly active = new Map<number, PendingStep>();
+  private readonly actions = new CompactMap<number, PendingAction>();
+  private readonly active = new CompactMap<number, PendingStep>();
   private readonly dueTimes = new DueTimes<number>();
 
   constructor(entries: Iterable<readonly [number, PendingAction]> = []) {
@@ -85,7 +86,7 @@ export class PendingActions {
   }
 
   /** The steps that neither rest between tries nor wait for an operator. */
-  get activeSteps(): ReadonlyMap<number, PendingStep> {
+  get activeSteps(): Pick<CompactMap<number, PendingStep>, 'get' | 'keys'> {
     return this.active;
   }
 
@@ -139,6 +140,6 @@ export class PendingActions {
   }
 
   toJSON(): [number, PendingAction][] {
-    return [...this.actions];
+    return [...this.actions.entries()];
   }
 }

@@ -1,10 +1,11 @@
+import { CompactMap } from '../compact-map';
 import { Queue } from '../queue';
 import type { Message } from './message';
 
 /** The messages that a stream still owes, in order for each receiver. */
 export class Outbox {
-  private readonly byId = new Map<string, Message>();
-  private readonly byReceiver = new Map<string, Queue<Message>>();
+  private readonly byId = new CompactMap<string, Message>();
+  private readonly byReceiver = new CompactMap<string, Queue<Message>>();
 
   constructor(messages: Iterable<Message> = []) {
     for (const message of messages) this.add(message);

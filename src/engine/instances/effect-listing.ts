@@ -1,3 +1,4 @@
+import { CompactMap } from '../../domain/compact-map';
 import type { InstanceEvent } from '../../domain/instance/events';
 import type { Effect } from '../runtime/effects';
 
@@ -12,9 +13,9 @@ const UNRELATED_TYPES = new Set([
 
 /** Remembers the effects that an instance last listed, so that one step's end does not cost a look at 10,000 others. */
 export class EffectListing {
-  private readonly stepKeys = new Map<number, string>();
+  private readonly stepKeys = new CompactMap<number, string>();
   private otherKeys: string[] = [];
-  private readonly changedSequences = new Set<number>();
+  private readonly changedSequences = new CompactMap<number, true>();
   /** Absent when the next listing must be whole. */
   private standing?: string;
   private hasNews = false;
@@ -22,7 +23,7 @@ export class EffectListing {
   observe({ type, data }: InstanceEvent): void {
     if (this.standing === undefined) return;
     this.hasNews = true;
-    if ('sequence' in data && data.sequence !== undefined) this.changedSequences.add(data.sequence);
+    if ('sequence' in data && data.sequence !== undefined) this.changedSequences.set(data.sequence, true);
     else if (!UNRELATED_TYPES.has(type)) this.standing = undefined;
   }
 
@@ -38,7 +39,7 @@ export class EffectListing {
   /** Begins a listing of what has changed, if that will do. A wake-up with no news asks for everything. */
   takeChanges(standing: string): { sequences: number[]; withdrawnKeys: string[] } | undefined {
     if (standing !== this.standing || !this.hasNews) return undefined;
-    const sequences = [...this.changedSequences];
+    const sequences = [...this.changedSequences.keys()];
     const withdrawnKeys = this.otherKeys;
     for (const sequence of sequences) {
       const key = this.stepKeys.get(sequence);

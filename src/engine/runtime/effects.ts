@@ -1,4 +1,5 @@
 import { Injectable } from '@nestjs/common';
+import { CompactMap } from '../../domain/compact-map';
 import { toFailure } from '../../domain/failure';
 import { Refusal } from '../../domain/refusal';
 import { Environment } from '../environment';
@@ -72,7 +73,7 @@ export class RunningEffect implements EffectControl {
 @Injectable()
 export class Effects {
   onStreamIdle?: (stream: string) => void;
-  private readonly byStream = new Map<string, Map<string, RunningEffect>>();
+  private readonly byStream = new Map<string, CompactMap<string, RunningEffect>>();
   /** Those with work that has failed, which only a look at all their effects starts again. */
   private readonly failedStreams = new Set<string>();
   private isDraining = false;
@@ -96,17 +97,17 @@ export class Effects {
   reconcile(stream: string, source: EffectSource): void {
     const known = this.byStream.get(stream);
     const changes = known && !this.failedStreams.delete(stream) ? source.changedEffects() : undefined;
-    const running = known ?? new Map<string, RunningEffect>();
-    const unwantedKeys = new Set(changes?.withdrawnKeys ?? running.keys());
+    const running = known ?? new CompactMap<string, RunningEffect>();
+    const unwanted = new CompactMap<string, RunningEffect | undefined>();
+    for (const key of changes?.withdrawnKeys ?? running.keys()) unwanted.set(key, running.get(key));
     for (const { key, start } of changes?.wanted ?? source.effects()) {
-      unwantedKeys.delete(key);
+      unwanted.delete(key);
       if (start && !this.isDraining && !running.has(key)) running.set(key, this.launch(stream, key, start));
     }
-    const unwanted = Array.from(unwantedKeys, (key) => running.get(key));
-    for (const key of unwantedKeys) running.delete(key);
+    for (const key of unwanted.keys()) running.delete(key);
     if (running.size > 0) this.byStream.set(stream, running);
     else this.forget(stream);
-    for (const effect of unwanted) effect?.abort();
+    for (const effect of unwanted.values()) effect?.abort();
   }
 
   /** Starts nothing more, waits a while for what runs, and aborts the rest. Resolves to how many were aborted. */

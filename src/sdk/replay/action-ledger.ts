@@ -1,3 +1,4 @@
+import { CompactMap } from '../../domain/compact-map';
 import type { Action } from '../../domain/instance/commands';
 import type { ActionClosed, Note } from '../../domain/instance/event-groups';
 import type { ActionOpened } from '../../domain/instance/events';
@@ -77,11 +78,11 @@ export class ActionLedger {
   /** Called while the code that asks is still on the stack. */
   onOpened?: (action: OpenAction) => void;
   private lastSequence = 0;
-  private readonly openActions = new Map<number, OpenAction>();
+  private readonly openActions = new CompactMap<number, OpenAction>();
   /** The slots that the code is inside. */
-  private readonly held = new Map<number, OpenAction>();
+  private readonly held = new CompactMap<number, OpenAction>();
   /** In the order asked. An opening is keyed by its sequence, a closing by the negative of it, and a note by itself. */
-  private readonly unrecorded = new Map<number | Note, Action>();
+  private readonly unrecorded = new CompactMap<number | Note, Action>();
   private notes: Note[] = [];
   private origins?: WeakMap<object, number>;
 

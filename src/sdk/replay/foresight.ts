@@ -1,3 +1,4 @@
+import { CompactMap } from '../../domain/compact-map';
 import { isCodesDoing } from '../../domain/instance/event-groups';
 import type { InstanceEvent } from '../../domain/instance/events';
 
@@ -13,7 +14,7 @@ export function marksTurn(event: InstanceEvent): boolean {
 /** What the code must be told as it asks, though the history has it only after the delivery that leads to the asking. */
 export class Foresight {
   readonly patchIds = new Set<string>();
-  readonly callbackUrls = new Map<number, string>();
+  readonly callbackUrls = new CompactMap<number, string>();
 
   /** Returns the index of the last event that marks a turn, or -1. */
   scan(events: readonly InstanceEvent[]): number {

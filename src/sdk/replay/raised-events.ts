@@ -1,3 +1,4 @@
+import { CompactMap } from '../../domain/compact-map';
 import type { InstanceEventData } from '../../domain/instance/events';
 import { Queue } from '../../domain/queue';
 import type { ActionLedger, OpenAction } from './action-ledger';
@@ -17,7 +18,7 @@ interface Channel {
 /** Pairs raised events with the waits for them, oldest with oldest. */
 export class RaisedEvents {
   private arrivals = 0;
-  private readonly channels = new Map<string, Channel>();
+  private readonly channels = new CompactMap<string, Channel>();
   /** The channels that may hold both an event and a wait. */
   private readonly candidates = new Set<Channel>();
 

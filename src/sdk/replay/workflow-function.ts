@@ -1,3 +1,4 @@
+import { CompactMap } from '../../domain/compact-map';
 import { toFailure } from '../../domain/failure';
 import type { Action, Ending, StepLogEntry, Turn } from '../../domain/instance/commands';
 import {
@@ -67,7 +68,7 @@ export class WorkflowFunction implements ContextHost {
   fault?: Halt;
   finish?: Finish;
   private isInTurn = false;
-  private readonly patches = new Map<string, boolean>();
+  private readonly patches = new CompactMap<string, boolean>();
   private continueRequest?: ContinueRequest;
   private status: Json | undefined;
   private recordedStatus: Json | undefined;

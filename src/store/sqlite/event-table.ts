@@ -11,7 +11,9 @@ import { LIMIT, type Database, type Statement } from './open-database';
 
 const CACHED_HEADS_MAX = 10_000;
 
-const SELECT_EVENTS = `SELECT position, name, ${EVENT_COLUMNS} FROM events JOIN streams ON number = stream_number`;
+const SELECT_OF_ALL = `SELECT position, name, ${EVENT_COLUMNS} FROM events JOIN streams ON number = stream_number`;
+/** Without the name, of which a long history would otherwise hold a copy for each event. */
+const SELECT_OF_ONE = `SELECT position, NULL, ${EVENT_COLUMNS} FROM events WHERE stream_number = ?`;
 
 export interface StreamHead {
   /** Absent until the stream's first append. */
@@ -27,23 +29,25 @@ export class EventTable {
   private readonly selectHead: Statement<[string], StreamHead>;
   private readonly insertStream: Statement<[string]>;
   private readonly insertEvent: Statement<unknown[]>;
-  private readonly selectForward: Statement<[string, number, number], EventRow>;
-  private readonly selectBackward: Statement<[string, number, number], EventRow>;
+  private readonly selectForward: Statement<[number, number, number], EventRow>;
+  private readonly selectBackward: Statement<[number, number, number], EventRow>;
   private readonly selectAfter: Statement<[number, number], EventRow>;
   private readonly deleteBefore: Statement<[number, number]>;
 
   constructor(private readonly database: Database) {
-    const selectEvents = <Parameters extends unknown[]>(clauses: string): Statement<Parameters, EventRow> =>
-      database.prepare<Parameters, EventRow>(`${SELECT_EVENTS} ${clauses} ${LIMIT}`).raw();
+    const selectEvents = <Parameters extends unknown[]>(sql: string): Statement<Parameters, EventRow> =>
+      database.prepare<Parameters, EventRow>(`${sql} ${LIMIT}`).raw();
     this.transaction = database.transaction((work: () => void) => work());
     this.selectHead = database.prepare(`
       SELECT number, (SELECT max(stream_version) FROM events WHERE stream_number = number) AS version
       FROM streams WHERE name = ?`);
     this.insertStream = database.prepare('INSERT INTO streams (name) VALUES (?)');
     this.insertEvent = database.prepare('INSERT INTO events VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)');
-    this.selectForward = selectEvents('WHERE name = ? AND stream_version >= ? ORDER BY stream_version');
-    this.selectBackward = selectEvents('WHERE name = ? AND stream_version <= ? ORDER BY stream_version DESC');
-    this.selectAfter = selectEvents('WHERE position > ? ORDER BY position');
+    this.selectForward = selectEvents(`${SELECT_OF_ONE} AND stream_version >= ? ORDER BY stream_version`);
+    this.selectBackward = selectEvents(
+      `${SELECT_OF_ONE} AND stream_version <= ? ORDER BY stream_version DESC`,
+    );
+    this.selectAfter = selectEvents(`${SELECT_OF_ALL} WHERE position > ? ORDER BY position`);
     this.deleteBefore = database.prepare('DELETE FROM events WHERE stream_number = ? AND stream_version < ?');
   }
 
@@ -108,11 +112,13 @@ export class EventTable {
   }
 
   read(stream: string, { direction, fromVersion, limit }: ReadOptions): StoredEvent[] {
-    if (this.head(stream).version === NO_STREAM) return [];
+    const { number } = this.head(stream);
+    if (number === undefined) return [];
     return toPage(
       direction === 'forward'
-        ? this.selectForward.iterate(stream, fromVersion ?? 0, limit)
-        : this.selectBackward.iterate(stream, fromVersion ?? Number.MAX_SAFE_INTEGER, limit),
+        ? this.selectForward.iterate(number, fromVersion ?? 0, limit)
+        : this.selectBackward.iterate(number, fromVersion ?? Number.MAX_SAFE_INTEGER, limit),
+      stream,
     );
   }
 
@@ -135,10 +141,11 @@ export class EventTable {
   }
 }
 
-function toPage(rows: Iterable<EventRow>): StoredEvent[] {
+function toPage(rows: Iterable<EventRow>, stream?: string): StoredEvent[] {
   const page: StoredEvent[] = [];
   let characters = 0;
   for (const row of rows) {
+    if (stream !== undefined) row[1] = stream;
     const event = toEvent(row);
     page.push(event);
     characters += weighedCharacters(event.data);
