@@ -1,6 +1,5 @@
 import { courierOf, entityJob, semaphoreJob, type Job } from '../domain/cluster/assignment';
 import { streamName } from '../domain/decider';
-import { instanceDecider } from '../domain/instance/decider';
 import { jobOf, needsCode, nextDueMessage } from '../domain/instance/outstanding-work';
 import type { InstanceState } from '../domain/instance/state';
 import type { Database, Statement } from '../store/sqlite/open-database';
@@ -34,12 +33,12 @@ export interface AgendaItem extends Job {
   readonly courierWorkflow: string | null;
 }
 
-export function instanceItem(state: InstanceState): AgendaItem {
+export function instanceItem(state: InstanceState, stream: string): AgendaItem {
   const { id, workflow, owner } = jobOf(state);
   const message = nextDueMessage(state);
   const courier = message && courierOf(message);
   return {
-    stream: streamName(instanceDecider, id),
+    stream,
     id,
     workflow,
     owner,

@@ -37,9 +37,15 @@ export class LogFolder {
   ) {}
 
   async fold(events: readonly StoredEvent[], models: ReadModels): Promise<void> {
-    const changed = new Map<string, { state: InstanceState | CoordinatorSummary; isNews: boolean }>();
+    const changed = new Map<
+      string,
+      { stream: string; state: InstanceState | CoordinatorSummary; isNews: boolean }
+    >();
+    let address: Address | undefined;
+    let stream: string | undefined;
     for (const event of events) {
-      const address = addressOf(event.stream);
+      // An append's events share one address, whose id is then hashed once.
+      if (event.stream !== stream) address = addressOf((stream = event.stream));
       const isNews = this.isNews(event.position);
       if (!address) {
         this.lastFolded = undefined;
@@ -48,6 +54,7 @@ export class LogFolder {
       }
       for (const part of event.span ? await readSpanClosedBy(this.store, event) : [event]) {
         changed.set(event.stream, {
+          stream: event.stream,
           state: apply(models, address, part, this.audience(models, isNews)),
           isNews,
         });
@@ -57,9 +64,9 @@ export class LogFolder {
     }
     const position = (models.unsavedPosition = events.at(-1)?.position);
     if (position !== undefined && this.isNews(position)) this.toldPosition = position;
-    for (const { state, isNews } of changed.values()) {
+    for (const { stream, state, isNews } of changed.values()) {
       const listeners = this.audience(models, isNews);
-      const item = 'category' in state ? coordinatorItem(state) : instanceItem(state);
+      const item = 'category' in state ? coordinatorItem(state) : instanceItem(state, stream);
       models.agenda.note(item);
       if ('category' in state && state.category === 'entity') models.work.noteEntity(state);
       for (const listener of listeners) listener.onChanged?.(item, state.revision);

@@ -3,7 +3,8 @@ import { instanceDecider } from '../../src/domain/instance/decider';
 import { Outbox } from '../../src/domain/messages/outbox';
 import { instanceItem } from '../../src/projections/agenda';
 
-const courierFor = (outbox) => instanceItem({ ...instanceDecider.initial('x'), outbox }).courierId;
+const courierFor = (outbox) =>
+  instanceItem({ ...instanceDecider.initial('x'), outbox }, 'instance-x').courierId;
 
 it('names the courier of the oldest message, whether or not the state was saved and read back', () => {
   const receiver = fc.constantFrom('lock:a', 'lock:b', 'lock:c');

@@ -24,6 +24,26 @@ it('answers a command, and starts its effects, only after the append', async () 
   expect(work).toHaveBeenCalledTimes(1);
 });
 
+it('starts without reading the stream, and runs no step of a start whose id turns out to be taken', async () => {
+  const inputs = [];
+  const body = (ctx, input) => ctx.step('s', () => inputs.push(input)).then(() => ctx.waitForEvent('e'));
+  const node = await startNode([workflow('w', body)]);
+  const read = jest.spyOn(node.store, 'read');
+  await node.start('w', 'a', 'first');
+  await node.settle();
+  expect(read.mock.calls.filter(([stream]) => stream === 'instance-a')).toEqual([]);
+
+  await node.restart();
+  const history = await node.history('a');
+  const again = await node.post('/api/v1/workflows/w/instances?id=a', 'second');
+  await node.settle();
+  expect([again.body.Code, inputs, await node.history('a')]).toEqual([
+    'INSTANCE_UNFINISHED',
+    ['first'],
+    history,
+  ]);
+});
+
 it('keeps a finished step through an outage, says so in Health, and goes on without a restart', async () => {
   const finish = gate();
   const work = jest.fn(() => finish.opened);

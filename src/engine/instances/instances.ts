@@ -89,6 +89,6 @@ export class Instances {
       id,
       startRevision: run?.startRevision ?? 0,
     });
-    return this.runtime.execute(this.aggregate, id, command, { cause, reply });
+    return this.runtime.execute(this.aggregate, id, command, { cause, reply, isLikelyFirst: true });
   }
 }

@@ -26,12 +26,15 @@ export class ResultWaiters {
   constructor({ clock }: Environment, projections: Projections) {
     const milestones = Object.keys(MILESTONES) as Milestone[];
     this.byMilestone = new Map(milestones.map((each) => [each, new Waiters(clock)]));
+    const watches = Array.from(this.byMilestone, ([each, waiters]) => ({
+      isReached: MILESTONES[each],
+      waiters,
+    }));
     projections.listen({
       onEvent: (state) => {
         const { id, run } = state;
-        for (const [milestone, waiters] of this.byMilestone)
-          if (run && waiters.has(id) && MILESTONES[milestone](run))
-            waiters.release(id, snapshotOf(state, run));
+        for (const { isReached, waiters } of watches)
+          if (run && isReached(run) && waiters.has(id)) waiters.release(id, snapshotOf(state, run));
       },
     });
   }

@@ -19,6 +19,8 @@ interface CommandOptions<State, Reply> {
   readonly cause: Cause | ((state: State) => string);
   /** Reads the answer from the state just after the command. It is given only once that state is durable. */
   readonly reply?: (state: State, attendant: unknown) => Reply;
+  /** Spares the read: the command is first decided as if the stream were empty, and conflicts if it is not. */
+  readonly isLikelyFirst?: boolean;
 }
 
 interface Letter extends CommandOptions<unknown, unknown> {
@@ -82,12 +84,12 @@ export class AggregateRuntime {
     aggregate: Aggregate<State, Command, Event>,
     id: string,
     command: Command,
-    { cause, reply }: CommandOptions<State, Reply>,
+    { cause, reply, isLikelyFirst }: CommandOptions<State, Reply>,
   ): Promise<Reply> {
     if (this.isClosed) return Promise.reject(new Refusal('UNAVAILABLE', 'The node is stopping.'));
     return new Promise((resolve, reject) => {
       const stream = streamName(aggregate.decider, id);
-      const letter = { command, cause, reply, resolve, reject } as Letter;
+      const letter = { command, cause, reply, isLikelyFirst, resolve, reject } as Letter;
       this.letterCount += 1;
       const open = this.mailboxes.get(stream);
       if (open) return void open.letters.push(letter);
@@ -152,7 +154,12 @@ export class AggregateRuntime {
     const { stream } = mailbox;
     const cached = this.cache.take(stream);
     const isTrusted = cached !== undefined && cached.heardOfRevision <= cached.revision;
-    const loaded = (mailbox.loaded = isTrusted ? cached : await this.refresh(mailbox, cached, isContended));
+    const isGuessed = !cached && !isContended && batch[0]?.isLikelyFirst === true;
+    const loaded = (mailbox.loaded = isTrusted
+      ? cached
+      : isGuessed
+        ? LoadedStream.empty(mailbox.aggregate, mailbox.id, this.environment)
+        : await this.refresh(mailbox, cached, isContended));
     const answers: (() => void)[] = [];
     for (const letter of batch) {
       answers.push(decide(loaded, letter));
@@ -163,7 +170,7 @@ export class AggregateRuntime {
     if (await loaded.commit()) {
       endAppend?.();
       this.storeFailure = undefined;
-    } else if (isTrusted && this.environment.store.isShared) await loaded.assertCurrent();
+    } else if (isGuessed || (isTrusted && this.environment.store.isShared)) await loaded.assertCurrent();
     this.unsettledStreams.delete(stream);
     this.effects.reconcile(stream, loaded);
     if (loaded.isWorthKeeping) this.cache.put(stream, loaded, this.effects.has(stream));

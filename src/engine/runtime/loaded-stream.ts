@@ -27,20 +27,22 @@ export class LoadedStream<State = unknown, Command = unknown, Event extends Fact
     private readonly environment: Environment,
   ) {}
 
+  static empty<State, Command, Event extends Fact>(
+    aggregate: Aggregate<State, Command, Event>,
+    id: string,
+    environment: Environment,
+  ): LoadedStream<State, Command, Event> {
+    const { decider } = aggregate;
+    const writer = new StreamWriter(streamName(decider, id), decider, environment);
+    return new LoadedStream(decider.initial(id), decider, aggregate.attend?.(id), writer, environment);
+  }
+
   static async load<State, Command, Event extends Fact>(
     aggregate: Aggregate<State, Command, Event>,
     id: string,
     environment: Environment,
   ): Promise<LoadedStream<State, Command, Event>> {
-    const { decider } = aggregate;
-    const writer = new StreamWriter(streamName(decider, id), decider, environment);
-    const loaded = new LoadedStream(
-      decider.initial(id),
-      decider,
-      aggregate.attend?.(id),
-      writer,
-      environment,
-    );
+    const loaded = LoadedStream.empty(aggregate, id, environment);
     await loaded.catchUp();
     return loaded;
   }
