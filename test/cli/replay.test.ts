@@ -191,8 +191,8 @@ it('leaves out of the gate what was finished or deleted after it was listed', as
       await node.command('goes', 'terminate');
       await node.send('DELETE', '/api/v1/instances/goes');
     }
-    const { status, text } = await node.get(target);
-    return { status, body: text };
+    const { status, text, headers } = await node.get(target);
+    return { status, body: text, headers: { 'x-correlation-id': headers['x-correlation-id'] } };
   });
   const { stdout } = await perdure([
     'replay',

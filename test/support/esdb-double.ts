@@ -93,14 +93,7 @@ export class EsdbDouble {
       );
     }
     const identifier = call.request?.getOptions().getStream?.()?.getStreamIdentifier();
-    if (identifier && this.log.tombstones.has(nameOf(identifier))) {
-      return fail(
-        failure(status.FAILED_PRECONDITION, {
-          exception: 'stream-deleted',
-          'stream-name': nameOf(identifier),
-        }),
-      );
-    }
+    if (identifier && this.log.tombstones.has(nameOf(identifier))) return fail(tombstoned(identifier));
     handle(call, done);
   }
 
@@ -110,6 +103,8 @@ export class EsdbDouble {
     call.on('end', () => {
       if (call.cancelled || messages.length < 2) return;
       const options = messages[0].getOptions();
+      const identifier = options.getStreamIdentifier();
+      if (this.log.tombstones.has(nameOf(identifier))) return done(tombstoned(identifier));
       const events = messages.slice(1).map((message) => toProposed(message.getProposedMessage()));
       this.attempts.push(events.map(({ id }) => id));
       const fault = this.appendFaults.shift();
@@ -133,7 +128,7 @@ export class EsdbDouble {
         : options.hasNoStream()
           ? 'no_stream'
           : 'any';
-      const outcome = this.log.append(nameOf(options.getStreamIdentifier()), expected, events);
+      const outcome = this.log.append(nameOf(identifier), expected, events);
       if (fault === 'store and fail') done(failure(status.ABORTED));
       else if (fault !== 'store and hang') done(null, toAppendReply(outcome));
     });
@@ -286,4 +281,11 @@ function toReadReply({ id, stream, revision, position, type, contentType, data, 
   return new ReadResp().setEvent(
     new ReadResp.ReadEvent().setEvent(event).setCommitPosition(String(position)),
   );
+}
+
+function tombstoned(identifier) {
+  return failure(status.FAILED_PRECONDITION, {
+    exception: 'stream-deleted',
+    'stream-name': nameOf(identifier),
+  });
 }
