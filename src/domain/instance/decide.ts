@@ -1,4 +1,5 @@
 import type { DecisionContext } from '../decider';
+import type { MessageOfKind } from '../messages/message';
 import { carryOver, decideTrim } from '../messages/upkeep';
 import { quote, Refusal } from '../refusal';
 import { plainOf } from '../verbatim';
@@ -75,13 +76,8 @@ export function decide(
       return decideSlot(state, command.holder, command.isGranted);
     case 'recordCall':
       return decideCall(state, command.caller, command.operation, command.outcome);
-    case 'stopChild': {
-      const { run } = state;
-      const { parent, how, reason, output } = command.message;
-      return isChildOf(run, parent) && !run.outcome
-        ? decideControl(state, run, { type: how, reason, output, isRecursive: true })
-        : [];
-    }
+    case 'stopChild':
+      return decideStopChild(state, command.message);
     case 'settleMessage':
       return decideMessageSettled(state, command.messageId, command.refusal);
     default:
@@ -175,6 +171,16 @@ function decideCallback(
     ...decideWake(state, nowMs),
     { type: 'CallbackReceived', data: { sequence, name: wait.name, payload } },
   ];
+}
+
+function decideStopChild(
+  state: InstanceState,
+  { parent, how, reason, output }: MessageOfKind<'stopChild'>,
+): InstanceEvent[] {
+  const { run } = state;
+  return isChildOf(run, parent) && !run.outcome
+    ? decideControl(state, run, { type: how, reason, output, isRecursive: true })
+    : [];
 }
 
 function decideFollowUp(state: InstanceState, data: FollowUp): InstanceEvent[] {
