@@ -1,5 +1,6 @@
 import { workflow } from 'perdure';
 import { z } from 'zod';
+import { DeliverMessageHandler } from '../../src/engine/messages/deliver-message.handler';
 import { instancePath } from '../support/api-client';
 import { eventually } from '../support/eventually';
 import { away, startNode } from '../support/test-node';
@@ -122,6 +123,22 @@ describe('messages', () => {
     await node.send('DELETE', instancePath('kid'));
     await node.pass(10_000, { stepsMayRun: true });
     expect((await node.show('kid')).Code).toBe('INSTANCE_NOT_FOUND');
+  });
+
+  it('do not start a child again when a delivery was held up until after its purge', async () => {
+    const node = await run(async (ctx) => ctx.child(double, await ctx.waitForEvent('go'), { id: 'kid' }));
+    const deliver = jest.spyOn(node.provider(DeliverMessageHandler), 'execute');
+    await node.raise('p', 'go', 4);
+    await node.output('p');
+    await node.send('DELETE', instancePath('kid'));
+    await node.settle();
+    const [held] = deliver.mock.calls.find(([{ message }]) => message.kind === 'startChild');
+    await node.provider(DeliverMessageHandler).execute(held);
+    expect((await node.show('kid')).Code).toBe('INSTANCE_NOT_FOUND');
+
+    await node.start('parent', 'another');
+    await node.raise('another', 'go', 5);
+    expect(await node.output('another')).toBe(10);
   });
 
   it('do not each reload a parent that has already failed', async () => {

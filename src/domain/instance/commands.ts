@@ -75,7 +75,13 @@ export interface Turn {
 export type InstanceCommand =
   | UpkeepCommand
   | RemoteCommand
-  | { type: 'start'; request: StartRequest; replaces?: readonly InstanceStatus[] }
+  | {
+      type: 'start';
+      request: StartRequest;
+      replaces?: readonly InstanceStatus[];
+      /** For a child: the stream's revision before its parent was last seen to owe this start. */
+      owedAtRevision?: number;
+    }
   | { type: 'fork'; request: ForkRequest }
   | { type: 'raise'; name: string; payload?: Json; receipt?: EventReceipt }
   | { type: 'ignoreRepeat' }

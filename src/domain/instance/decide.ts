@@ -87,7 +87,7 @@ export function decide(
 
 function decideStart(
   state: InstanceState,
-  { request, replaces }: Extract<InstanceCommand, { type: 'start' }>,
+  { request, replaces, owedAtRevision = 0 }: Extract<InstanceCommand, { type: 'start' }>,
   context: DecisionContext,
 ): InstanceEvent[] {
   const { run } = state;
@@ -101,6 +101,8 @@ function decideStart(
     throw new Refusal('CONFLICT', `Instance ${quote(state.id)} exists and is ${statusOf(run)}.`);
   if (run && !run.outcome && replaces) return replaceUnfinished(state, run, request, context);
   assertFree(state);
+  // A delivery that was held up may be of a child that has since run, and been purged or replaced.
+  if (parent && !isAgain && state.revision !== owedAtRevision) return [];
   const runId = parent ? childRunId(parent) : context.newId();
   const data = { runId, seed: context.newId(), ...request };
   return [{ type: 'InstanceStarted', data }, ...carryOver(state)];

@@ -15,7 +15,7 @@ import { WorkflowRegistry } from '../instances/workflow-registry';
 import type { Aggregate } from '../runtime/aggregate';
 import { AggregateRuntime } from '../runtime/aggregate-runtime';
 import { EntityAttendant } from './entity-attendant';
-import { isInOutbox, owedBy } from './owed-by';
+import { isStillOwed } from '../messages/owed-by';
 
 /** The entity aggregate on the runtime, for the command handlers. */
 @Injectable()
@@ -62,11 +62,7 @@ export class Entities {
     const sentAtMs = clock.nowMs();
     if (store.isShared) {
       // A node that was frozen may be holding a message whose receipt is long gone.
-      await this.projections.caughtUp();
-      // A wrong no would lose the message, so only the sender's own stream may say it.
-      const isOwed =
-        owedBy(sender.id, this.projections)(operationId) || (await isInOutbox(store, sender, operationId));
-      if (!isOwed) return;
+      if (!(await isStillOwed(store, this.projections, sender, operationId))) return;
     } else if (
       !isLock &&
       !this.registry.findEntity(name) &&

@@ -21,7 +21,7 @@ import type { Attendant, Reaction } from '../runtime/aggregate';
 import type { Effect, EffectControl } from '../runtime/effects';
 import { RecordOperationsCommand } from './commands';
 import { OperationRunner, type OperationBatch } from './operation-runner';
-import { owedBy } from './owed-by';
+import { owedBy } from '../messages/owed-by';
 
 const BATCH_OPERATIONS_MAX = 100;
 

@@ -6,7 +6,7 @@ import { unwrapKept } from '../../domain/instance/kept-history';
 import type { RemoteTurn } from '../../domain/instance/remote/decide';
 import { RemoteHistory } from '../../domain/instance/remote/history';
 import type { Projections } from '../../projections/projections';
-import { owedBy } from '../entities/owed-by';
+import { owedBy } from '../messages/owed-by';
 
 /** What a loaded instance knows of its dealings with workers and senders. It is too much to keep in the state. */
 export class Correspondence {

@@ -5,8 +5,10 @@ import { ALERT_WORKFLOW, alertsFor, isTrouble } from '../../domain/instance/aler
 import type { InstanceCommand } from '../../domain/instance/commands';
 import { instanceDecider } from '../../domain/instance/decider';
 import type { InstanceEvent, StartRequest } from '../../domain/instance/events';
+import { wasStartedBy } from '../../domain/instance/messages';
 import type { RemoteHistory } from '../../domain/instance/remote/history';
 import type { InstanceState, InstanceStatus } from '../../domain/instance/state';
+import type { ActionLink } from '../../domain/messages/message';
 import { Projections } from '../../projections/projections';
 import { Cluster } from '../cluster/cluster';
 import { Environment } from '../environment';
@@ -78,6 +80,27 @@ export class Instances {
     replaces?: readonly InstanceStatus[],
   ): Promise<InstanceIdentity> {
     return this.begin(id, { type: 'start', request, replaces }, cause);
+  }
+
+  /** Under an id that has been used, it starts only if the parent is seen to owe it still. */
+  async startChild(
+    id: string,
+    request: StartRequest & { parent: ActionLink },
+    cause: Cause,
+    isOwed: () => Promise<boolean>,
+  ): Promise<void> {
+    const reply = (state: InstanceState): number | undefined =>
+      wasStartedBy(state, request.parent) ? undefined : state.revision;
+    let owedAtRevision: number | undefined;
+    do {
+      const isLikelyFirst = owedAtRevision === undefined;
+      const command = { type: 'start', request, owedAtRevision } as const;
+      owedAtRevision = await this.runtime.execute(this.aggregate, id, command, {
+        cause,
+        reply,
+        isLikelyFirst,
+      });
+    } while (owedAtRevision !== undefined && (await isOwed()));
   }
 
   begin(

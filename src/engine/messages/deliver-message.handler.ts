@@ -7,6 +7,7 @@ import { terminationWith } from '../../domain/instance/remote/decide';
 import { copyJson } from '../../domain/json';
 import type { Address, Answer, Message, MessageOfKind } from '../../domain/messages/message';
 import { Refusal } from '../../domain/refusal';
+import { Projections } from '../../projections/projections';
 import { truncateBeforeRevision } from '../../store/read-stream';
 import { Entities } from '../entities/entities';
 import { Environment } from '../environment';
@@ -17,6 +18,7 @@ import { StartRequests, type Startable } from '../instances/start-requests';
 import { orIfTooLarge } from '../instances/too-large';
 import { Semaphores } from '../semaphores/semaphores';
 import { DeliverMessageCommand, TendStreamCommand } from './commands';
+import { isStillOwed } from './owed-by';
 
 /** Built-in workflows are started in this version, for as long as histories that name them may exist. */
 const FOLLOW_UP_VERSION = '1.0';
@@ -26,6 +28,7 @@ const FOLLOW_UP_VERSION = '1.0';
 export class DeliverMessageHandler implements ICommandHandler<DeliverMessageCommand> {
   constructor(
     private readonly environment: Environment,
+    private readonly projections: Projections,
     private readonly commandBus: CommandBus,
     private readonly requests: StartRequests,
     private readonly instances: Instances,
@@ -57,7 +60,7 @@ export class DeliverMessageHandler implements ICommandHandler<DeliverMessageComm
     const receipt = { messageId: message.id, senderId: sender.id };
     switch (message.kind) {
       case 'startChild':
-        return this.startChild(message, correlationId);
+        return this.startChild(sender, message, correlationId);
       case 'stopChild':
         return this.instances.execute(to, { type: 'stopChild', message }, correlationId);
       case 'reportToParent':
@@ -136,14 +139,18 @@ export class DeliverMessageHandler implements ICommandHandler<DeliverMessageComm
     return this.commandBus.execute(new StartInstanceCommand(workflow, input, options));
   }
 
-  private async startChild(message: MessageOfKind<'startChild'>, correlationId: string): Promise<void> {
+  private async startChild(
+    sender: Address,
+    message: MessageOfKind<'startChild'>,
+    correlationId: string,
+  ): Promise<void> {
     const { to, workflow, version, input, parent, isDetached } = message;
     if (parent.rewind !== undefined && !isDetached)
       await this.rewinds.followParent(to, parent, correlationId);
     // A child whose code is missing starts all the same, and waits until the code is there.
     const startable = message.remote ? this.resolveRemoteChild(message) : { name: workflow, version };
     const request = await this.requests.create(startable, copyJson(input));
-    await this.instances.start(
+    await this.instances.startChild(
       to,
       {
         ...request,
@@ -155,6 +162,7 @@ export class DeliverMessageHandler implements ICommandHandler<DeliverMessageComm
         trace: message.trace,
       },
       correlationId,
+      () => isStillOwed(this.environment.store, this.projections, sender, message.id),
     );
   }
 

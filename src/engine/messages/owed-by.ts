@@ -22,8 +22,18 @@ export function owedBy(
   return () => owedCount > 0 || ifAbsent;
 }
 
-/** The same from the sender's stream, which costs a load and is never in doubt. */
-export async function isInOutbox(store: EventStore, sender: Address, messageId: string): Promise<boolean> {
+/** As of now. A wrong no would lose the message, so only the sender's own stream may say that, which costs a load. */
+export async function isStillOwed(
+  store: EventStore,
+  projections: Projections,
+  sender: Address,
+  messageId: string,
+): Promise<boolean> {
+  await projections.caughtUp();
+  return owedBy(sender.id, projections)(messageId) || isInOutbox(store, sender, messageId);
+}
+
+async function isInOutbox(store: EventStore, sender: Address, messageId: string): Promise<boolean> {
   const decider: Decider<Correspondent, never, Fact> =
     sender.category === 'entity' ? entityDecider : instanceDecider;
   const state = decider.initial(sender.id);
