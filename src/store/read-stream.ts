@@ -43,20 +43,24 @@ function versionAtRevision(known: StoredEvent, revision: number): number {
   return Math.max(known.streamVersion - known.revision + revision, 1);
 }
 
-export interface Generation {
+export interface Generation<Kept> {
   /** The stream's very last event, which the next append follows even if it does not count. */
   readonly last?: StoredEvent;
-  readonly events: StoredEvent[];
+  readonly events: Kept[];
 }
 
-/** The events since the last one that opened a generation, that one included, or else those new since `knownVersion`. */
-export async function readGeneration(
+/**
+ * The events since the last one that opened a generation, that one included, or else those new since `knownVersion`.
+ * Each goes through `keep` as it is read, so that a long history is never held in two forms.
+ */
+export async function readGeneration<Kept>(
   store: EventStore,
   stream: string,
   opensGeneration: (type: string) => boolean,
+  keep: (event: StoredEvent) => Kept,
   knownVersion: number = NO_STREAM,
-): Promise<Generation> {
-  const newestFirst: StoredEvent[] = [];
+): Promise<Generation<Kept>> {
+  const newestFirst: Kept[] = [];
   let last: StoredEvent | undefined;
   let closedSpanFirst: number | undefined;
   let fromVersion: number | undefined;
@@ -70,7 +74,7 @@ export async function readGeneration(
       }
       if (closesSpan(event)) closedSpanFirst = event.span?.[0];
       if (event.span && event.span[0] !== closedSpanFirst) continue;
-      newestFirst.push(event);
+      newestFirst.push(keep(event));
       if (opensGeneration(event.type)) return { last, events: newestFirst.reverse() };
     }
     fromVersion = (page.at(-1)?.streamVersion ?? 1) - 1;
@@ -78,7 +82,7 @@ export async function readGeneration(
   // The opening was not found. Another node may have begun a newer generation, and erased this one under us.
   const hasMoved = last !== undefined && (await readLast(store, stream))?.id !== last.id;
   return hasMoved
-    ? readGeneration(store, stream, opensGeneration, knownVersion)
+    ? readGeneration(store, stream, opensGeneration, keep, knownVersion)
     : { last, events: newestFirst.reverse() };
 }
 

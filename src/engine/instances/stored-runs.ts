@@ -27,7 +27,8 @@ export class StoredRuns {
     const { store } = this.environment;
     const { opensGeneration } = instanceDecider;
     const stream = streamName(instanceDecider, id);
-    if (revision === undefined) return (await readGeneration(store, stream, opensGeneration)).events;
+    if (revision === undefined)
+      return (await readGeneration(store, stream, opensGeneration, (event) => event)).events;
     const state = await this.stateOf(id);
     const isKept = revision >= firstUnpurgedRevision(state);
     const events = isKept ? await readGenerationAt(store, stream, opensGeneration, revision) : [];

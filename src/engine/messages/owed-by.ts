@@ -37,7 +37,12 @@ async function isInOutbox(store: EventStore, sender: Address, messageId: string)
   const decider: Decider<Correspondent, never, Fact> =
     sender.category === 'entity' ? entityDecider : instanceDecider;
   const state = decider.initial(sender.id);
-  const { events } = await readGeneration(store, streamName(sender, sender.id), decider.opensGeneration);
-  for (const event of events) decider.evolve(state, decodeEvent(event));
+  const { events } = await readGeneration(
+    store,
+    streamName(sender, sender.id),
+    decider.opensGeneration,
+    decodeEvent,
+  );
+  for (const event of events) decider.evolve(state, event);
   return state.outbox.get(messageId) !== undefined;
 }

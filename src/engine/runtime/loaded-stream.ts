@@ -2,7 +2,7 @@ import type { Cause } from '../../domain/cause';
 import { streamName, type Decider, type Fact, type Stamped } from '../../domain/decider';
 import { weighedCharacters } from '../../domain/json-weight';
 import { Refusal } from '../../domain/refusal';
-import { NO_STREAM, VersionConflictError } from '../../store/event-store';
+import { NO_STREAM, VersionConflictError, type StoredEvent } from '../../store/event-store';
 import { decodeEvent, readGeneration, readLast } from '../../store/read-stream';
 import type { Environment } from '../environment';
 import type { Aggregate, Attendant } from './aggregate';
@@ -54,17 +54,21 @@ export class LoadedStream<State = unknown, Command = unknown, Event extends Fact
   /** Folds what others have appended. Nothing may be staged. */
   async catchUp(): Promise<void> {
     const { writer, decider } = this;
+    let characters = 0;
+    const decode = (stored: StoredEvent): Stamped<Event> => {
+      characters += weighedCharacters(stored.data);
+      return decodeEvent<Event>(stored);
+    };
     const { last, events } = await readGeneration(
       this.environment.store,
       writer.stream,
       decider.opensGeneration,
+      decode,
       writer.version,
     );
     if (last) writer.follow(last);
-    for (const stored of events) {
-      this.apply(decodeEvent<Event>(stored), false);
-      this.characters += weighedCharacters(stored.data);
-    }
+    for (const event of events) this.apply(event, false);
+    this.characters += characters;
   }
 
   async prepare(): Promise<void> {
