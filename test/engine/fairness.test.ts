@@ -1,4 +1,5 @@
 // Work that hangs, or that comes all at once, must leave room for other work.
+import net from 'node:net';
 import { workflow } from 'perdure';
 import { AddressGuard } from '../../src/engine/outbound/address-guard';
 import { CallSlots } from '../../src/engine/outbound/call-slots';
@@ -13,8 +14,8 @@ const CALLS_PER_PATH_MAX = 1024;
 function caller(network?) {
   const outbound = new OutboundHttp(new AddressGuard(), network);
   afterTest(() => outbound.close());
-  return async (url) => {
-    const options = { signal: new AbortController().signal, bodyBytesMax: 100 };
+  return async (url, signal = new AbortController().signal) => {
+    const options = { signal, bodyBytesMax: 100 };
     return (await outbound.send({ method: 'GET', url: new URL(url), headers: {} }, options)).status;
   };
 }
@@ -33,6 +34,18 @@ it('calls another path of a server while one path holds all the connections that
   expect(receiver.calls).toHaveLength(CALLS_PER_PATH_MAX + 1);
   released.open(204);
   expect(await Promise.all(hanging)).toEqual(hanging.map(() => 204));
+});
+
+it('spends no connection on a call that was given up before it began', async () => {
+  const receiver = await startReceiver();
+  const connect = jest.fn((options) => net.connect(options));
+  const call = caller({ connect });
+  await expect(call(`${receiver.url}/late`, AbortSignal.abort(new Error('Too late')))).rejects.toThrow(
+    'Too late',
+  );
+  expect(connect).not.toHaveBeenCalled();
+  expect(await call(`${receiver.url}/well`)).toBe(200);
+  expect(connect).toHaveBeenCalledTimes(1);
 });
 
 it('gives a slot to the next in line, past one that gave up, also when a call fails', async () => {

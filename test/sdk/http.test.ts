@@ -60,6 +60,15 @@ it("leaves the caller's own key alone, and gives a bodiless POST no type", async
   expect(calls[0].headers).not.toHaveProperty('content-type');
 });
 
+it.each(['common', 'get', 'post', 'prototype', 'accept', 'user-agent'])(
+  'sends a header named %s as given, beside the usual ones',
+  async (name) => {
+    const { calls } = await call(undefined, { method: 'POST', headers: { [name]: 'mine' } });
+    const usual = { accept: 'application/json, text/plain, */*', 'user-agent': 'perdure' };
+    expect(calls[0].headers).toMatchObject({ ...usual, [name]: 'mine' });
+  },
+);
+
 const typed = (type, body, more = {}) => ({ headers: { 'content-type': type, ...more }, body });
 
 it.each([

@@ -3,10 +3,10 @@ import http from 'node:http';
 import https from 'node:https';
 import { connect, isIP, type LookupFunction, type NetConnectOpts } from 'node:net';
 import type { Duplex, Readable } from 'node:stream';
-import axios, { type AxiosInstance } from 'axios';
+import axios, { AxiosHeaders } from 'axios';
 import { AddressGuard, CallRefusedError } from './address-guard';
 import { CallSlots } from './call-slots';
-import { followUp, hasHeader, type OutboundRequest } from './outbound-request';
+import { followUp, type OutboundRequest } from './outbound-request';
 
 const REDIRECTS_MAX = 10;
 const REDIRECT_STATUSES = new Set([301, 302, 303, 307, 308]);
@@ -15,6 +15,10 @@ const CALLS_PER_PATH_MAX = 1024;
 const SOCKETS_PER_ORIGIN_MAX = 2 * CALLS_PER_PATH_MAX;
 /** Under the 5 seconds at which many servers drop an idle connection, so that a call does not race the drop. */
 const IDLE_SOCKET_MS = 4000;
+const DEFAULT_HEADERS = { Accept: 'application/json, text/plain, */*', 'User-Agent': 'perdure' };
+
+/** An axios instance would merge and check its settings anew for every call, which is slow beside the rest of a call. */
+const httpAdapter = axios.getAdapter('http');
 
 /** How names are resolved and connections made. Tests replace both, so that no packet leaves. */
 export interface Network {
@@ -46,7 +50,6 @@ export interface SendOptions {
 /** The one client for outgoing calls. */
 export class OutboundHttp {
   private readonly agents: readonly [http.Agent, https.Agent];
-  private readonly client: AxiosInstance;
   private readonly slots = new CallSlots(CALLS_PER_PATH_MAX);
   private readonly resolving = new Map<string, Promise<string[]>>();
 
@@ -63,18 +66,6 @@ export class OutboundHttp {
     this.agents = [new http.Agent(options), new https.Agent(options)];
     if (network.connect)
       for (const agent of this.agents) Object.assign(agent, { createConnection: network.connect });
-    this.client = axios.create({
-      adapter: 'http',
-      httpAgent: this.agents[0],
-      httpsAgent: this.agents[1],
-      // Through a proxy or the library's own redirects, the address connected to would not be the one vetted.
-      proxy: false,
-      maxRedirects: 0,
-      responseType: 'stream',
-      transformRequest: [],
-      validateStatus: null,
-      headers: { 'User-Agent': 'perdure' },
-    });
   }
 
   /** Follows redirects, and resolves for any status. */
@@ -117,19 +108,26 @@ export class OutboundHttp {
   ): Promise<Reply> {
     const fault = this.guard.urlFault(url);
     if (fault) throw new CallRefusedError(fault);
+    // The adapter would reject, but send the request all the same.
+    options.signal.throwIfAborted();
     try {
-      const response = await this.client.request<Readable>({
+      const response = await httpAdapter({
         method,
         url: url.href,
-        // Without this, axios calls a bodiless POST a form.
-        headers: hasHeader(headers, 'content-type') ? headers : { ...headers, 'Content-Type': false },
+        headers: new AxiosHeaders(DEFAULT_HEADERS).set(headers),
         data: body,
         signal: options.signal,
+        httpAgent: this.agents[0],
+        httpsAgent: this.agents[1],
+        // Through a proxy or the library's own redirects, the address connected to would not be the one vetted.
+        proxy: false,
+        maxRedirects: 0,
+        responseType: 'stream',
       });
       const replyHeaders = Object.entries(response.headers).map(
         ([name, value]) => [name, [value].flat().join(', ')] as const,
       );
-      const bytes = await readUpTo(response.data, options.bodyBytesMax);
+      const bytes = await readUpTo(response.data as Readable, options.bodyBytesMax);
       return { url, status: response.status, headers: Object.fromEntries(replyHeaders), bytes };
     } catch (error) {
       const { cause } = error as Error;
