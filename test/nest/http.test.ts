@@ -188,8 +188,8 @@ describe.each(Object.keys(ADAPTERS))('on %s', (adapter) => {
   it('hands out the public URL, and never a Host header that is no host', async () => {
     const locationOf = async (host) =>
       (await host.post('/jobs', { kind: 'slow' }, { headers: { host: 'a/b?c' } })).body.Location;
-    const behind = await setUp({ publicUrl: 'https://shop.test/app/', path: '/internal/work/' });
-    expect(await locationOf(behind)).toMatch(/^https:\/\/shop.test\/app\/internal\/work\/api\/v1\//);
+    const behind = await setUp({ publicUrl: 'https://shop.test/app/', path: '/internal/engine/' });
+    expect(await locationOf(behind)).toMatch(/^https:\/\/shop.test\/app\/internal\/engine\/api\/v1\//);
     const direct = await setUp();
     expect(await locationOf(direct)).toContain(`${direct.url}/perdure/api/v1/`);
   });
